@@ -13,7 +13,7 @@
 #include "kmpc/identification/residuals.hpp"
 #include "kmpc/identification/selection.hpp"
 #include "kmpc/identification/spectral_radius_limit.hpp"
-#include "kmpc/io/detail/model_dictionary.hpp"
+#include "kmpc/io/detail/models/model_dictionary.hpp"
 
 namespace kmpc::cli {
 namespace {

@@ -9,9 +9,9 @@
 #include <vector>
 
 #include "kmpc/core/memory.hpp"
+#include "kmpc/identification/detail/network/fitter.hpp"
+#include "kmpc/identification/detail/network/read_samples.hpp"
 #include "kmpc/identification/identifier.hpp"
-#include "kmpc/identification/network/fitter.hpp"
-#include "kmpc/identification/network/read_samples.hpp"
 #include "kmpc/model/network_koopman.hpp"
 #include "kmpc/network/network.hpp"
 

@@ -16,7 +16,7 @@
 #include <utility>
 
 #include "kmpc/core/memory.hpp"
-#include "kmpc/io/detail/limits.hpp"
+#include "kmpc/io/detail/text/limits.hpp"
 #include "kmpc/io/file_error.hpp"
 
 namespace kmpc::io {

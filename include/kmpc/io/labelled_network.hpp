@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kmpc/io/detail/text.hpp"
+#include "kmpc/io/detail/text/text.hpp"
 #include "kmpc/io/file_error.hpp"
 #include "kmpc/network/network.hpp"
 

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/io/detail/model_systems.hpp"
+#include "kmpc/io/detail/models/model_systems.hpp"
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/write_table.hpp"
 

@@ -8,9 +8,9 @@
 #include <utility>
 #include <variant>
 
-#include "kmpc/io/detail/labels.hpp"
-#include "kmpc/io/detail/model_dictionary.hpp"
-#include "kmpc/io/detail/model_systems.hpp"
+#include "kmpc/io/detail/models/model_dictionary.hpp"
+#include "kmpc/io/detail/models/model_systems.hpp"
+#include "kmpc/io/detail/text/labels.hpp"
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/model_info.hpp"
 

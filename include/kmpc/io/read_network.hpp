@@ -7,12 +7,12 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/io/detail/adjacency_matrix.hpp"
-#include "kmpc/io/detail/edge_list.hpp"
-#include "kmpc/io/detail/gml.hpp"
-#include "kmpc/io/detail/matrix_market.hpp"
-#include "kmpc/io/detail/pajek.hpp"
-#include "kmpc/io/detail/xml_networks.hpp"
+#include "kmpc/io/detail/networks/adjacency_matrix.hpp"
+#include "kmpc/io/detail/networks/edge_list.hpp"
+#include "kmpc/io/detail/networks/gml.hpp"
+#include "kmpc/io/detail/networks/matrix_market.hpp"
+#include "kmpc/io/detail/networks/pajek.hpp"
+#include "kmpc/io/detail/networks/xml_networks.hpp"
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/labelled_network.hpp"
 

@@ -13,8 +13,8 @@
 
 #include "kmpc/core/episodes.hpp"
 #include "kmpc/core/memory.hpp"
-#include "kmpc/io/detail/series_columns.hpp"
-#include "kmpc/io/detail/timeline.hpp"
+#include "kmpc/io/detail/tables/series_columns.hpp"
+#include "kmpc/io/detail/tables/timeline.hpp"
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/series_options.hpp"
 #include "kmpc/io/write_table.hpp"

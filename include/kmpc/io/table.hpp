@@ -11,8 +11,8 @@
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/memory.hpp"
-#include "kmpc/io/detail/npy.hpp"
-#include "kmpc/io/detail/sheet.hpp"
+#include "kmpc/io/detail/tables/npy.hpp"
+#include "kmpc/io/detail/tables/sheet.hpp"
 #include "kmpc/io/file.hpp"
 
 namespace kmpc::io {

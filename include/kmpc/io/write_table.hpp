@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
-#include "kmpc/io/detail/npy.hpp"
-#include "kmpc/io/detail/text.hpp"
+#include "kmpc/io/detail/tables/npy.hpp"
+#include "kmpc/io/detail/text/text.hpp"
 
 namespace kmpc::io {
 

@@ -1,0 +1,134 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "kmpc/io/detail/networks/network_builder.hpp"
+
+namespace kmpc::io::detail {
+
+/// Which of the edges' columns or attributes holds the weights, or `none`.
+inline std::size_t choose_weights(Source& source, const std::string& asked,
+                                  const std::vector<std::string>& names,
+                                  const std::vector<bool>& numeric) {
+  if (!asked.empty()) {
+    const std::size_t found = LabelFinder(names).find(asked);
+    if (found == none) {
+      source.fail("the edges have no attribute ", quote(asked), names.empty() ? "" : ", only ",
+                  quote_list(names));
+    }
+    return found;
+  }
+  std::size_t chosen = none;
+  int best = 0;
+  std::vector<std::string> candidates;
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    const bool usable = numeric[i] && !is_unnamed(names[i]) &&
+                        !is_named(names[i], "id key networkxkey edgeid index label");
+    const int merit = is_named(names[i], "weight weights") ? 3
+                      : !usable                            ? 0
+                      : is_named(names[i], "value w")      ? 2
+                                                           : 1;
+    if (merit > 0) {
+      candidates.push_back(names[i]);
+    }
+    if (merit > best) {
+      best = merit;
+      chosen = i;
+    }
+  }
+  if (chosen != none) {
+    source.note("weights are from ", quote(names[chosen]),
+                candidates.size() > 1 ? "; the edges have " + quote_list(candidates) : "");
+  }
+  return chosen;
+}
+
+/// The named attributes of edges, kept until it is known which of them holds the weights.
+/// The texts must outlive it.
+class EdgeAttributes {
+ public:
+  EdgeAttributes(Source& source, NetworkBuilder& builder) : source_(source), builder_(builder) {}
+
+  /// For the edge that was added last.
+  void add(std::string_view name, std::string_view text, std::size_t offset) {
+    if (builder_.weighted()) {
+      values_.push_back({position(name, text), builder_.edges() - 1, text, offset});
+    }
+  }
+
+  /// For the edges that lack the attribute.
+  void add_default(std::string_view name, std::string_view text, std::size_t offset) {
+    values_.push_back({position(name, text), none, text, offset});
+  }
+
+  void apply() {
+    if (!builder_.weighted()) {
+      return;
+    }
+    const std::size_t chosen =
+        choose_weights(source_, builder_.weight_attribute(), names_, numeric_);
+    std::vector<const Value*> given(builder_.edges());
+    const Value* fallback = nullptr;
+    for (const Value& value : values_) {
+      if (value.attribute == chosen) {
+        (value.edge == none ? fallback : given[value.edge]) = &value;
+      }
+    }
+    for (std::size_t edge = 0; edge < given.size(); ++edge) {
+      if (const Value* value = given[edge] != nullptr ? given[edge] : fallback) {
+        builder_.weigh(edge, value->text, value->offset);
+      }
+    }
+  }
+
+ private:
+  struct Value {
+    std::size_t attribute;
+    std::size_t edge;
+    std::string_view text;
+    std::size_t offset;
+  };
+
+  std::size_t position(std::string_view name, std::string_view text) {
+    const auto [entry, added] = positions_.emplace(name, names_.size());
+    if (added) {
+      names_.emplace_back(name);
+      numeric_.push_back(parse_plain(trim(text)).has_value());
+    }
+    return entry->second;
+  }
+
+  Source& source_;
+  NetworkBuilder& builder_;
+  TextMap positions_;
+  std::vector<std::string> names_;
+  std::vector<bool> numeric_;
+  std::vector<Value> values_;
+};
+
+/// Adds a node that a file declares, and that no other declaration may repeat.
+inline void declare_node(const Source& source, NetworkBuilder& builder, std::string_view id,
+                         std::size_t offset) {
+  if (id.empty()) {
+    source.fail_at(offset, "the node has no id");
+  }
+  if (builder.find(id) != none) {
+    source.fail_at(offset, "the node id ", quote(id), " is declared twice");
+  }
+  builder.node(id);
+}
+
+/// The declared node at one end of an edge.
+inline std::size_t declared_node(const Source& source, const NetworkBuilder& builder,
+                                 std::string_view end, std::string_view id, std::size_t offset) {
+  const std::size_t node = builder.find(id);
+  if (node == none) {
+    source.fail_at(offset, "the edge's ", end,
+                   id.empty() ? " is missing" : ' ' + quote(id) + " is not a declared node");
+  }
+  return node;
+}
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,146 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "kmpc/io/detail/tables/header_finder.hpp"
+
+namespace kmpc::io::detail {
+
+inline bool is_source_name(std::string_view name) {
+  return is_named(name,
+                  "source src from origin u i node1 nodea id1 v1 vertex1 sender fromnodeid "
+                  "fromnode fromid sourceid sourcenode infector ego person1 persona user1 var1 "
+                  "infectedby infectorid");
+}
+
+inline bool is_target_name(std::string_view name) {
+  return is_named(name,
+                  "target dst tgt to dest destination v j node2 nodeb id2 v2 vertex2 receiver "
+                  "recipient tonodeid tonode toid targetid targetnode infectee alter person2 "
+                  "personb user2 var2 infecteeid");
+}
+
+/// The first column whose name passes a test, or `none`.
+inline std::size_t find_column(const Record& header, bool (*passes)(std::string_view)) {
+  const auto found = std::ranges::find_if(header.cells, passes);
+  return found == header.cells.end() ? none
+                                     : static_cast<std::size_t>(found - header.cells.begin());
+}
+
+/// The column of the nodes that edges lead to. In a line list of who infected each case, the case.
+inline std::size_t find_target(const Record& header) {
+  const std::size_t named = find_column(header, is_target_name);
+  if (named != none ||
+      !is_named(header[find_column(header, is_source_name)], "infectedby infector infectorid")) {
+    return named;
+  }
+  return find_column(header,
+                     [](std::string_view name) { return is_named(name, "case caseid id"); });
+}
+
+inline bool names_both_ends(const Record& row) {
+  return find_column(row, is_source_name) != none && find_target(row) != none;
+}
+
+/// Whether one of a row's first two cells is also among those of a later, different row.
+inline bool ends_recur(const Source& source, const Dialect& dialect, const Record& row) {
+  RecordReader reader(source, dialect, row.offset);
+  for (Record later; reader.next(later);) {
+    const auto in_later = [&](auto cell) { return cell == later[0] || cell == later[1]; };
+    if ((in_later(row[0]) || in_later(row[1])) && later.cells != row.cells) {
+      return true;
+    }
+  }
+  return false;
+}
+
+/// The labels of one file tend to be written alike: 17, P17, ATL, Alice or alice.
+enum class LabelStyle : std::uint8_t { number, code, capitals, capitalised, other };
+
+inline LabelStyle style_of(std::string_view label) {
+  if (std::ranges::any_of(label, is_digit)) {
+    return is_number(label) ? LabelStyle::number : LabelStyle::code;
+  }
+  if (label.empty() || !is_upper(label[0])) {
+    return LabelStyle::other;
+  }
+  return std::ranges::any_of(label, is_lower) ? LabelStyle::capitalised : LabelStyle::capitals;
+}
+
+/// As "name1" and "name2" are, or "city_a" and "city_b".
+inline bool are_paired(std::string_view first, std::string_view second) {
+  return first.size() > 1 && second.size() == first.size() &&
+         second.starts_with(first.substr(0, first.size() - 1)) &&
+         is_one_of(std::string{first.back(), second.back()}, "12 ab xy ij");
+}
+
+/// Whether a row starts with paired names, with a stem that no label below has.
+inline bool has_paired_names(const Record& row, std::span<const Record> below) {
+  const std::string_view stem = row[0].substr(0, row[0].size() - 1);
+  return stem.size() > 2 && are_paired(row[0], row[1]) &&
+         std::ranges::none_of(below, [&](const Record& other) {
+           return other[0].starts_with(stem.substr(0, 3)) ||
+                  other[1].starts_with(stem.substr(0, 3));
+         });
+}
+
+/// Whether the first of these rows is a header.
+inline bool starts_with_header(const Source& source, const Dialect& dialect,
+                               std::span<const Record> rows) {
+  const Record& first = rows[0];
+  const auto below = rows.subspan(1);
+  if (below.empty()) {
+    return names_both_ends(first) && (first[0].size() > 1 || is_time_name(first[0]));
+  }
+  if (first[0].empty() && first.filled() > 1 && !below[0][0].empty()) {
+    return true;  // The corner above an index column.
+  }
+  const std::vector<CellKind> kinds = column_kinds(below);
+  const auto names_values = [&](std::size_t column) {
+    return column < kinds.size() &&
+           (kinds[column] == CellKind::number || kinds[column] == CellKind::date) &&
+           (kind_of(first[column]) == CellKind::text || is_one_of(first[column], "t i s f"));
+  };
+  const bool other_style = std::ranges::all_of(below, [&](const Record& row) {
+    const LabelStyle style = style_of(below[0][0]);
+    return style_of(row[0]) == style && style_of(row[1]) == style && style_of(first[0]) != style &&
+           style_of(first[1]) != style;
+  });
+  const bool no_numbers = std::ranges::none_of(first.cells, is_number);
+  bool any_named = false;
+  for (std::size_t column = 0; column < first.cells.size(); ++column) {
+    any_named = any_named || names_values(column);
+  }
+  const bool likely = names_both_ends(first) ||
+                      (no_numbers && (any_named || has_paired_names(first, below))) ||
+                      (other_style && below.size() >= 3 && (no_numbers || first[0] == "0"));
+  return likely && !ends_recur(source, dialect, first);
+}
+
+/// The number of rows above the header or the first edge: lone cells, and rows of another length
+/// than the edges' that an empty row or a header follows.
+inline std::size_t count_title_rows(const std::vector<Record>& sample) {
+  const std::size_t usual = sample.back().filled();
+  std::size_t titles = 0;
+  for (std::size_t row = 0; row + 1 < sample.size(); ++row) {
+    const Record& record = sample[row];
+    const Record& next = sample[row + 1];
+    const bool above_header =
+        names_both_ends(next) && (next.after_empty_row || record.filled() != usual);
+    if (record.all_numbers() || names_both_ends(record) || record[0].empty() ||
+        (record.filled() == usual && !above_header && !is_date(record[1]) &&
+         !record[0].ends_with(':'))) {
+      break;
+    }
+    if (above_header || next.after_empty_row || (record.filled() == 1 && row == titles)) {
+      titles = row + 1;
+    }
+  }
+  return titles;
+}
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,251 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <numeric>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/text/labels.hpp"
+#include "kmpc/io/detail/text/limits.hpp"
+#include "kmpc/io/detail/text/source.hpp"
+#include "kmpc/io/labelled_network.hpp"
+
+namespace kmpc::io::detail {
+
+/// What a file says about an edge.
+enum class Direction : std::uint8_t {
+  unstated,
+  one_way,
+  both_ways,
+  entry,           ///< Of a matrix, which is directed unless it is symmetric.
+  mirrored_entry,  ///< Of one triangle of a symmetric matrix.
+};
+
+/// Collects nodes and edges from any format, and applies the options to them.
+class NetworkBuilder {
+ public:
+  NetworkBuilder(Source& source, const NetworkFileOptions& options)
+      : source_(source), options_(options) {}
+
+  [[nodiscard]] bool weighted() const {
+    return options_.weighted || !options_.weight_attribute.empty();
+  }
+  [[nodiscard]] const std::string& weight_attribute() const { return options_.weight_attribute; }
+  [[nodiscard]] std::vector<std::string>& labels() { return labels_; }
+  [[nodiscard]] std::size_t edges() const { return edges_.size(); }
+
+  /// The node with this identifier, or `none`.
+  [[nodiscard]] std::size_t find(std::string_view id) const {
+    if (const std::size_t number = small_id(id); number != none) {
+      return number < numbered_ids_.size() ? numbered_ids_[number] : none;
+    }
+    const auto entry = ids_.find(id);
+    return entry == ids_.end() ? none : entry->second;
+  }
+
+  /// The node with this identifier, added if it is new.
+  std::size_t node(std::string_view id) {
+    if (const std::size_t known = find(id); known != none) {
+      return known;
+    }
+    if (const std::size_t number = small_id(id); number != none) {
+      numbered_ids_.resize(std::max(numbered_ids_.size(), number + 1), none);
+      numbered_ids_[number] = labels_.size();
+    } else {
+      ids_.emplace(id, labels_.size());
+    }
+    labels_.emplace_back(id);
+    return labels_.size() - 1;
+  }
+
+  /// Makes nodes that are known only by number.
+  void declare_nodes(std::int64_t count, std::size_t first, std::size_t offset) {
+    const std::size_t most = max_unlisted_nodes + source_.text().size();
+    if (count < 1 || static_cast<std::size_t>(count) > most) {
+      source_.fail_at(offset, "there are said to be ", count, " nodes, but a file of this size ",
+                      "may declare from 1 to ", most);
+    }
+    labels_ = numbered_labels(static_cast<std::size_t>(count), first);
+  }
+
+  void add_edge(std::size_t from, std::size_t to, Direction direction) {
+    edges_.push_back({static_cast<Index>(from), static_cast<Index>(to)});
+    directions_.push_back(direction);
+  }
+
+  /// Adds the edge of a matrix's entry, unless that is zero.
+  void add_entry(std::size_t row, std::size_t column, double value, Direction direction,
+                 std::size_t offset) {
+    if (value != 0) {
+      add_edge(row, column, direction);
+      weigh(edges_.size() - 1, value, offset);
+    }
+  }
+
+  /// Has no effect unless weights were asked for.
+  void weigh(std::size_t edge, double weight, std::size_t offset) {
+    if (weighted()) {
+      if (weight < 0) {
+        source_.fail_at(offset, "the weight is ", weight, ", but must not be negative");
+      }
+      total_weight_ += weight;
+      if (total_weight_ == infinity) {
+        source_.fail_at(offset, "the weights are too large to add up");
+      }
+      edges_[edge].weight = weight;
+      ++weighed_;
+    }
+  }
+
+  void weigh(std::size_t edge, std::string_view text, std::size_t offset) {
+    if (weighted()) {
+      const auto weight = parse_plain(trim(text));
+      if (!weight) {
+        source_.fail_at(offset, "the weight ", quote(text), " is not a finite number");
+      }
+      weigh(edge, *weight, offset);
+    }
+  }
+
+  /// Labels nodes by name where they have one (is not empty), keeping the labels distinct.
+  void name_nodes(std::vector<std::string> names) {
+    names.resize(labels_.size());
+    TextMap counts;
+    for (std::size_t i = 0; i < names.size(); ++i) {
+      names[i] = trim(names[i]).empty() ? labels_[i] : std::string(trim(names[i]));
+      ++counts[names[i]];
+    }
+    if (counts.size() < names.size()) {
+      for (std::size_t i = 0; i < names.size(); ++i) {
+        names[i] += counts[names[i]] > 1 ? " (" + labels_[i] + ')' : "";
+      }
+      if (2 * counts.size() <= names.size() || !repeated_labels(names).empty()) {
+        source_.note("many nodes share a name, so all are labelled by their identifiers");
+        return;
+      }
+      source_.note("nodes that share a name have their identifiers added to it");
+    }
+    labels_ = std::move(names);
+  }
+
+  /// Puts nodes whose labels are all integers in rising order.
+  void sort_numbered_nodes() {
+    std::vector<std::pair<std::int64_t, std::size_t>> order;
+    for (const std::string& label : labels_) {
+      const auto number = parse_integer(label);
+      if (!number) {
+        return;
+      }
+      order.emplace_back(*number, order.size());
+    }
+    std::ranges::sort(order);
+    std::vector<Index> rank(order.size());
+    std::vector<std::string> sorted;
+    sorted.reserve(order.size());
+    for (const auto& [number, old] : order) {
+      rank[old] = std::ssize(sorted);
+      sorted.push_back(std::move(labels_[old]));
+    }
+    labels_ = std::move(sorted);
+    for (Edge& edge : edges_) {
+      edge.from = rank[static_cast<std::size_t>(edge.from)];
+      edge.to = rank[static_cast<std::size_t>(edge.to)];
+    }
+  }
+
+  LabelledNetwork finish(NetworkFormat format) {
+    if (labels_.empty()) {
+      source_.fail("holds no nodes");
+    }
+    if (!std::ranges::all_of(labels_, [](const std::string& label) { return is_utf8(label); })) {
+      source_.fail("a node's label holds a character that does not exist");
+    }
+    ids_ = {};
+    const bool contacts = format == NetworkFormat::contacts;
+    if (weighted() && !contacts && weighed_ < edges_.size()) {
+      source_.note(weighed_ == 0
+                       ? "the file has no weights"
+                       : "no weight is given for " + counted(edges_.size() - weighed_, "edge"),
+                   ", so 1 is used");
+    }
+    const bool directed = settle_direction();
+    const Network network(std::ssize(labels_), edges_,
+                          {.directed = directed, .add_repeats = contacts && weighted()});
+    if (weighed_ > 0 && !contacts && network.dropped_repeats() > 0) {
+      source_.note("an edge that is listed more than once keeps its first weight");
+    }
+    return {network, std::move(labels_), format, source_.take_notes()};
+  }
+
+ private:
+  /// Most large files number their nodes, and a table finds those much faster than a hash map.
+  /// The bound keeps the table in proportion to the file.
+  [[nodiscard]] std::size_t small_id(std::string_view id) const {
+    const auto number =
+        id.size() > 1 && id[0] == '0' ? std::nullopt : parse_whole_text<std::size_t>(id);
+    return number && *number < source_.text().size() / 4 ? *number : none;
+  }
+
+  [[nodiscard]] bool any(Direction direction) const {
+    return std::ranges::find(directions_, direction) != directions_.end();
+  }
+
+  [[nodiscard]] bool symmetric() const {
+    std::vector<Edge> forward = edges_;
+    std::vector<Edge> backward = edges_;
+    for (Edge& edge : backward) {
+      std::swap(edge.from, edge.to);
+    }
+    for (auto* list : {&forward, &backward}) {
+      std::sort(list->begin(), list->end(), [](const Edge& a, const Edge& b) {
+        return std::tie(a.from, a.to, a.weight) < std::tie(b.from, b.to, b.weight);
+      });
+    }
+    return forward == backward;
+  }
+
+  /// Whether the network is directed. Leaves each edge listed as the Network expects it.
+  bool settle_direction() {
+    const bool full_matrix = any(Direction::entry);
+    const bool mirror_image = full_matrix && symmetric();
+    const bool declared = any(Direction::one_way) || (full_matrix && !mirror_image);
+    const bool directed = options_.directed.value_or(declared);
+    if (declared) {
+      source_.note(full_matrix ? "the matrix is not symmetric" : "the file declares directed edges",
+                   !directed     ? ", but every edge was made to act both ways"
+                   : full_matrix ? ", so it is directed: a row's node infects a column's"
+                                 : "");
+    } else if (directed && any(Direction::both_ways)) {
+      source_.note("the file declares undirected edges, but each was made to act one way only");
+    } else if (!options_.directed && any(Direction::unstated)) {
+      source_.note("the file does not declare a direction, so edges act both ways");
+    }
+    if (!directed && mirror_image) {
+      std::erase_if(edges_, [](const Edge& edge) { return edge.from > edge.to; });
+    }
+    for (std::size_t i = 0; directed && i < directions_.size(); ++i) {
+      const Edge edge = edges_[i];
+      if (edge.from != edge.to && (directions_[i] == Direction::mirrored_entry ||
+                                   (directions_[i] == Direction::both_ways && declared))) {
+        edges_.push_back({edge.to, edge.from, edge.weight});
+      }
+    }
+    return directed;
+  }
+
+  Source& source_;
+  const NetworkFileOptions& options_;
+  TextMap ids_;
+  std::vector<std::size_t> numbered_ids_;
+  std::vector<std::string> labels_;
+  std::vector<Edge> edges_;
+  std::vector<Direction> directions_;
+  std::size_t weighed_ = 0;
+  double total_weight_ = 0;
+};
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,116 @@
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "kmpc/io/detail/text/records.hpp"
+
+namespace kmpc::io::detail {
+
+/// The later half of a sample, which is past any title and header.
+inline std::span<const Record> tail_of(const std::vector<Record>& sample) {
+  return std::span(sample).subspan(sample.size() / 2);
+}
+
+inline std::string_view separator_name(char separator) {
+  switch (separator) {
+    case ',':
+      return "commas";
+    case ';':
+      return "semicolons";
+    case '\t':
+      return "tabs";
+    case '|':
+      return "bars";
+    default:
+      return "spaces";
+  }
+}
+
+/// The first records, as far as the text can be split in this dialect.
+inline std::vector<Record> try_dialect(const Source& source, const Dialect& dialect) {
+  std::vector<Record> sample;
+  try {
+    sample_records(source, dialect, sample);
+  } catch (const FileError&) {
+    return sample;
+  }
+  return sample;
+}
+
+inline std::size_t count_split(std::span<const Record> records) {
+  return static_cast<std::size_t>(std::ranges::count_if(records, [](const Record& record) {
+    return record.cells.size() > 1 && !record.stray_quote;
+  }));
+}
+
+/// Whether the commas of "a b 0,5" are decimal marks, and not separators.
+inline bool commas_are_decimal(std::span<const Record> by_spaces) {
+  return std::ranges::all_of(by_spaces, [](const Record& record) {
+    const auto fits = [](std::string_view cell) {
+      return !contains(cell, ",") || is_number(cell) || cell.starts_with('{');
+    };
+    return record.cells.size() > 2 ? std::ranges::all_of(record.cells, fits)
+                                   : record.cells.size() == 2 && record.all_numbers();
+  });
+}
+
+/// Whether tabs and spaces both separate, as in "1 2\t5".
+inline bool tabs_are_spaces(std::span<const Record> by_tabs, std::span<const Record> by_spaces) {
+  const auto like_last = [&](const Record& row) { return row.width() == by_spaces.back().width(); };
+  if (count_split(by_tabs) < by_tabs.size() && count_split(by_spaces) == by_spaces.size() &&
+      std::ranges::all_of(by_spaces, like_last)) {
+    return true;
+  }
+  return std::ranges::all_of(by_spaces, &Record::all_numbers) &&
+         by_spaces.back().filled() > by_tabs.back().filled();
+}
+
+/// Chooses the separator that splits most rows, and spaces if no other splits half of them.
+inline Dialect detect_dialect(const Source& source, bool percent_comments) {
+  const std::string_view text = source.text();
+  if (text.starts_with("sep=") && text.find_first_of(",;\t| ") == 4) {  // Excel's hint.
+    return {text[4], percent_comments, std::min(text.find('\n'), text.size())};
+  }
+  Dialect best{spaces, percent_comments};
+  std::vector<Record> best_sample;
+  for (const char separator : {'\t', ';', ',', '|'}) {
+    const Dialect dialect{separator, percent_comments};
+    std::vector<Record> sample = try_dialect(source, dialect);
+    if (count_split(sample) > count_split(best_sample) &&
+        2 * count_split(tail_of(sample)) >= tail_of(sample).size()) {
+      best = dialect;
+      best_sample = std::move(sample);
+    }
+  }
+  if (best.separator == ',' || best.separator == '\t') {
+    const std::vector<Record> sample = try_dialect(source, {spaces, percent_comments});
+    if (!sample.empty() &&
+        (best.separator == ',' ? commas_are_decimal(tail_of(sample))
+                               : tabs_are_spaces(tail_of(best_sample), tail_of(sample)))) {
+      best.separator = spaces;
+    }
+  }
+  return best;
+}
+
+/// A reader for the numbers in the records from `begin` on.
+inline NumberReader detect_numbers(Source& source, const Dialect& dialect, std::size_t begin) {
+  NumberReader numbers(dialect.separator);
+  if (source.text().find(dialect.separator == ',' ? '"' : ',', begin) != none) {
+    RecordReader reader(source, dialect, begin);
+    for (Record record; reader.next(record);) {
+      for (const std::string_view cell : record.cells) {
+        numbers.observe(cell);
+      }
+    }
+  }
+  if (numbers.decimal_commas()) {
+    source.note("numbers have decimal commas");
+  }
+  return numbers;
+}
+
+}  // namespace kmpc::io::detail

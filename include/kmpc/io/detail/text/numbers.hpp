@@ -1,0 +1,172 @@
+#pragma once
+
+#include <charconv>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "kmpc/io/detail/text/source.hpp"
+
+namespace kmpc::io::detail {
+
+template <class Number>
+std::optional<Number> parse_whole_text(std::string_view text) {
+  Number value{};
+  const char* const begin = text.data();
+  const auto [stop, error] = std::from_chars(begin, begin + text.size(), value);
+  return error == std::errc{} && stop == begin + text.size() ? std::optional(value) : std::nullopt;
+}
+
+inline std::optional<std::int64_t> parse_integer(std::string_view text) {
+  return parse_whole_text<std::int64_t>(text);
+}
+
+/// A finite number as programs write it.
+inline std::optional<double> parse_plain(std::string_view text) {
+  if (text.size() == 1 && is_digit(text[0])) {
+    return text[0] - '0';
+  }
+  if (text.starts_with('+') && !text.starts_with("+-")) {
+    text.remove_prefix(1);
+  }
+  const auto value = parse_whole_text<double>(text);
+  return value && std::isfinite(*value) ? value : std::nullopt;
+}
+
+/// An integer, also if it is written as 12.0 or 1.2e+01.
+inline std::optional<std::int64_t> parse_integral(std::string_view text) {
+  if (const auto integer = parse_integer(text)) {
+    return integer;
+  }
+  const auto value = parse_plain(text);
+  if (value && std::abs(*value) < 0x1p53 && *value == std::floor(*value)) {
+    return static_cast<std::int64_t>(*value);
+  }
+  return std::nullopt;
+}
+
+/// The length of the mark between thousands that starts the text, or 0.
+inline std::size_t thousands_mark(std::string_view text, char decimal) {
+  for (const std::string_view mark :
+       {decimal == '.' ? "," : ".", " ", "'", "\xC2\xA0", "\xE2\x80\xAF"}) {
+    if (text.starts_with(mark)) {
+      return mark.size();
+    }
+  }
+  return 0;
+}
+
+/// A number as people write it, given its decimal mark: "-1.234,5" or "1 234.5".
+inline std::optional<double> parse_written(std::string_view text, char decimal) {
+  std::string plain;
+  text = trim(text);
+  for (const std::string_view minus : {"-", "\xE2\x88\x92"}) {
+    if (plain.empty() && text.starts_with(minus)) {
+      plain += '-';
+      text.remove_prefix(minus.size());
+    }
+  }
+  const auto take_digits = [&] {
+    const std::size_t count = std::min(text.find_first_not_of("0123456789"), text.size());
+    plain += text.substr(0, count);
+    text.remove_prefix(count);
+    return count;
+  };
+  const bool leading_zero = text.starts_with('0');
+  if (const std::size_t leading = take_digits(); leading >= 1 && leading <= 3 && !leading_zero) {
+    while (const std::size_t mark = thousands_mark(text, decimal)) {
+      text.remove_prefix(mark);
+      if (take_digits() != 3) {
+        return std::nullopt;
+      }
+    }
+  }
+  if (contains(text, decimal == '.' ? "," : ".") || text.ends_with(',')) {
+    return std::nullopt;
+  }
+  plain += text;
+  std::ranges::replace(plain, ',', '.');
+  return parse_plain(plain);
+}
+
+/// A number with either decimal mark, for judging a file's layout before its mark is known.
+inline std::optional<double> parse_any_number(std::string_view text) {
+  auto value = parse_plain(text);
+  if (!value && std::ranges::any_of(text, is_digit)) {
+    value = parse_written(text, ',');
+    value = value ? value : parse_written(text, '.');
+  }
+  return value;
+}
+
+inline bool is_number(std::string_view text) { return parse_any_number(text).has_value(); }
+
+/// 0 or 1 for a word that stands for a binary state.
+inline std::optional<double> parse_state_word(std::string_view text) {
+  if (is_one_of(text, "s false f no susceptible")) {
+    return 0;
+  }
+  return is_one_of(text, "i true t yes infected") ? std::optional(1.0) : std::nullopt;
+}
+
+inline bool is_spreadsheet_error(std::string_view text) {
+  return is_one_of(text, "#n/a #div/0! #value! #ref! #num! #name? #null!");
+}
+
+inline bool is_missing(std::string_view text) {
+  text = trim(text);
+  return text.empty() || is_one_of(text, "na n/a nan -nan <na> nat null none missing - -- . ?") ||
+         is_spreadsheet_error(text);
+}
+
+/// Reads the numbers of one file. "1,234" and "1.234" can each mean two things, so the file's
+/// other cells decide which mark is the decimal one.
+class NumberReader {
+ public:
+  /// Between semicolons, a comma is the decimal mark unless a cell shows otherwise.
+  explicit NumberReader(char separator) : comma_expected_(separator == ';') {}
+
+  void observe(std::string_view cell) {
+    if ((comma_seen_ || !contains(cell, ",")) && (point_seen_ || !contains(cell, "."))) {
+      return;
+    }
+    const bool point = parse_written(cell, '.').has_value();
+    const bool comma = parse_written(cell, ',').has_value();
+    point_seen_ = point_seen_ || (point && !comma);
+    comma_seen_ = comma_seen_ || (comma && !point);
+  }
+
+  [[nodiscard]] bool decimal_commas() const { return comma_seen_; }
+
+  /// Nothing if the cell is not a number. Throws if it could be two.
+  [[nodiscard]] std::optional<double> read(std::string_view cell, const Source& source,
+                                           std::size_t offset) const {
+    if (!comma_seen_) {
+      if (const auto plain = parse_plain(cell)) {
+        return plain;
+      }
+    }
+    const auto point = parse_written(cell, '.');
+    const auto comma = parse_written(cell, ',');
+    if (!point || !comma || *point == *comma) {
+      return point ? point : comma;
+    }
+    if (comma_seen_ != point_seen_) {
+      return comma_seen_ ? comma : point;
+    }
+    if (!comma_seen_ && (comma_expected_ || !contains(cell, ","))) {
+      return contains(cell, ",") ? comma : point;
+    }
+    source.fail_at(offset, quote(cell), " could be ", *point, " or ", *comma,
+                   "; write numbers with a decimal point and no thousands separator");
+  }
+
+ private:
+  bool comma_expected_;
+  bool comma_seen_ = false;
+  bool point_seen_ = false;
+};
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,229 @@
+#pragma once
+
+#include <algorithm>
+#include <forward_list>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/text/limits.hpp"
+#include "kmpc/io/detail/text/numbers.hpp"
+#include "kmpc/io/detail/text/source.hpp"
+
+namespace kmpc::io::detail {
+
+/// Stands for any run of spaces and tabs as a separator.
+inline constexpr char spaces = ' ';
+
+struct Dialect {
+  char separator = spaces;
+  /// Whether % and // start a comment, as # always does.
+  bool percent_comments = false;
+  /// The offset of the first record.
+  std::size_t start = 0;
+};
+
+/// A row of delimited text.
+struct Record {
+  /// Unquoted. They point into the text, or into `unescaped`, so a record moves but is not copied.
+  std::vector<std::string_view> cells;
+  std::forward_list<std::string> unescaped;
+  std::size_t offset = 0;
+  /// The last comment line since the previous record, after its mark.
+  std::string_view comment;
+  bool after_empty_row = false;
+  bool quoted = false;
+  bool stray_quote = false;
+
+  Record() = default;
+  Record(Record&&) = default;
+  Record& operator=(Record&&) = default;
+
+  /// Empty past the end.
+  [[nodiscard]] std::string_view operator[](std::size_t column) const {
+    return column < cells.size() ? cells[column] : std::string_view();
+  }
+  /// The number of cells up to the last that is not empty.
+  [[nodiscard]] std::size_t width() const {
+    std::size_t count = cells.size();
+    while (count > 0 && cells[count - 1].empty()) {
+      --count;
+    }
+    return count;
+  }
+  [[nodiscard]] std::size_t filled() const {
+    return cells.size() - static_cast<std::size_t>(std::ranges::count(cells, std::string_view()));
+  }
+  [[nodiscard]] bool all_numbers() const {
+    return std::ranges::all_of(cells, [](auto cell) { return cell.empty() || is_number(cell); });
+  }
+};
+
+/// Splits text into records, passing over comments and empty rows.
+class RecordReader {
+ public:
+  RecordReader(const Source& source, const Dialect& dialect)
+      : RecordReader(source, dialect, dialect.start, source.text().size()) {}
+
+  RecordReader(const Source& source, const Dialect& dialect, std::size_t begin,
+               std::size_t end = none)
+      : source_(&source), text_(source.text().substr(0, end)), dialect_(dialect), at_(begin) {}
+
+  [[nodiscard]] std::size_t offset() const { return std::min(at_, text_.size()); }
+  /// The comment lines passed so far.
+  [[nodiscard]] std::size_t comments() const { return comments_; }
+
+  bool next(Record& record) {
+    record.comment = {};
+    record.after_empty_row = false;
+    while (at_ < text_.size()) {
+      record.offset = at_;
+      skip_blanks();
+      if (at_comment()) {
+        const std::string_view line = text_.substr(at_, line_end() - at_);
+        record.comment = line.substr(std::min(line.find_first_not_of("#%/"), line.size()));
+        at_ += line.size() + 1;
+        ++comments_;
+        continue;
+      }
+      split(record);
+      // A lone "" is how a table of one column holds a missing cell.
+      if (record.width() > 0 || (record.quoted && record.cells.size() == 1)) {
+        return true;
+      }
+      record.after_empty_row = true;
+    }
+    return false;
+  }
+
+ private:
+  [[nodiscard]] char peek(std::size_t ahead = 0) const {
+    return at_ + ahead < text_.size() ? text_[at_ + ahead] : '\n';
+  }
+  [[nodiscard]] std::size_t line_end() const {
+    return std::min(text_.find('\n', at_), text_.size());
+  }
+  [[nodiscard]] bool at_cell_end() const {
+    const char c = peek();
+    return c == dialect_.separator || c == '\n' || (c == '\t' && dialect_.separator == spaces);
+  }
+
+  void skip_blanks() {
+    while (peek() == ' ' || (peek() == '\t' && dialect_.separator != '\t')) {
+      ++at_;
+    }
+  }
+
+  [[nodiscard]] bool at_comment() const {
+    const std::string_view start = text_.substr(at_, 8);
+    if (start.starts_with('#')) {
+      return !is_spreadsheet_error(start.substr(0, start.find_first_of(",;|\t \n")));
+    }
+    return start.starts_with("```") ||
+           (dialect_.percent_comments && (start.starts_with('%') || start.starts_with("//")));
+  }
+
+  void split(Record& record) {
+    record.cells.clear();
+    record.unescaped.clear();
+    record.quoted = record.stray_quote = false;
+    const bool by_spaces = dialect_.separator == spaces;
+    do {
+      skip_blanks();
+      if (by_spaces && (peek() == '\n' || (peek() == '#' && is_space(peek(1))))) {
+        at_ = line_end();
+      } else {
+        record.cells.push_back(peek() == '"' ? quoted_cell(record) : plain_cell());
+      }
+      if (record.cells.size() > max_columns) {
+        source_->fail_at(record.offset, "the row has more than ", max_columns, " cells");
+      }
+      ++at_;
+    } while (at_ <= text_.size() && text_[at_ - 1] != '\n');
+  }
+
+  std::string_view plain_cell() {
+    const std::size_t begin = at_;
+    if (peek() == '{' && (peek(1) == '\'' || peek(1) == '}')) {
+      at_ = line_end();  // The attributes of an edge, as networkx writes them.
+    }
+    while (!at_cell_end()) {
+      ++at_;
+    }
+    return trim(text_.substr(begin, at_ - begin));
+  }
+
+  std::string_view quoted_cell(Record& record) {
+    const std::size_t open = at_;
+    std::size_t close = text_.find('"', open + 1);
+    while (close != none && text_.substr(close).starts_with("\"\"")) {
+      close = text_.find('"', close + 2);
+    }
+    if (close == none) {
+      source_->fail_at(open, "a quotation mark is opened and never closed");
+    }
+    at_ = close + 1;
+    if (dialect_.separator != spaces) {
+      skip_blanks();
+    }
+    if (!at_cell_end()) {
+      record.stray_quote = true;
+      plain_cell();
+      return trim(text_.substr(open, at_ - open));
+    }
+    record.quoted = true;
+    const std::string_view inner = text_.substr(open + 1, close - open - 1);
+    if (!contains(inner, "\"")) {
+      return inner;
+    }
+    std::string& cell = record.unescaped.emplace_front();
+    for (std::size_t i = 0; i < inner.size(); i += inner[i] == '"' ? 2 : 1) {
+      cell += inner[i];
+    }
+    return cell;
+  }
+
+  const Source* source_;
+  std::string_view text_;
+  Dialect dialect_;
+  std::size_t at_;
+  std::size_t comments_ = 0;
+};
+
+/// The first records, by which a file's layout is judged: 200, or fewer if they are long.
+inline void sample_records(const Source& source, const Dialect& dialect,
+                           std::vector<Record>& sample) {
+  constexpr std::size_t most = 200;
+  constexpr std::size_t enough_bytes = 1 << 18;
+  RecordReader reader(source, dialect);
+  std::size_t long_rows = 0;
+  for (Record record; sample.size() < most && long_rows < 6 && reader.next(record);) {
+    long_rows += reader.offset() - (sample.empty() ? record : sample[0]).offset > enough_bytes;
+    sample.push_back(std::exchange(record, {}));
+  }
+}
+
+inline std::vector<Record> sample_records(const Source& source, const Dialect& dialect) {
+  std::vector<Record> sample;
+  sample_records(source, dialect, sample);
+  return sample;
+}
+
+/// The comment line above a record, split as a record is. NumPy and SNAP write their headers so.
+inline Record split_comment(const Source& source, const Dialect& dialect, const Record& below) {
+  Record record;
+  if (!below.comment.empty()) {
+    const auto begin = static_cast<std::size_t>(below.comment.data() - source.text().data());
+    try {
+      if (RecordReader(source, dialect, begin, begin + below.comment.size()).next(record)) {
+        return record;
+      }
+    } catch (const FileError&) {
+      return {};  // A comment is free text, so an open quotation mark in it is no error.
+    }
+  }
+  return {};
+}
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/text/encoding.hpp"
+#include "kmpc/io/detail/text/text.hpp"
+#include "kmpc/io/file_error.hpp"
+
+namespace kmpc::io::detail {
+
+/// A file being read: its contents, and the errors and notes that refer to it. Readers keep byte
+/// offsets, which become line numbers only in a message.
+class Source {
+ public:
+  Source(std::string bytes, std::string_view name) : name_(name), text_(std::move(bytes)) {}
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] std::string_view text() const { return text_; }
+  [[nodiscard]] std::vector<std::string> take_notes() { return std::move(notes_); }
+
+  /// 0 for the offset `none`.
+  [[nodiscard]] std::size_t line(std::size_t offset) const {
+    return offset == none
+               ? 0
+               : 1 + static_cast<std::size_t>(std::ranges::count(text().substr(0, offset), '\n'));
+  }
+
+  template <class... Parts>
+  [[noreturn]] void fail_at(std::size_t offset, const Parts&... parts) const {
+    throw FileError(name_, line(offset), join(parts...));
+  }
+
+  template <class... Parts>
+  [[noreturn]] void fail(const Parts&... parts) const {
+    throw FileError(name_, join(parts...));
+  }
+
+  template <class... Parts>
+  void note(const Parts&... parts) {
+    notes_.push_back(join(parts...));
+  }
+
+  /// Turns the bytes into UTF-8 with LF line ends.
+  void decode() {
+    if (const std::string_view advice = binary_kind(text_); !advice.empty()) {
+      fail(advice);
+    }
+    if (const auto wide = wide_encoding(text_)) {
+      auto decoded = from_wide(text_, *wide);
+      if (!decoded) {
+        fail("starts as UTF-", 8 * wide->unit, " text, but is cut short or damaged");
+      }
+      text_ = std::move(*decoded);
+    }
+    while (text_.ends_with('\x1A')) {  // The end-of-file mark of DOS.
+      text_.pop_back();
+    }
+    constexpr std::string_view mark = "\xEF\xBB\xBF";
+    if (text_.starts_with(mark)) {
+      text_.erase(0, mark.size());
+    }
+    unify_line_ends(text_);
+    if (const std::size_t zero = text_.find('\0'); zero != none) {
+      fail_at(zero, "holds a zero byte, so it is not a text file");
+    }
+    if (!is_utf8(text_)) {
+      if (const std::size_t stray = stray_byte(text_); stray != none) {
+        fail_at(stray, "the text mixes UTF-8 with another encoding; save it again as UTF-8");
+      }
+      text_ = from_windows_1252(text_);
+      note("the text is not UTF-8, and was read as Windows-1252");
+    }
+    if (trim(text_).empty()) {
+      fail("is empty");
+    }
+  }
+
+ private:
+  std::string name_;
+  std::string text_;
+  std::vector<std::string> notes_;
+};
+
+}  // namespace kmpc::io::detail
