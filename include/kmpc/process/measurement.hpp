@@ -1,0 +1,193 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <numbers>
+#include <vector>
+
+#include "kmpc/core/checks.hpp"
+#include "kmpc/core/random.hpp"
+#include "kmpc/process/detail/counts.hpp"
+
+namespace kmpc {
+
+/// The value of a cell that was not observed. Test for it with std::isnan.
+inline constexpr double not_observed = std::numeric_limits<double>::quiet_NaN();
+
+/// What an observed cell holds.
+enum class Cell : std::uint8_t {
+  /// The index of a node's compartment, as a test reports it. SIS: 0 or 1.
+  compartment,
+  /// A negative binomial count, whose mean is an entry of the state.
+  count,
+  /// An entry of the state, plus normal noise.
+  level
+};
+
+/// How a state gives rise to a row of data. The default sees every node exactly.
+struct Measurement {
+  /// The chance that a node in a `positive` compartment is reported as it is. Otherwise it is
+  /// reported in compartment 0. Default: 1.
+  double sensitivity = 1;
+  /// The chance that any other node is reported as it is. Otherwise it is reported in the first
+  /// `positive` compartment. Default: 1.
+  double specificity = 1;
+  /// The chance that a cell is observed, whatever its state, anew in each period. Default: 1.
+  double share_seen = 1;
+  /// The only cells that can be observed. Default: all.
+  std::vector<Index> sensors{};
+  /// The compartments that a test detects. Default: compartment 1 of two; with more, whatever
+  /// knows the Process takes its infectious ones.
+  std::vector<Index> positive{};
+  /// Any other test, in place of the sensitivity and the specificity: `reports[c][r]` is the chance
+  /// that a node in compartment c is reported in r. Default: none.
+  std::vector<std::vector<double>> reports{};
+  Cell cell = Cell::compartment;
+  /// A count with mean m has the variance m + dispersion m^2. Default: 0, a Poisson count.
+  double dispersion = 0;
+  /// The standard deviation of a level's noise. Default: 0.
+  double noise = 0;
+
+  friend bool operator==(const Measurement&, const Measurement&) = default;
+
+  /// Whether an observed cell can differ from the state.
+  [[nodiscard]] bool errs() const {
+    return cell == Cell::compartment ? sensitivity < 1 || specificity < 1 || !reports.empty()
+                                     : cell == Cell::count || noise > 0;
+  }
+
+  /// Throws InvalidArgument for a field that is out of range.
+  void validate() const {
+    detail::require_fraction("sensitivity", sensitivity);
+    detail::require_fraction("specificity", specificity);
+    detail::require_fraction("share_seen", share_seen);
+    detail::require_non_negative("dispersion", dispersion);
+    detail::require_non_negative("noise", noise);
+    const bool is_test = sensitivity < 1 || specificity < 1;
+    detail::require(!is_test || reports.empty(),
+                    "reports replaces the sensitivity and the specificity, so both must be 1");
+    detail::require(cell == Cell::compartment || (!is_test && reports.empty()),
+                    "only a cell that holds a compartment has a sensitivity or a specificity");
+    detail::require(cell == Cell::count || dispersion == 0, "only Cell::count has a dispersion");
+    detail::require(cell == Cell::level || noise == 0, "only Cell::level has noise");
+    for (const auto& row : reports) {
+      detail::require_size("a row of reports", std::ssize(row), std::ssize(reports));
+      double sum = 0;
+      for (const double chance : row) {
+        detail::require_fraction("an entry of reports", chance);
+        sum += chance;
+      }
+      constexpr double rounding = 1e-6;
+      detail::require(std::abs(sum - 1) <= rounding, "a row of reports sums to ", sum, ", not 1");
+    }
+  }
+
+  /// For compartments: the entry (c, r) is the chance that a node in c is reported in r. So column
+  /// r is the likelihood of a cell that holds r. That of a cell that was not observed is 1.
+  [[nodiscard]] Matrix likelihoods(Index compartments) const {
+    validate();
+    detail::require(cell == Cell::compartment, "the measurement's cells hold no compartments");
+    detail::require_at_least("compartments", compartments, 2);
+    detail::require(!positive.empty() || compartments == 2 || !reports.empty() || !errs(),
+                    "positive must say which of the ", compartments,
+                    " compartments the test detects");
+    for (const Index detected : positive) {
+      detail::require(detected >= 1 && detected < compartments, "positive holds ", detected,
+                      ", but must be between 1 and ", compartments - 1);
+    }
+    Matrix table(compartments, compartments);
+    std::fill_n(table.data(), table.size(), 0.0);
+    if (!reports.empty()) {
+      detail::require_size("reports", std::ssize(reports), compartments);
+      for (Index c = 0; const auto& row : reports) {
+        for (Index r = 0; const double chance : row) {
+          table(c, r++) = chance;
+        }
+        ++c;
+      }
+      return table;
+    }
+    const Index alarm = positive.empty() ? 1 : positive.front();
+    for (Index c = 0; c < compartments; ++c) {
+      const bool detected = c == alarm || std::count(positive.begin(), positive.end(), c) > 0;
+      table(c, c) = detected ? sensitivity : specificity;
+      table(c, detected ? 0 : alarm) = 1 - table(c, c);
+    }
+    return table;
+  }
+
+  /// For counts and levels: the log of the chance or density of `value`, where the state's entry
+  /// is `mean`. It is 0 for a cell that was not observed.
+  [[nodiscard]] double log_likelihood(double value, double mean) const {
+    detail::require(cell != Cell::compartment, "for compartments, use likelihoods()");
+    if (std::isnan(value)) {
+      return 0;
+    }
+    if (cell == Cell::count) {
+      return value < 0 ? -infinity : detail::log_count_chance(value, mean, dispersion);
+    }
+    if (noise == 0) {
+      return value == mean ? 0 : -infinity;
+    }
+    const double z = (value - mean) / noise;
+    return -z * z / 2 - std::log(noise * std::sqrt(2 * std::numbers::pi));
+  }
+
+  /// For counts and levels: the variance of a cell, where the state's entry is `mean`.
+  [[nodiscard]] double variance(double mean) const {
+    return cell == Cell::count ? mean + dispersion * mean * mean : noise * noise;
+  }
+
+  /// Draws a row of data. For compartments, `state` is a simulator's: with n cells, its entry
+  /// (c - 1) n + i is 1 if node i is in compartment c. Otherwise it has an entry for each cell.
+  [[nodiscard]] Vector draw(const VectorView& state, RandomStream& random,
+                            Index compartments = 2) const {
+    validate();
+    const bool coded = cell == Cell::compartment;
+    const Matrix table = coded ? likelihoods(compartments) : Matrix();
+    const Index blocks = coded ? compartments - 1 : 1;
+    const Index cells = state.size() / blocks;
+    detail::require_size("state", state.size(), cells * blocks);
+    Vector row(cells);
+    std::fill_n(row.data(), cells, not_observed);
+    for (Index k = 0; k < (sensors.empty() ? cells : std::ssize(sensors)); ++k) {
+      const Index i = sensors.empty() ? k : sensors[static_cast<std::size_t>(k)];
+      detail::require(i >= 0 && i < cells, "sensors holds ", i, ", but there are ", cells,
+                      " cells");
+      if (random.uniform() < share_seen) {
+        row[i] = coded ? draw_report(table, state, i, random) : draw_around(state[i], random);
+      }
+    }
+    return row;
+  }
+
+ private:
+  static double draw_report(const Matrix& table, const VectorView& state, Index node,
+                            RandomStream& random) {
+    const Index last = table.rows() - 1;
+    Index truth = 0;
+    for (Index c = 1; c <= last; ++c) {
+      const double entry = state[(c - 1) * (state.size() / last) + node];
+      detail::require(entry == 0 || entry == 1, "the state holds ", entry,
+                      ", but a test reads 0 or 1; measure a real state with Cell::level");
+      truth = entry == 1 ? c : truth;
+    }
+    Index report = 0;
+    for (double left = random.uniform(); report < last && left >= table(truth, report); ++report) {
+      left -= table(truth, report);
+    }
+    return static_cast<double>(report);
+  }
+
+  double draw_around(double mean, RandomStream& random) const {
+    if (cell == Cell::level) {
+      return mean + noise * random.normal();
+    }
+    detail::require_non_negative("the mean of a count", mean);
+    return detail::draw_count(mean, dispersion, random);
+  }
+};
+
+}  // namespace kmpc
