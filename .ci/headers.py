@@ -17,14 +17,16 @@ LAYERS = [
     "qp",
     "dictionary",
     "network",
+    "process",
     "model",
     "simulation",
+    "estimation",
     "identification",
     "control",
     "evaluation",
     "io",
 ]
-EIGEN_ALONE = {"core", "qp", "dictionary", "model", "control"}
+EIGEN_ALONE = {"core", "qp", "dictionary", "process", "model", "estimation", "control"}
 UMBRELLAS = {"kmpc/kmpc.hpp", "kmpc/io/io.hpp"}
 MPI = "kmpc/identification/mpi.hpp"
 HEADERS = sorted(path.relative_to(INCLUDE).as_posix() for path in INCLUDE.rglob("*.hpp"))

@@ -8,13 +8,15 @@
 
 namespace kmpc {
 
-/// One unbroken trajectory, sampled once a period.
+/// One unbroken trajectory.
 struct Episode {
   /// A column for each time.
   Matrix states{};
   /// Column k acts between states k and k + 1, so a last column beyond that is allowed and unused.
   /// Empty for a process without inputs.
   Matrix inputs{};
+  /// The rising time of each column of `states`. Empty (the default) for one period apart.
+  Vector times{};
 };
 
 /// Every pair of consecutive states as a sample. No pair spans two episodes.

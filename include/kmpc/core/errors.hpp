@@ -1,9 +1,14 @@
 #pragma once
 
-#include <locale>
-#include <sstream>
+#include <array>
+#include <cstddef>
+#include <initializer_list>
 #include <stdexcept>
 #include <string>
+#include <string_view>
+
+#include "kmpc/core/compiler.hpp"
+#include "kmpc/core/detail/message.hpp"
 
 namespace kmpc {
 
@@ -11,6 +16,32 @@ namespace kmpc {
 class Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
+
+  explicit Error(const detail::Message& message)
+      : std::runtime_error(message.text), fields_(message.fields) {}
+
+  /// The argument or option at fault, such as "budget". Empty if the message names none.
+  [[nodiscard]] std::string_view field() const { return {what() + fields_[0].at, fields_[0].size}; }
+
+  /// The message, with `rename(name)` in place of each field's name. This lets a program speak of
+  /// its own options.
+  template <class Rename>
+  [[nodiscard]] std::string renaming_fields(const Rename& rename) const {
+    const std::string_view text = what();
+    std::string renamed;
+    std::size_t done = 0;
+    for (const detail::TextRange& name : fields_) {
+      if (name.size > 0) {
+        renamed.append(text.substr(done, name.at - done));
+        renamed.append(rename(text.substr(name.at, name.size)));
+        done = name.at + name.size;
+      }
+    }
+    return renamed.append(text.substr(done));
+  }
+
+ private:
+  detail::FieldRanges fields_{};
 };
 
 /// An argument breaks a rule. The message names the field, the value and the rule.
@@ -33,25 +64,27 @@ class Cancelled : public Error {
 
 namespace detail {
 
-template <class... Parts>
-std::string join(const Parts&... parts) {
-  std::ostringstream text;
-  text.imbue(std::locale::classic());
-  text.precision(12);
-  (text << ... << parts);
-  return text.str();
+template <class Exception>
+[[noreturn, gnu::cold, gnu::noinline]] void raise(std::initializer_list<MessagePart> parts) {
+  throw Exception(compose(parts));
 }
 
+template <class... Parts>
+std::string join(const Parts&... parts) {
+  return compose({MessagePart(parts)...}).text;
+}
+
+/// Wrap the name of an argument or option in `field`, so that the exception carries it.
 template <class Exception = InvalidArgument, class... Parts>
 [[noreturn]] void fail(const Parts&... parts) {
-  throw Exception(join(parts...));
+  raise<Exception>({MessagePart(parts)...});
 }
 
 /// Builds the message only on failure, so that a passing check allocates nothing.
 template <class... Parts>
-void require(bool condition, const Parts&... parts) {
+[[gnu::always_inline]] inline void require(bool condition, const Parts&... parts) {
   if (!condition) [[unlikely]] {
-    fail(parts...);
+    raise<InvalidArgument>({MessagePart(parts)...});
   }
 }
 

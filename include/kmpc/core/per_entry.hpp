@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstddef>
+#include <span>
 #include <string_view>
 
 #include "kmpc/core/checks.hpp"
@@ -23,6 +25,13 @@ class PerEntry {
     }
     detail::require_size(name, values_.size(), size);
     return values_;
+  }
+
+  [[nodiscard]] bool is_shared() const { return is_shared_; }
+  /// The values as given: one if they are shared.
+  [[nodiscard]] std::span<const double> values() const {
+    return {is_shared_ ? &shared_ : values_.data(),
+            static_cast<std::size_t>(is_shared_ ? 1 : values_.size())};
   }
 
  private:

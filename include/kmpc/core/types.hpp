@@ -3,6 +3,8 @@
 #include <Eigen/Core>
 #include <limits>
 
+#include "kmpc/core/compiler.hpp"
+
 namespace kmpc {
 
 using Index = Eigen::Index;

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/sort.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/network/centrality.hpp"
 
@@ -34,14 +35,6 @@ inline Vector checked_upper(const Allowance& allowance, Index nodes) {
   Vector upper = allowance.upper.expand(nodes, "upper");
   require_non_negative("upper", upper);
   return upper;
-}
-
-/// Indices by rising value; ties keep their order.
-inline std::vector<Index> rising_order(const Vector& values) {
-  std::vector<Index> order(static_cast<std::size_t>(values.size()));
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, [&](Index i) { return std::pair(values[i], i); });
-  return order;
 }
 
 }  // namespace detail
