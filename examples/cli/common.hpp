@@ -14,6 +14,7 @@
 #include "kmpc/io/table.hpp"
 #include "kmpc/simulation/collect.hpp"
 #include "kmpc/simulation/sis_options.hpp"
+#include "messages.hpp"
 
 namespace kmpc::cli {
 

@@ -17,7 +17,7 @@ CLI::Option* add_integer_option(CLI::App& command, const std::string& name, cons
   const auto parse = [=](const std::string& text) {
     Integer value = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-    detail::require(
+    require(
         error == std::errc{} && end == text.data() + text.size() && value >= least && value <= most,
         name, " is '", text, "', but must be a whole number from ", least, " to ", most);
     store(value);
@@ -28,9 +28,9 @@ CLI::Option* add_integer_option(CLI::App& command, const std::string& name, cons
 constexpr Index largest_count = 1'000'000'000;
 
 io::LabelledNetwork generate(const GraphArguments& graph, std::uint64_t seed) {
-  detail::require(!graph.directed && !graph.weighted && graph.format == "auto",
-                  "--directed, --weighted and --format apply to files, but ", graph.name,
-                  " is a generated graph; write ./", graph.name, " for a file of that name");
+  require(!graph.directed && !graph.weighted && graph.format == "auto",
+          "--directed, --weighted and --format apply to files, but ", graph.name,
+          " is a generated graph; write ./", graph.name, " for a file of that name");
   const Index nodes = graph.nodes.value_or(100);
   const Index degree = graph.degree.value_or(std::min<Index>(10, nodes - 1));
   // Large or sparse random graphs are almost never connected.
@@ -101,8 +101,8 @@ io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, 
   if (graph.is_generated()) {
     return generate(graph, seed);
   }
-  detail::require(!graph.nodes && !graph.degree,
-                  "--nodes and --degree apply to er, ws and geo, but the graph is a file");
+  require(!graph.nodes && !graph.degree,
+          "--nodes and --degree apply to er, ws and geo, but the graph is a file");
   io::NetworkFileOptions options{.format = io::network_format(graph.format),
                                  .weighted = graph.weighted,
                                  .weight_attribute = graph.weight_attribute};
@@ -116,8 +116,8 @@ io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, 
     }
     if (const Network& network = read.network;
         network.dropped_self_loops() + network.dropped_repeats() > 0) {
-      note(detail::join(graph.name, ": dropped ", network.dropped_self_loops(), " self-loops and ",
-                        network.dropped_repeats(), " repeated edges"));
+      note(join(graph.name, ": dropped ", network.dropped_self_loops(), " self-loops and ",
+                network.dropped_repeats(), " repeated edges"));
     }
   }
   return read;
@@ -161,8 +161,8 @@ Vector ProcessArguments::highest_input(const Labels& nodes) const {
     return treatment ? Vector::Ones(passive.size()) : passive;
   }
   Vector highest = per_label("--input-max", input_max, nodes);
-  detail::require(treatment || (highest.array() <= passive.array()).all(), "--input-max is ",
-                  input_max, ", but must not exceed beta0 = ", beta0);
+  require(treatment || (highest.array() <= passive.array()).all(), "--input-max is ", input_max,
+          ", but must not exceed beta0 = ", beta0);
   return highest;
 }
 

@@ -13,7 +13,7 @@ namespace kmpc::cli {
 io::Table load_table(const std::string& path, const Labels& expected) {
   io::Table table = io::read_table(path, {.expected_labels = expected});
   for (const std::string& text : table.notes) {
-    note(detail::join(path, ": ", text));
+    note(join(path, ": ", text));
   }
   return table;
 }
@@ -31,8 +31,8 @@ Matrix load_inputs(const std::string& path, const Labels& expected, const std::s
   if (inputs.cols() == 1) {
     return inputs.replicate(1, samples);
   }
-  detail::require(inputs.cols() == samples, path, " has ", inputs.cols(),
-                  " rows, but must have one, or one for each of the ", samples, " states");
+  require(inputs.cols() == samples, path, " has ", inputs.cols(),
+          " rows, but must have one, or one for each of the ", samples, " states");
   return inputs;
 }
 
@@ -43,21 +43,21 @@ void MatchedTable::print_alike(const MatrixView& results) const {
 Vector per_label(const std::string& option, const std::string& text, const Labels& labels) {
   char* end = nullptr;
   if (const double number = std::strtod(text.c_str(), &end); !text.empty() && *end == '\0') {
-    detail::require(!std::isnan(number), option, " is NaN, but must be a number");
+    require(!std::isnan(number), option, " is NaN, but must be a number");
     return Vector::Constant(std::ssize(labels), number);
   }
-  detail::require(std::filesystem::exists(text), option, " is '", text,
-                  "', which is neither a number nor a file");
+  require(std::filesystem::exists(text), option, " is '", text,
+          "', which is neither a number nor a file");
   const Matrix values = load_matched(text, labels, option).values;
-  detail::require(values.cols() == 1, text, " has ", values.cols(), " rows, but ", option,
-                  " needs a header of labels and one row of values");
+  require(values.cols() == 1, text, " has ", values.cols(), " rows, but ", option,
+          " needs a header of labels and one row of values");
   return values;
 }
 
 void make_folder(const std::filesystem::path& folder) {
   std::error_code error;
   std::filesystem::create_directories(folder, error);
-  detail::require(!error, "cannot make the folder ", folder, ": ", error.message());
+  require(!error, "cannot make the folder ", folder, ": ", error.message());
 }
 
 void save_csv(const std::filesystem::path& path, const Labels& labels, const MatrixView& values) {

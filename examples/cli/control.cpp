@@ -38,49 +38,27 @@ Steps plan_each(const M& model, const ControlProblem& problem, const MPCOptions&
   return steps;
 }
 
-/// The library's message, with the fields of a ControlProblem named as the options that set them.
-std::string in_terms_of_options(std::string message) {
-  for (const auto& [field, option] :
-       {std::pair<std::string_view, const char*>{"cost.state.quadratic", "--state-weight"},
-        {"cost.state.linear", "--state-price"},
-        {"cost.input.quadratic", "--input-weight"},
-        {"cost.input.linear", "--input-price"},
-        {"cost.input_change.quadratic", "--change-weight"},
-        {"input_lower", "--input-min"},
-        {"input_upper", "--input-max"},
-        {"state_lower", "--state-min"},
-        {"state_upper", "--state-max"},
-        {"state_penalty", "--penalty"},
-        {"prevalence_cap", "--max-prevalence"},
-        {"time_limit", "--time-limit"}}) {
-    if (const std::size_t at = message.find(field); at != std::string::npos) {
-      message.replace(at, field.size(), option);
-    }
-  }
-  return message;
-}
-
 /// Names the rows that are not optimal, and throws if one has no feasible plan.
 void judge(const Steps& steps) {
   constexpr Index most_named = 10;
   Index named = 0;
   for (Index row = 1; const MPCStep& step : steps) {
     if (step.status != MPCStatus::optimal && named++ < most_named) {
-      note(detail::join("row ", row, ": ", to_string(step.status),
-                        step.feasible ? "; its plan is feasible"
-                                      : detail::join("; a limit is passed by ", step.violation)));
+      note(join("row ", row, ": ", to_string(step.status),
+                step.feasible ? "; its plan is feasible"
+                              : join("; a limit is passed by ", step.violation)));
     }
     ++row;
   }
   if (const auto count = std::ranges::count(steps, MPCStatus::infeasible, &MPCStep::status)) {
-    throw Failure(detail::join("the problem is infeasible for ", count, " of ", steps.size(),
-                               " rows; their inputs do not meet every limit"),
+    throw Failure(join("the problem is infeasible for ", count, " of ", steps.size(),
+                       " rows; their inputs do not meet every limit"),
                   exit_infeasible);
   }
-  detail::require(std::ranges::count(steps, MPCStatus::unbounded, &MPCStep::status) == 0,
-                  "the cost has no lower limit; bound the inputs, or give them a weight");
+  require(std::ranges::count(steps, MPCStatus::unbounded, &MPCStep::status) == 0,
+          "the cost has no lower limit; bound the inputs, or give them a weight");
   if (const auto count = std::ranges::count(steps, false, &MPCStep::feasible)) {
-    throw Failure(detail::join("no feasible plan was found for ", count, " rows"), 1);
+    throw Failure(join("no feasible plan was found for ", count, " rows"), 1);
   }
 }
 
@@ -112,7 +90,7 @@ struct ControlCommand {
 
   [[nodiscard]] ControlProblem formulate(const io::ModelInfo& info, Index state_size) const {
     const bool is_cost = problem == "cost";
-    detail::require(is_cost || budget, "give --budget B, or --problem cost");
+    require(is_cost || budget, "give --budget B, or --problem cost");
     const auto of_inputs = [&](const char* option, const std::string& text) {
       return per_label(option, text, info.input_labels);
     };
@@ -127,8 +105,8 @@ struct ControlCommand {
       return !given.empty() ? given : std::string(is_cost ? for_cost : for_budget);
     };
     const Vector change = of_inputs("--max-change", max_change);
-    detail::require(change.minCoeff() >= 0, "--max-change is ", change.minCoeff(),
-                    ", but must not be negative");
+    require(change.minCoeff() >= 0, "--max-change is ", change.minCoeff(),
+            ", but must not be negative");
     ControlProblem made{
         .horizon = horizon,
         .cost = {.state = {of_states("--state-weight", weight(state_weight, "1", "0")),
@@ -197,7 +175,7 @@ struct ControlCommand {
   void note_idle_options(const io::ModelInfo& info) const {
     const auto unless = [](bool matters, const char* text) {
       if (!matters) {
-        note(detail::join("warning: ", text));
+        note(join("warning: ", text));
       }
     };
     unless(budget || prices == "1", "--prices has no effect without --budget");
@@ -209,8 +187,7 @@ struct ControlCommand {
 
   void operator()() const {
     const io::SavedModel saved = io::load_model(model);
-    detail::require(!saved.input_labels.empty(), model,
-                    " has no inputs, so it cannot be controlled");
+    require(!saved.input_labels.empty(), model, " has no inputs, so it cannot be controlled");
     const StartStates starts = load_start_states(saved, states, past_inputs);
     const ControlProblem formulated = formulate(saved, starts.states.rows());
     note_idle_options(saved);
@@ -218,11 +195,7 @@ struct ControlCommand {
                                                    : load_inputs(previous_input, saved.input_labels,
                                                                  "the model", starts.states.cols());
     const auto plan = [&](const auto& any) {
-      try {
-        return plan_each(any, formulated, limits, starts.states, previous);
-      } catch (const InvalidArgument& error) {
-        detail::fail(in_terms_of_options(error.what()));
-      }
+      return plan_each(any, formulated, limits, starts.states, previous);
     };
     const Steps steps = std::visit(plan, saved.model);
     print(saved, starts.table, steps);
@@ -272,6 +245,17 @@ void add_control_command(CLI::App& app) {
   add_value("--input-price", options->input_price, "r (default: 0; cost: 0.1)");
   add_value("--change-weight", options->change_weight, "Weight of the squared change of input");
   add_value("--reference", options->reference, "The state to track");
+  name_fields({{"cost.state.quadratic", "--state-weight"},
+               {"cost.state.linear", "--state-price"},
+               {"cost.input.quadratic", "--input-weight"},
+               {"cost.input.linear", "--input-price"},
+               {"cost.input_change.quadratic", "--change-weight"},
+               {"input_lower", "--input-min"},
+               {"input_upper", "--input-max"},
+               {"state_lower", "--state-min"},
+               {"state_upper", "--state-max"},
+               {"state_penalty", "--penalty"},
+               {"prevalence_cap", "--max-prevalence"}});
   command.callback([options] { (*options)(); });
 }
 

@@ -6,8 +6,6 @@
 
 #include "commands.hpp"
 #include "inspect.hpp"
-#include "kmpc/identification/network_identifier.hpp"
-#include "kmpc/identification/selection.hpp"
 #include "kmpc/io/model_file.hpp"
 
 namespace kmpc::cli {
@@ -79,8 +77,8 @@ void add_model_options(CLI::App& command, FitArguments& fit) {
         ->group(group);
   };
   add_list("--dictionary", fit.dictionary,
-           detail::join("One or more of ", dictionary_names, " (default: rbf; for a series with ",
-                        "the state, standardised, and of a size chosen by held-out error)"))
+           join("One or more of ", dictionary_names, " (default: rbf; for a series with ",
+                "the state, standardised, and of a size chosen by held-out error)"))
       ->type_name("NAMES");
   add_list("--rbfs", fit.rbfs, "Centres or Fourier features (default: 200, and 300 for geo)");
   add_list("--width", fit.widths, "Their width (default: from the spread of the states)");
@@ -107,15 +105,20 @@ void add_model_options(CLI::App& command, FitArguments& fit) {
 /// An option that has no effect is refused, so that nobody believes it had one.
 void refuse_idle_options(const CLI::App& command, const FitArguments& fit) {
   const bool network = fit.method == "network";
+  const bool counts = fit.method == "counts";
   const bool has_graph = fit.simulate || fit.known_graph;
   for (const CLI::Option* option : command.get_options()) {
     const std::string name = option->get_name();
     const std::string& group = option->get_group();
     const auto allow = [&](bool applies, const char* where) {
-      detail::require(option->count() == 0 || applies, name, " applies only ", where);
+      require(option->count() == 0 || applies, name, " applies only ", where);
     };
     if (name == "--known-graph") {
+      allow(network || counts, "to --method network and counts");
+    } else if (group == network_group) {
       allow(network, "to --method network");
+    } else if (group == counts_group) {
+      allow(counts, "to --method counts");
     } else if (name == "--max-radius") {
       allow(fit.method == "edmd" || fit.method == "reduced", "to --method edmd and reduced");
     } else if (name == "--degree") {
@@ -129,52 +132,27 @@ void refuse_idle_options(const CLI::App& command, const FitArguments& fit) {
     } else if (group == reduction_group) {
       allow(fit.method == "reduced", "to --method reduced");
     } else if (group == dictionary_group || group == regression_group || name.ends_with("delays")) {
-      allow(!network, "to --method edmd, reduced and bilinear");
+      allow(!network && !counts, "to --method edmd, reduced and bilinear");
     }
   }
 }
 
-FitResult fit_network(const FitArguments& arguments, const FitData& data) {
-  NetworkIdentifierOptions options{.period = arguments.process.period,
-                                   .progress = terminal_progress()};
-  if (arguments.known_graph) {
-    options.known_graph = load_known_graph(arguments, data);
-  }
-  const NetworkIdentifier identifier(std::move(options));
-  auto fit = identifier.identify(data.view);
-  io::ModelInfo info = data.info;
-  info.samples = fit.statistics.samples;
-  info.held_out_error = fit.held_out_error;
-  if (!fit.statistics.message.empty()) {
-    info.warnings.push_back(fit.statistics.message);
-  }
-  std::optional<double> persistence;
-  if (!arguments.series.empty() && data.view.samples() >= 5) {
-    // The identifier holds out samples at random, whose neighbours in time would flatter it.
-    const HoldOut parts(data.view);
-    info.held_out_error = parts.error(identifier.identify(parts.training()).model);
-    persistence = parts.persistence_error();
-  }
-  return {{std::move(info), std::move(fit.model)}, persistence};
-}
-
 void run_fit(const FitArguments& arguments) {
   const std::filesystem::path folder = std::filesystem::path(arguments.out).parent_path();
-  detail::require(folder.empty() || std::filesystem::is_directory(folder), "cannot write ",
-                  arguments.out, ": the folder ", folder.string(), " does not exist");
+  require(folder.empty() || std::filesystem::is_directory(folder), "cannot write ", arguments.out,
+          ": the folder ", folder.string(), " does not exist");
   for (const std::string& source :
        {arguments.states, arguments.inputs, arguments.next, arguments.weights, arguments.series,
         arguments.centres, arguments.graph.name, arguments.known_graph.value_or("")}) {
     std::error_code missing;
-    detail::require(!std::filesystem::equivalent(source, arguments.out, missing), "--out is ",
-                    arguments.out, ", but the model must not replace a file that it is fitted to");
+    require(!std::filesystem::equivalent(source, arguments.out, missing), "--out is ",
+            arguments.out, ", but the model must not replace a file that it is fitted to");
   }
-  FitData data = load_fit_data(arguments);
-  data.info.method = arguments.method;
-  data.info.samples = data.view.samples();
-  const FitResult result = arguments.method == "network" ? fit_network(arguments, data)
-                                                         : fit_on_dictionary(arguments, data);
-  const io::SavedModel& saved = result.saved;
+  FitResult result = arguments.method == "network"  ? fit_network(arguments)
+                     : arguments.method == "counts" ? fit_counts(arguments)
+                                                    : fit_on_dictionary(arguments);
+  io::SavedModel& saved = result.saved;
+  saved.method = arguments.method;
   if (!arguments.out.empty()) {
     io::save_model(arguments.out, saved);
   }
@@ -186,7 +164,7 @@ void run_fit(const FitArguments& arguments) {
   ModelSummary summary = summarise_model(saved, radius);
   if (result.persistence_error) {
     summary.add("persistence_error", *result.persistence_error, "repeating the last state",
-                detail::join(rounded(*result.persistence_error), " %"));
+                join(rounded(*result.persistence_error), " %"));
   }
   if (!result.selected.empty()) {
     summary.add("selected", result.selected, "chosen by held-out error", result.selected);
@@ -198,10 +176,6 @@ void run_fit(const FitArguments& arguments) {
     std::cerr << summary.text;
   }
   summary.warn();
-  if (saved.held_out_error && data.view.runs() > 1) {
-    note(detail::join("the held-out error is against means of only ", data.view.runs(),
-                      " runs, and so includes their noise"));
-  }
   note(arguments.out.empty() ? "the model was not saved; give --out for that"
                              : "saved the model to " + arguments.out);
 }
@@ -212,7 +186,7 @@ void add_fit_command(CLI::App& app) {
   auto& command = *app.add_subcommand("fit", "Learn a model from tables, a series or a simulation");
   const auto fit = std::make_shared<FitArguments>();
   command.add_option("--method", fit->method, "The kind of model")
-      ->check(CLI::IsMember({"edmd", "reduced", "network", "bilinear"}))
+      ->check(CLI::IsMember({"edmd", "reduced", "network", "bilinear", "counts"}))
       ->capture_default_str();
   command.add_option("--out", fit->out, "File for the model")->type_name("MODEL");
   command.add_flag("--json", fit->json, "Print the summary as JSON, to standard output");
@@ -220,6 +194,8 @@ void add_fit_command(CLI::App& app) {
   add_threads_option(command);
   add_data_options(command, *fit);
   add_model_options(command, *fit);
+  add_network_fit_options(command, fit->network);
+  add_counts_fit_options(command, fit->counts);
   command.callback([&command, fit] {
     refuse_idle_options(command, *fit);
     run_fit(*fit);

@@ -5,6 +5,8 @@
 #include <string>
 
 #include "common.hpp"
+#include "fit_counts.hpp"
+#include "fit_network.hpp"
 #include "kmpc/identification/snapshot_view.hpp"
 #include "kmpc/io/model_info.hpp"
 #include "kmpc/io/series.hpp"
@@ -46,6 +48,8 @@ struct FitArguments {
   std::string ranks{};
   std::optional<double> energy{};
   bool select = false;
+  NetworkFitArguments network{};
+  CountsFitArguments counts{};
 
   std::string out{};
   bool json = false;
@@ -81,6 +85,6 @@ FitData load_fit_data(const FitArguments& arguments);
 Network load_known_graph(const FitArguments& arguments, const FitData& data);
 
 /// For --method edmd, reduced and bilinear.
-FitResult fit_on_dictionary(const FitArguments& arguments, const FitData& data);
+FitResult fit_on_dictionary(const FitArguments& arguments);
 
 }  // namespace kmpc::cli

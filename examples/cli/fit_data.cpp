@@ -16,11 +16,11 @@ FitData hold_source(Source source, io::ModelInfo info) {
 
 Vector load_weights(const std::string& path, Index samples) {
   const Matrix weights = load_table(path).values;
-  detail::require(weights.rows() == 1 && weights.cols() == samples, path, " has ", weights.rows(),
-                  " columns and ", weights.cols(), " rows, but must have one column, with a ",
-                  "weight for each of the ", samples, " samples");
+  require(weights.rows() == 1 && weights.cols() == samples, path, " has ", weights.rows(),
+          " columns and ", weights.cols(), " rows, but must have one column, with a ",
+          "weight for each of the ", samples, " samples");
   detail::require_non_negative("--weights", weights.row(0).transpose());
-  detail::require(weights.maxCoeff() > 0, path, ": the weights are all zero");
+  require(weights.maxCoeff() > 0, path, ": the weights are all zero");
   return weights.transpose();
 }
 
@@ -46,15 +46,14 @@ FitData load_tables(const FitArguments& arguments) {
   const Index samples = states.values.cols();
   Snapshots data{.states = std::move(states.values),
                  .next = load_matched(arguments.next, states.labels, arguments.states).values};
-  detail::require(samples > 0 && data.next.cols() > 0 && data.next.cols() % samples == 0,
-                  arguments.next, " has ", data.next.cols(), " rows, but must have the same ",
-                  "number for each of the ", samples, " rows of ", arguments.states);
+  require(samples > 0 && data.next.cols() > 0 && data.next.cols() % samples == 0, arguments.next,
+          " has ", data.next.cols(), " rows, but must have the same ", "number for each of the ",
+          samples, " rows of ", arguments.states);
   io::ModelInfo info{.state_labels = states.labels};
   if (!arguments.inputs.empty()) {
     io::Table inputs = load_node_inputs(arguments, states.labels);
-    detail::require(inputs.values.cols() == samples, arguments.inputs, " has ",
-                    inputs.values.cols(), " rows, but must have one for each of the ", samples,
-                    " rows of ", arguments.states);
+    require(inputs.values.cols() == samples, arguments.inputs, " has ", inputs.values.cols(),
+            " rows, but must have one for each of the ", samples, " rows of ", arguments.states);
     data.inputs = std::move(inputs.values);
     info.input_labels = std::move(inputs.labels);
   }
@@ -73,9 +72,8 @@ FitData load_episodes(const FitArguments& arguments) {
   });
   Snapshots data = to_snapshots(series.episodes, delays);
   if (brief > 0) {
-    note(detail::join(arguments.series, ": ", brief, " of ", series.episodes.size(),
-                      " unbroken runs have fewer than ", delays.depth() + 2,
-                      " rows, and give no sample"));
+    note(join(arguments.series, ": ", brief, " of ", series.episodes.size(),
+              " unbroken runs have fewer than ", delays.depth() + 2, " rows, and give no sample"));
   }
   return hold_source(std::move(data), {.state_labels = std::move(series.state_labels),
                                        .input_labels = std::move(series.input_labels),
@@ -109,7 +107,7 @@ void add_series_options(CLI::App& command, io::SeriesOptions& columns, CLI::Opti
 io::Series load_series(const std::string& path, const io::SeriesOptions& columns) {
   io::Series series = io::read_series(path, columns);
   for (const std::string& text : series.notes) {
-    note(detail::join(path, ": ", text));
+    note(join(path, ": ", text));
   }
   return series;
 }
@@ -121,8 +119,8 @@ FitData load_fit_data(const FitArguments& arguments) {
   if (!arguments.series.empty()) {
     return load_episodes(arguments);
   }
-  detail::require(!arguments.states.empty(),
-                  "give the data: --states and --next, or --series, or --graph with --simulate");
+  require(!arguments.states.empty(),
+          "give the data: --states and --next, or --series, or --graph with --simulate");
   return load_tables(arguments);
 }
 
@@ -134,7 +132,7 @@ Network load_known_graph(const FitArguments& arguments, const FitData& data) {
   if (data.graph && (arguments.known_graph->empty() || graph.name == arguments.graph.name)) {
     return *data.graph;
   }
-  detail::require(!graph.name.empty(), "--known-graph needs a graph, after it or as --graph");
+  require(!graph.name.empty(), "--known-graph needs a graph, after it or as --graph");
   const io::LabelledNetwork read = load_graph(graph, arguments.seed);
   const Labels& nodes = data.info.state_labels;
   const io::detail::LabelFinder finder(nodes);
@@ -142,14 +140,14 @@ Network load_known_graph(const FitArguments& arguments, const FitData& data) {
   std::vector<bool> taken(nodes.size());
   for (const std::string& label : read.labels) {
     const std::size_t position = finder.find(label);
-    detail::require(position != io::detail::none && !taken[position], graph.name, " has the node ",
-                    io::detail::quote(label), ", but the states have no column of its own for it");
+    require(position != io::detail::none && !taken[position], graph.name, " has the node ",
+            io::detail::quote(label), ", but the states have no column of its own for it");
     taken[position] = true;
     positions.push_back(static_cast<Index>(position));
   }
   if (positions.size() < nodes.size()) {
-    note(detail::join(graph.name, " lacks ", nodes.size() - positions.size(),
-                      " of the states' nodes, which are taken to be isolated"));
+    note(join(graph.name, " lacks ", nodes.size() - positions.size(),
+              " of the states' nodes, which are taken to be isolated"));
   }
   std::vector<Edge> edges = read.network.edge_list();
   for (Edge& edge : edges) {

@@ -33,12 +33,12 @@ std::vector<Number> parse_list(const char* option, const std::string& text, bool
   for (const std::string& item : split_list(text)) {
     Number value = 0;
     const auto [end, error] = std::from_chars(item.data(), item.data() + item.size(), value);
-    detail::require(error == std::errc{} && end == item.data() + item.size() &&
-                        (allow_zero ? value >= 0 : value > 0) &&
-                        static_cast<double>(value) < (std::is_integral_v<Number> ? 1e9 : infinity),
-                    option, " is '", text, "', but must be a ",
-                    std::is_integral_v<Number> ? "whole" : "finite", " number ",
-                    allow_zero ? "of at least 0" : "above 0", ", or several with commas");
+    require(error == std::errc{} && end == item.data() + item.size() &&
+                (allow_zero ? value >= 0 : value > 0) &&
+                static_cast<double>(value) < (std::is_integral_v<Number> ? 1e9 : infinity),
+            option, " is '", text, "', but must be a ",
+            std::is_integral_v<Number> ? "whole" : "finite", " number ",
+            allow_zero ? "of at least 0" : "above 0", ", or several with commas");
     values.push_back(value);
   }
   return values;
@@ -63,8 +63,8 @@ void add_to_recipe(std::string name, DictionaryRecipe& recipe) {
   } else if (name == "monomials" || name == "polynomial") {
     recipe.monomials = true;
   } else {
-    detail::require(name == "hermite", "--dictionary has '", name, "', but the choices are ",
-                    dictionary_names);
+    require(name == "hermite", "--dictionary has '", name, "', but the choices are ",
+            dictionary_names);
     recipe.hermite = true;
   }
 }
@@ -148,10 +148,10 @@ class DictionaryFitter {
       add_to_recipe(name, recipe);
     }
     if (arguments_.centres != "kmeans" && !recipe.uniform_centres) {
-      detail::require(recipe.gaussians || !recipe.kernels.empty(),
-                      "--centres is given, but the dictionary has no radial functions");
-      detail::require(arguments_.rbfs.empty() && data_.info.delays == Delays{},
-                      "a table of --centres goes with neither --rbfs nor --delays");
+      require(recipe.gaussians || !recipe.kernels.empty(),
+              "--centres is given, but the dictionary has no radial functions");
+      require(arguments_.rbfs.empty() && data_.info.delays == Delays{},
+              "a table of --centres goes with neither --rbfs nor --delays");
       recipe.centres =
           load_matched(arguments_.centres, data_.info.state_labels, "the states").values;
     }
@@ -173,12 +173,12 @@ class DictionaryFitter {
                           .ridges = parse_list<double>("--ridge", arguments_.ridges, true),
                           .ranks = parse_list<Index>("--rank", arguments_.ranks, false),
                           .progress = terminal_progress()};
-    detail::require(has_kernels() || (counts.empty() && grid.widths.empty()),
-                    "--rbfs or --width is given, but the dictionary has no radial functions");
-    detail::require(polynomial || degrees.empty(),
-                    "--poly-degree is given, but the dictionary has no polynomials");
-    detail::require(!has_kernels() || degrees.size() <= 1,
-                    "--poly-degree takes one value if the dictionary has radial functions too");
+    require(has_kernels() || (counts.empty() && grid.widths.empty()),
+            "--rbfs or --width is given, but the dictionary has no radial functions");
+    require(polynomial || degrees.empty(),
+            "--poly-degree is given, but the dictionary has no polynomials");
+    require(!has_kernels() || degrees.size() <= 1,
+            "--poly-degree takes one value if the dictionary has radial functions too");
     recipe_.degree = degrees.empty() ? recipe_.degree : degrees.front();
     if (arguments_.select || adapts_) {
       propose(grid, polynomial);
@@ -243,7 +243,7 @@ class DictionaryFitter {
       return make_dictionary(snapshots, recipe);
     } catch (const InvalidArgument& error) {
       if (std::string_view(error.what()).starts_with("centres is")) {
-        detail::fail(error.what(), "; ask for fewer centres with --rbfs");
+        fail(error.what(), "; ask for fewer centres with --rbfs");
       }
       throw;
     }
@@ -262,12 +262,13 @@ class DictionaryFitter {
   template <class M>
   [[nodiscard]] io::ModelInfo describe(const Fit<M, EDMDStatistics>& fit) const {
     io::ModelInfo info = data_.info;
+    info.samples = data_.view.samples();
     info.held_out_error = fit.held_out_error;
     if (const Index unknowns = fit.statistics.regressor_moments.rows();
         data_.view.samples() < unknowns) {
-      info.warnings.push_back(detail::join(
-          data_.view.samples(), " samples are too few to determine ", unknowns,
-          " coefficients for each function; collect more, or use a smaller dictionary"));
+      info.warnings.push_back(
+          join(data_.view.samples(), " samples are too few to determine ", unknowns,
+               " coefficients for each function; collect more, or use a smaller dictionary"));
     }
     // Beyond this size, the eigenvectors would take longer than the fit.
     if (fit.model.lifted_size() <= 600) {
@@ -283,7 +284,7 @@ class DictionaryFitter {
   [[nodiscard]] std::string as_options(const Settings& settings) const {
     std::string text;
     const auto add = [&](std::size_t choices, const char* option, auto value) {
-      text += choices > 1 ? detail::join(text.empty() ? "" : " ", option, ' ', value) : "";
+      text += choices > 1 ? join(text.empty() ? "" : " ", option, ' ', value) : "";
     };
     add(grid_.sizes.size(), has_kernels() ? "--rbfs" : "--poly-degree", settings.size);
     add(settings.size > 0 ? grid_.widths.size() : 0, "--width", settings.width);
@@ -301,7 +302,8 @@ class DictionaryFitter {
 
 }  // namespace
 
-FitResult fit_on_dictionary(const FitArguments& arguments, const FitData& data) {
+FitResult fit_on_dictionary(const FitArguments& arguments) {
+  const FitData data = load_fit_data(arguments);
   const DictionaryFitter fitter(arguments, data);
   if (arguments.method == "bilinear") {
     return fitter.run([](const SnapshotView& snapshots, const RuntimeDictionary& dictionary,

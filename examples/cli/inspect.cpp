@@ -27,12 +27,12 @@ std::string describe_dictionary(const RuntimeDictionary& dictionary, Index state
     text.append(text.empty() ? "" : " + ").append(io::detail::type_name(part.functions));
     const auto add_details = [&](const auto& functions) {
       if constexpr (requires { functions.degree(); }) {
-        text += detail::join(" (degree ", functions.degree(), ')');
+        text += join(" (degree ", functions.degree(), ')');
       } else if constexpr (requires { functions.width(); }) {
-        text += detail::join(" (", functions.size(state_size), " of width ",
-                             rounded(functions.width()), ')');
+        text +=
+            join(" (", functions.size(state_size), " of width ", rounded(functions.width()), ')');
       } else if constexpr (requires { functions.phases(); }) {
-        text += detail::join(" (", functions.size(state_size), ')');
+        text += join(" (", functions.size(state_size), ')');
       }
     };
     std::visit(add_details, part.functions);
@@ -65,8 +65,8 @@ std::string largest_entries(const Eigen::VectorXcd& mode, const Labels& labels) 
   Vector sizes = mode.head(std::ssize(labels)).cwiseAbs();
   std::string text;
   for (Index k = 0, at = 0; k < 3 && sizes.maxCoeff(&at) > 0; ++k) {
-    text += detail::join(k > 0 ? ", " : "", io::detail::quote(labels[static_cast<std::size_t>(at)]),
-                         ' ', rounded(sizes[at]));
+    text += join(k > 0 ? ", " : "", io::detail::quote(labels[static_cast<std::size_t>(at)]), ' ',
+                 rounded(sizes[at]));
     sizes[at] = 0;
   }
   return text;
@@ -107,16 +107,16 @@ struct InspectCommand {
       }
       summary.json["eigenvalues"].push_back(std::move(entry));
     }
-    summary.text += detail::join('\n', table.str(), "\nShown: ", shown, " of ", found.values.size(),
-                                 " (--modes). A residual near 1 or above marks a spurious pair.\n");
+    summary.text += join('\n', table.str(), "\nShown: ", shown, " of ", found.values.size(),
+                         " (--modes). A residual near 1 or above marks a spurious pair.\n");
   }
 
   void print_eigenfunctions(const Eigen::MatrixXcd& values) const {
     Labels labels;
     Matrix parts(2 * std::min(modes, values.rows()), values.cols());
     for (Index j = 0; 2 * j < parts.rows(); ++j) {
-      labels.push_back(detail::join("phi", j + 1, "_real"));
-      labels.push_back(detail::join("phi", j + 1, "_imag"));
+      labels.push_back(join("phi", j + 1, "_real"));
+      labels.push_back(join("phi", j + 1, "_imag"));
       parts.row(2 * j) = values.row(j).real();
       parts.row(2 * j + 1) = values.row(j).imag();
     }
@@ -130,8 +130,8 @@ struct InspectCommand {
 
   template <SpectralModel M>
   void show(const io::SavedModel& saved, const M& model) const {
-    detail::require(!edges, "--edges needs a model from --method network, but ", path, " holds a ",
-                    io::detail::kind_name(model.system()), " one");
+    require(!edges, "--edges needs a model from --method network, but ", path, " holds a ",
+            io::detail::kind_name(model.system()), " one");
     const Spectrum found = spectrum(model);
     if (!states.empty()) {
       print_eigenfunctions(
@@ -144,8 +144,8 @@ struct InspectCommand {
   }
 
   void show(const io::SavedModel& saved, const NetworkKoopman<>& model) const {
-    detail::require(states.empty(), "--eigenfunctions needs a linear or bilinear model, but ", path,
-                    " holds a network model");
+    require(states.empty(), "--eigenfunctions needs a linear or bilinear model, but ", path,
+            " holds a network model");
     ModelSummary summary = summarise_model(saved, std::nullopt);
     if (edges) {
       summary.json["edges"] = json::array();
@@ -165,8 +165,8 @@ struct InspectCommand {
     const io::SavedModel saved = io::load_model(path);
     const auto inspect = [&](const auto& model) {
       if (!folder.empty()) {
-        note(detail::join("wrote ", io::detail::quote_list(io::export_matrices(folder, model)),
-                          " to ", folder.string(), " as .npy, as .csv and in model.mat"));
+        note(join("wrote ", io::detail::quote_list(io::export_matrices(folder, model)), " to ",
+                  folder.string(), " as .npy, as .csv and in model.mat"));
       }
       show(saved, model);
     };
@@ -176,12 +176,12 @@ struct InspectCommand {
 
 }  // namespace
 
-std::string rounded(double value) { return detail::join(std::setprecision(4), value); }
+std::string rounded(double value) { return join(std::setprecision(4), value); }
 
 void ModelSummary::add(const char* key, nlohmann::json value, const std::string& title,
                        const std::string& shown) {
   json[key] = std::move(value);
-  text += detail::join(std::left, std::setw(26), title, shown, '\n');
+  text += join(std::left, std::setw(26), title, shown, '\n');
 }
 
 void ModelSummary::warn() const {
@@ -201,9 +201,9 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
     summary.add(key, count, title, std::to_string(count));
   };
   const auto add_labels = [&](const char* key, const Labels& labels) {
-    summary.add(key, labels.size(), key,
-                labels.empty() ? "none"
-                               : detail::join(labels.size(), ": ", io::detail::quote_list(labels)));
+    summary.add(
+        key, labels.size(), key,
+        labels.empty() ? "none" : join(labels.size(), ": ", io::detail::quote_list(labels)));
   };
   const auto add_model = [&](const auto& model) {
     const std::string kind(io::detail::kind_name(model.system()));
@@ -212,9 +212,9 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
     add_labels("states", saved.state_labels);
     add_labels("inputs", saved.input_labels);
     if (saved.delays.depth() > 0) {
-      summary.add("state_delays", saved.delays.states, "delays",
-                  detail::join(saved.delays.states, " of the states, ", saved.delays.inputs,
-                               " of the inputs"));
+      summary.add(
+          "state_delays", saved.delays.states, "delays",
+          join(saved.delays.states, " of the states, ", saved.delays.inputs, " of the inputs"));
     }
     if constexpr (requires { model.system().influence; }) {
       add_count("arcs", "arcs (one-way edges)", model.system().influence.nonZeros());
@@ -231,11 +231,11 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
   }
   if (spectral_radius) {
     summary.add("spectral_radius", *spectral_radius, "spectral radius",
-                detail::join(std::setprecision(6), *spectral_radius));
+                join(std::setprecision(6), *spectral_radius));
     // The constant function's eigenvalue is 1, give or take rounding.
     summary.json["stable"] = *spectral_radius <= 1 + 1e-8;
     if (!summary.json["stable"].get<bool>()) {
-      summary.json["warnings"].push_back(detail::join(
+      summary.json["warnings"].push_back(join(
           "the model is unstable: its spectral radius is ", std::setprecision(9), *spectral_radius,
           ", so long predictions grow without bound; see --max-radius of kmpc fit"));
     }

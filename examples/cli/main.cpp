@@ -13,9 +13,11 @@ int main(int argc, char** argv) {
   app.set_version_flag("--version", "kmpc " + std::string(kmpc::version));
   app.require_subcommand(0, 1);
   app.footer("Exit codes: 0 done, 2 bad usage or input, 3 infeasible control problem, 1 other.");
-  for (const auto add : {cli::add_run_command, cli::add_graph_command, cli::add_simulate_command,
-                         cli::add_fit_command, cli::add_predict_command, cli::add_control_command,
-                         cli::add_inspect_command, cli::add_reproduce_command}) {
+  for (const auto add :
+       {cli::add_run_command, cli::add_graph_command, cli::add_table_command,
+        cli::add_simulate_command, cli::add_fit_command, cli::add_predict_command,
+        cli::add_forecast_command, cli::add_estimate_command, cli::add_control_command,
+        cli::add_inspect_command, cli::add_reproduce_command}) {
     add(app);
   }
 
@@ -34,7 +36,9 @@ int main(int argc, char** argv) {
   } catch (const cli::Failure& failure) {
     return stop(failure.what(), failure.exit_code);
   } catch (const kmpc::Error& error) {
-    return stop(error.what(), cli::exit_bad_input);
+    const auto commands = app.get_subcommands();
+    return stop(cli::in_terms_of_options(error, commands.empty() ? app : *commands.front()),
+                cli::exit_bad_input);
   } catch (const std::bad_alloc&) {
     return stop("out of memory; use fewer samples, runs or dictionary functions", 1);
   } catch (const std::exception& error) {

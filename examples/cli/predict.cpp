@@ -15,8 +15,8 @@ namespace kmpc::cli {
 namespace {
 
 void require_past(const io::ModelInfo& model, const std::string& path, Index rows) {
-  detail::require(rows > model.delays.depth(), path, " has ", rows, " rows, but the model needs ",
-                  model.delays.depth() + 1, " consecutive times to start from");
+  require(rows > model.delays.depth(), path, " has ", rows, " rows, but the model needs ",
+          model.delays.depth() + 1, " consecutive times to start from");
 }
 
 /// Warns, and returns true, if the model would cut one of the states off.
@@ -28,8 +28,8 @@ bool note_range(const io::SavedModel& saved, const MatrixView& states) {
   const NetworkSystem& system = network->system();
   const bool outside = (states.array() < system.lower || states.array() > system.upper).any();
   if (outside) {
-    note(detail::join("warning: the model keeps states between ", system.lower, " and ",
-                      system.upper, ", so those beyond are taken to be at these limits"));
+    note(join("warning: the model keeps states between ", system.lower, " and ", system.upper,
+              ", so those beyond are taken to be at these limits"));
   }
   return outside;
 }
@@ -50,8 +50,8 @@ struct PredictCommand {
 
   /// The present states among the results, which must be numbers.
   [[nodiscard]] static Matrix present(const io::SavedModel& saved, const Matrix& results) {
-    detail::require(results.allFinite(), "the prediction overflows: the model is unstable, or the ",
-                    "states are far from those that it was fitted to");
+    require(results.allFinite(), "the prediction overflows: the model is unstable, or the ",
+            "states are far from those that it was fitted to");
     return results.topRows(std::ssize(saved.state_labels));
   }
 
@@ -92,8 +92,8 @@ struct PredictCommand {
         by_row[read.episode_rows[number].begin()[saved.delays.depth() + time]] = part.col(time);
       }
     }
-    detail::require(!by_row.empty(), series, " has no run of ", saved.delays.depth() + 1,
-                    " consecutive times, which the model needs to start from");
+    require(!by_row.empty(), series, " has no run of ", saved.delays.depth() + 1,
+            " consecutive times, which the model needs to start from");
     // Not every row can be started from, so each result names its own.
     Labels labels = saved.state_labels;
     labels.insert(labels.begin(), "start_row");
@@ -116,9 +116,9 @@ struct PredictCommand {
       }
     }
     const Index periods = steps.value_or(std::max<Index>(applied.cols() - past, 1));
-    detail::require(applied.cols() >= past + periods, inputs, " has ", applied.cols(),
-                    " rows, but must have one, or ", past + periods, ": ", past,
-                    " for the past and ", periods, " for the future");
+    require(applied.cols() >= past + periods, inputs, " has ", applied.cols(),
+            " rows, but must have one, or ", past + periods, ": ", past, " for the past and ",
+            periods, " for the future");
     detail::require_memory(4 * detail::dense_bytes(table.values.rows(), periods),
                            "holding the trajectory", "use fewer --steps");
     note_range(saved, table.values.rightCols(1));
@@ -131,22 +131,22 @@ struct PredictCommand {
   }
 
   void operator()() const {
-    detail::require(!states.empty() || !series.empty(), "give --states or --series");
+    require(!states.empty() || !series.empty(), "give --states or --series");
     const io::SavedModel saved = io::load_model(path);
     if (!series.empty()) {
       from_series(saved);
       return;
     }
-    detail::require(inputs.empty() == saved.input_labels.empty(),
-                    inputs.empty() ? "the model has inputs, so --inputs is needed"
-                                   : "the model has no inputs, but --inputs is given");
+    require(inputs.empty() == saved.input_labels.empty(),
+            inputs.empty() ? "the model has inputs, so --inputs is needed"
+                           : "the model has no inputs, but --inputs is given");
     trajectory ? from_last_row(saved) : from_each_row(saved);
   }
 
   static void note_past(const io::ModelInfo& model) {
     if (const Index depth = model.delays.depth(); depth > 0) {
-      note(detail::join("the model has delays, so the rows are consecutive times, and the results ",
-                        "start with that for row ", depth + 1));
+      note(join("the model has delays, so the rows are consecutive times, and the results ",
+                "start with that for row ", depth + 1));
     }
   }
 };
@@ -160,12 +160,12 @@ StartStates load_start_states(const io::SavedModel& model, const std::string& st
   require_past(model, states, rows);
   Episode episode{table.values};
   if (model.delays.inputs > 0) {
-    detail::require(!past_inputs.empty(), "the model has delayed inputs, so --inputs must give ",
-                    "those that acted after each row of ", states);
+    require(!past_inputs.empty(), "the model has delayed inputs, so --inputs must give ",
+            "those that acted after each row of ", states);
     episode.inputs = load_matched(past_inputs, model.input_labels, "the model").values;
-    detail::require(episode.inputs.cols() == rows || episode.inputs.cols() == rows - 1, past_inputs,
-                    " has ", episode.inputs.cols(), " rows, but the ", rows, " rows of ", states,
-                    " need ", rows - 1, " or ", rows);
+    require(episode.inputs.cols() == rows || episode.inputs.cols() == rows - 1, past_inputs,
+            " has ", episode.inputs.cols(), " rows, but the ", rows, " rows of ", states, " need ",
+            rows - 1, " or ", rows);
   }
   PredictCommand::note_past(model);
   note_range(model, table.values);

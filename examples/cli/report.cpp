@@ -47,7 +47,7 @@ void for_each_line(const TextTable& table, const Visit& visit) {
 }  // namespace
 
 std::string fixed(double value, int decimals) {
-  return detail::join(std::fixed, std::setprecision(decimals), value);
+  return join(std::fixed, std::setprecision(decimals), value);
 }
 
 std::string escape_html(std::string_view text) {
@@ -97,7 +97,7 @@ std::string TextTable::html() const {
     const char* tag = &cells == &header ? "th" : "td";
     text += "<tr>";
     for (const std::string& cell : cells) {
-      text += detail::join('<', tag, '>', escape_html(cell), "</", tag, '>');
+      text += join('<', tag, '>', escape_html(cell), "</", tag, '>');
     }
     text += "</tr>\n";
   });
@@ -127,7 +127,7 @@ void Report::table(const std::string& id, const TextTable& cells) {
   if (cells.rows.size() <= most_rows) {
     body_ += cells.html();
   } else {
-    paragraph(detail::join("The ", cells.rows.size(), " rows are in ", id, ".csv."));
+    paragraph(join("The ", cells.rows.size(), " rows are in ", id, ".csv."));
   }
 }
 
@@ -138,20 +138,20 @@ void Report::figure(const Figure& plot) {
     io::write_file(folder_ / (plot.id + ".svg"), *svg);
   }
   lacks_plots_ = lacks_plots_ || !svg;
-  body_ += detail::join("<figure>", svg.value_or(""), "<figcaption>",
-                        svg ? "" : escape_html(plot.title) + ". ", escape_html(plot.caption),
-                        " Data: ", plot.id, ".csv.</figcaption></figure>\n");
+  body_ +=
+      join("<figure>", svg.value_or(""), "<figcaption>", svg ? "" : escape_html(plot.title) + ". ",
+           escape_html(plot.caption), " Data: ", plot.id, ".csv.</figcaption></figure>\n");
 }
 
 void Report::finish() const {
   const std::string title = escape_html(title_);
   io::write_file(
       folder_ / "report.html",
-      detail::join("<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n",
-                   "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n",
-                   "<title>", title, "</title><style>", style, "</style></head><body>\n<h1>", title,
-                   "</h1>\n", lacks_plots_ ? detail::join("<p><b>", gnuplot_hint, "</b></p>") : "",
-                   body_, "<p>Made by kmpc ", version, ".</p></body></html>\n"));
+      join("<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n",
+           "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n", "<title>",
+           title, "</title><style>", style, "</style></head><body>\n<h1>", title, "</h1>\n",
+           lacks_plots_ ? join("<p><b>", gnuplot_hint, "</b></p>") : "", body_, "<p>Made by kmpc ",
+           version, ".</p></body></html>\n"));
   if (lacks_plots_) {
     note(gnuplot_hint);
   }

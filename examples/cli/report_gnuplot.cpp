@@ -28,7 +28,7 @@ constexpr std::string_view label_token = "KMPCLABEL";
 
 std::string drawing_style(const Series& series) {
   const std::string colour =
-      detail::join(" lc rgb '", palette.at(static_cast<std::size_t>(series.colour)), '\'');
+      join(" lc rgb '", palette.at(static_cast<std::size_t>(series.colour)), '\'');
   // Shapes differ too, so that a series is not told by its colour alone.
   constexpr std::array shapes{6, 4, 8, 10, 2, 12, 1, 3, 7, 7};
   const int shape = shapes.at(static_cast<std::size_t>(series.colour));
@@ -38,9 +38,9 @@ std::string drawing_style(const Series& series) {
     case Mark::dashed_line:
       return "with lines lw 2 dt 2" + colour;
     case Mark::line_with_points:
-      return detail::join("with linespoints lw 2 ps 0.8 pt ", shape, colour);
+      return join("with linespoints lw 2 ps 0.8 pt ", shape, colour);
     case Mark::points:
-      return detail::join("with points ps 0.9 pt ", shape, colour);
+      return join("with points ps 0.9 pt ", shape, colour);
     case Mark::dots:
       return "with points ps 0.35 pt 7" + colour;
     case Mark::band:
@@ -75,8 +75,8 @@ std::string script_of(const Figure& figure) {
       script << "set label '" << label_token << "' at " << series.x[i] << ',' << series.y[i]
              << " offset 0.6,0.3 font ',11' front\n";
     }
-    plot += detail::join(plot.empty() ? "plot" : ",", " $data", index, ' ', drawing_style(series),
-                         series.mark == Mark::band ? " notitle" : " title '" + series.name + '\'');
+    plot += join(plot.empty() ? "plot" : ",", " $data", index, ' ', drawing_style(series),
+                 series.mark == Mark::band ? " notitle" : " title '" + series.name + '\'');
   }
   script << plot << '\n';
   return script.str();

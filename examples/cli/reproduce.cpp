@@ -91,12 +91,12 @@ class PaperTable {
       for (std::size_t family = 0; row.column && family < graph_families.size(); ++family) {
         const double ratio = row.summary(family).mean / published(row, family);
         if (ratio > 1.25 || ratio < 0.8) {
-          found += detail::join(found.empty() ? "" : "; ", ratio > 1 ? "higher" : "lower", " on ",
-                                graph_families.at(family).name, " (", fixed(ratio, 2), " times)");
+          found += join(found.empty() ? "" : "; ", ratio > 1 ? "higher" : "lower", " on ",
+                        graph_families.at(family).name, " (", fixed(ratio, 2), " times)");
         }
       }
       if (!found.empty()) {
-        lines.push_back(detail::join(quantity, ", ", row.label, ": ours is ", found, '.'));
+        lines.push_back(join(quantity, ", ", row.label, ": ours is ", found, '.'));
       }
     }
   }
@@ -133,8 +133,8 @@ struct Reproduction {
       models.push_back(fit_methods(bed.training(range), bed.methods(true)));
       for (const Prediction& prediction :
            predict_all(models.back(), bed.mean_field, bed.test_cases(range))) {
-        errors.add(detail::join(range.lowest, " to ", range.highest), models.size() - 1,
-                   prediction.name, family, prediction.error);
+        errors.add(join(range.lowest, " to ", range.highest), models.size() - 1, prediction.name,
+                   family, prediction.error);
       }
     }
     const double budget = 70;
@@ -162,12 +162,12 @@ struct Reproduction {
   }
 
   void present(const Thoroughness& work, Report& report) const {
-    const std::string setting = detail::join(
-        "Graphs of 100 nodes and 500 edges, ", work.graphs, " of each kind; ", work.samples,
-        " training states with 10 runs each; ", work.cases, " test cases with ", work.test_runs,
-        " runs each; ", work.outbreaks, " outbreaks.",
-        work.graphs > 1 ? " Spreads are standard deviations over the graphs." : "",
-        work.fine ? "" : " This is a quick run, on fewer data than the paper's.");
+    const std::string setting =
+        join("Graphs of 100 nodes and 500 edges, ", work.graphs, " of each kind; ", work.samples,
+             " training states with 10 runs each; ", work.cases, " test cases with ",
+             work.test_runs, " runs each; ", work.outbreaks, " outbreaks.",
+             work.graphs > 1 ? " Spreads are standard deviations over the graphs." : "",
+             work.fine ? "" : " This is a quick run, on fewer data than the paper's.");
     report.paragraph(
         "The experiments of section 4 of Tavasoli, Henry and Shakeri (arXiv:2108.02005). edmd is "
         "the paper's full model and reduced its reduced one; network is this library's own. " +
@@ -233,8 +233,7 @@ struct ReproduceCommand {
                                        constant_input_figures(beds, reproduction.claims));
     for (Index graph = 0; graph < work.graphs; ++graph) {
       for (std::size_t family = 0; family < graph_families.size(); ++family) {
-        note(detail::join(graph_families.at(family).name, " graph ", graph + 1, " of ",
-                          work.graphs));
+        note(join(graph_families.at(family).name, " graph ", graph + 1, " of ", work.graphs));
         const Testbed bed(graph_families.at(family), work,
                           seed + static_cast<std::uint64_t>(graph));
         reproduction.measure(bed, family, graph == 0 && family == 0);

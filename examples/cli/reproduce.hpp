@@ -33,7 +33,7 @@ struct RateRange {
   double highest;
 
   [[nodiscard]] Sampler inputs() const { return uniform_between(1 - highest, 1 - lowest); }
-  [[nodiscard]] std::string text() const { return detail::join(lowest, " ≤ β ≤ ", highest); }
+  [[nodiscard]] std::string text() const { return join(lowest, " ≤ β ≤ ", highest); }
 };
 
 inline constexpr RateRange narrow_range{0.2, 0.7};

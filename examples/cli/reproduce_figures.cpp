@@ -112,8 +112,8 @@ struct Sweeps {
         {name, Mark::line_with_points, colour, ranks, evaluate(ranks, reduced_error)});
     const Eigen::Vector2d tail(reduced_error(static_cast<double>(methods.reducer.rank)),
                                reduced_error(20));
-    claims.add(detail::join("more than ", methods.reducer.rank, " modes gain little (", name,
-                            "; taken as under a fifth of the error)"),
+    claims.add(join("more than ", methods.reducer.rank, " modes gain little (", name,
+                    "; taken as under a fifth of the error)"),
                from_to(tail) + " at 20 modes", tail[1] > 0.8 * tail[0]);
 
     const Vector rates = sweep_points(bed, {0.25, 0.4, 0.55, 0.75, 1});
@@ -157,8 +157,8 @@ Figure homogeneous_figure(const std::string& id, const Testbed& bed, const RateR
   const Vector& errors = figure.series.front().y;
   const double middle = errors[errors.size() / 2];
   claims.add("the error grows towards the ends of the training range (" + range.text() + ')',
-             detail::join(fixed(middle, 1), "% in the middle; ", fixed(errors[0], 1), "% and ",
-                          fixed(errors[errors.size() - 1], 1), "% at the ends"),
+             join(fixed(middle, 1), "% in the middle; ", fixed(errors[0], 1), "% and ",
+                  fixed(errors[errors.size() - 1], 1), "% at the ends"),
              middle < std::min(errors[0], errors[errors.size() - 1]));
   return figure;
 }
@@ -173,8 +173,8 @@ std::vector<Figure> constant_input_figures(const std::vector<Testbed>& beds, Cla
   first_period.next = true_trajectory(bed, first_period.states, first_period.inputs).col(1);
   const auto predictions = predict_all(models, bed.mean_field, first_period);
   claims.add("with a constant input the full model is comparable to the mean field",
-             detail::join("errors of ", fixed(predictions.front().error, 1), "% and ",
-                          fixed(predictions.back().error, 1), "% from 10% infected"),
+             join("errors of ", fixed(predictions.front().error, 1), "% and ",
+                  fixed(predictions.back().error, 1), "% from 10% infected"),
              predictions.front().error < 1.5 * predictions.back().error);
   Sweeps sweeps;
   for (int colour = 4; const Testbed& each : beds) {
@@ -197,7 +197,7 @@ std::vector<Figure> varying_input_figures(const Testbed& bed, const FittedMethod
                "infection rate β (per unit of time)",
                "A sine with a period of 10, whose phase moves by a quarter turn across the nodes."};
   for (int colour = 4; const Index node : {Index{0}, nodes / 2, nodes - 1}) {
-    input.series.push_back({detail::join("node ", node), Mark::line_with_points, colour++,
+    input.series.push_back({join("node ", node), Mark::line_with_points, colour++,
                             counting(rates.cols()).array() + 1, rates.row(node)});
   }
   const Matrix inputs = 1 - rates.array();
@@ -214,8 +214,8 @@ std::vector<Figure> budget_figures(const Testbed& bed, const Scores& scores, Cla
   const ClosedLoopResult& full = result_of(scores, "edmd");
   const ClosedLoopResult& uniform = result_of(scores, "uniform");
   claims.add("budget MPC ends the outbreak, and a uniform allocation does not",
-             detail::join(fixed(100 * full.extinct_share, 0), "% and ",
-                          fixed(100 * uniform.extinct_share, 0), "% end within 10 periods"),
+             join(fixed(100 * full.extinct_share, 0), "% and ",
+                  fixed(100 * uniform.extinct_share, 0), "% end within 10 periods"),
              full.extinct_share > 0.5 && uniform.extinct_share < 0.5);
   const Vector input = full.mean_inputs.col(0);
   const double central = input.dot(result_of(scores, "katz").mean_inputs.col(0)) / input.sum();

@@ -33,27 +33,27 @@ struct RunResults {
   }
 
   [[nodiscard]] std::string setting() const {
-    return detail::join(graph_name, ": ", graph.network.nodes(), " nodes, ", graph.network.edges(),
-                        graph.network.directed() ? " directed" : "", " edges. Trained on ",
-                        training.samples, " states with ", training.runs, " runs each.");
+    return join(graph_name, ": ", graph.network.nodes(), " nodes, ", graph.network.edges(),
+                graph.network.directed() ? " directed" : "", " edges. Trained on ",
+                training.samples, " states with ", training.runs, " runs each.");
   }
 
   [[nodiscard]] std::string prediction_title() const {
-    return detail::join("Prediction error one period ahead (", cases.samples(), " fresh cases, ",
-                        test_runs, " runs each)");
+    return join("Prediction error one period ahead (", cases.samples(), " fresh cases, ", test_runs,
+                " runs each)");
   }
 
   [[nodiscard]] std::string control_title() const {
-    return detail::join(problem == "budget" ? "Control with a budget of "
-                                            : "Minimum-cost control; baselines have a budget of ",
-                        budget, " (", any_loop().effort.cols(), " outbreaks of ",
-                        any_loop().effort.rows(), " periods)");
+    return join(problem == "budget" ? "Control with a budget of "
+                                    : "Minimum-cost control; baselines have a budget of ",
+                budget, " (", any_loop().effort.cols(), " outbreaks of ", any_loop().effort.rows(),
+                " periods)");
   }
 
   [[nodiscard]] std::string edges_line() const {
     const EdgeRecovery found = recovery();
-    return detail::join("Edges of the network model: F1 ", fixed(found.f1, 3), " (precision ",
-                        fixed(found.precision, 3), ", recall ", fixed(found.recall, 3), ").");
+    return join("Edges of the network model: F1 ", fixed(found.f1, 3), " (precision ",
+                fixed(found.precision, 3), ", recall ", fixed(found.recall, 3), ").");
   }
 
   [[nodiscard]] TextTable prediction_table() const {
@@ -220,9 +220,9 @@ struct RunCommand {
     const auto wants = [&](const char* name) {
       return std::ranges::count(methods, name) + std::ranges::count(methods, "all") > 0;
     };
-    detail::require(!rbfs || wants("edmd") || wants("reduced"),
-                    "--rbfs applies only to --method edmd and reduced");
-    detail::require(!rank || wants("reduced"), "--rank applies only to --method reduced");
+    require(!rbfs || wants("edmd") || wants("reduced"),
+            "--rbfs applies only to --method edmd and reduced");
+    require(!rank || wants("reduced"), "--rank applies only to --method reduced");
     // A tiny graph has fewer states than the paper has centres.
     const Index centres =
         rbfs.value_or(std::min(graph.default_rbfs(), Index{1} << std::min<Index>(nodes - 1, 20)));

@@ -23,8 +23,8 @@ struct SimulateCommand {
     const Matrix applied = inputs.empty() ? Matrix::Zero(plant.input_size(), samples)
                                           : load_inputs(inputs, nodes, "the graph", samples);
     const auto name_cell = [&](const std::string& file, Index node, Index sample) {
-      return detail::join(file, ", row ", sample + 1, ", node '",
-                          nodes[static_cast<std::size_t>(node)], "': ");
+      return join(file, ", row ", sample + 1, ", node '", nodes[static_cast<std::size_t>(node)],
+                  "': ");
     };
     // The library checks these too, but knows neither the files nor the labels.
     const Vector most = process.treatment ? Vector::Constant(plant.input_size(), infinity)
@@ -32,13 +32,13 @@ struct SimulateCommand {
     for (Index sample = 0; sample < samples; ++sample) {
       for (Index node = 0; node < plant.state_size(); ++node) {
         if (const double x = starts.values(node, sample); x != 0 && x != 1) {
-          detail::fail(name_cell(states, node, sample), "the state is ", x,
-                       ", but must be 0 (susceptible) or 1 (infected)");
+          fail(name_cell(states, node, sample), "the state is ", x,
+               ", but must be 0 (susceptible) or 1 (infected)");
         }
         if (const double u = applied(node, sample);
             u < -detail::input_slack || u > most[node] + detail::input_slack) {
-          detail::fail(name_cell(inputs, node, sample), "the input is ", u, ", but must not ",
-                       u < 0 ? "be negative" : detail::join("exceed beta0 = ", most[node]));
+          fail(name_cell(inputs, node, sample), "the input is ", u, ", but must not ",
+               u < 0 ? "be negative" : join("exceed beta0 = ", most[node]));
         }
       }
     }
@@ -57,13 +57,13 @@ struct SimulateCommand {
     save_csv(out / "Y.csv", nodes, data.next);
     save_csv(out / "X.csv", nodes, data.states);
     save_csv(out / "U.csv", nodes, data.inputs);
-    note(detail::join("wrote X.csv, U.csv and Y.csv to ", out.string(), ": ", data.samples(),
-                      " states with ", data.runs(), " runs each"));
+    note(join("wrote X.csv, U.csv and Y.csv to ", out.string(), ": ", data.samples(),
+              " states with ", data.runs(), " runs each"));
   }
 
   void operator()() const {
-    detail::require(!states.empty() || !out.empty(),
-                    "give --states for end states, or --out for a random training set");
+    require(!states.empty() || !out.empty(),
+            "give --states for end states, or --out for a random training set");
     const io::LabelledNetwork read = load_graph(graph, seed);
     const GillespieSIS plant(read.network, process.sis(read.labels));
     if (!out.empty()) {

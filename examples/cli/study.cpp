@@ -41,7 +41,7 @@ Scores control_all(const Network& network, const SISOptions& process, const Fitt
 
 const ClosedLoopResult& result_of(const Scores& scores, const std::string& name) {
   const auto found = std::ranges::find(scores, name, &PolicyScore::name);
-  detail::require(found != scores.end(), "there is no policy named ", name);
+  require(found != scores.end(), "there is no policy named ", name);
   return found->result;
 }
 

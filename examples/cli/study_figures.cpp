@@ -63,7 +63,7 @@ Matrix lay_out(const Network& network) {
 using Arcs = std::set<std::pair<Index, Index>>;
 
 Series arc_series(const std::string& name, Mark mark, int colour, const Arcs& arcs) {
-  Series series{detail::join(name, " (", arcs.size(), ')'), mark, colour, Vector(std::ssize(arcs)),
+  Series series{join(name, " (", arcs.size(), ')'), mark, colour, Vector(std::ssize(arcs)),
                 Vector(std::ssize(arcs))};
   for (Index i = 0; const auto& [from, to] : arcs) {
     series.x[i] = static_cast<double>(from);
@@ -109,7 +109,7 @@ Figure cost_figure(const std::string& id, const Scores& scores) {
 
 Figure allocation_figure(const std::string& id, const Scores& scores, const Vector& katz,
                          Index period) {
-  Figure figure{id, detail::join("Allocation against centrality in period ", period + 1),
+  Figure figure{id, join("Allocation against centrality in period ", period + 1),
                 "Katz centrality (share of the highest)", "mean input (units of rate)",
                 "A point for each node: its input, as a mean over the outbreaks."};
   figure.settings = "set offsets graph 0.03, graph 0.03, 0.05, 0.05\nset autoscale fix";
@@ -169,8 +169,7 @@ Figure network_figure(const io::LabelledNetwork& graph, const PolicyScore& score
       "set offsets graph 0.04, graph 0.1, graph 0.04, graph 0.04\nset autoscale xfix\n"
       "set autoscale yfix\n";
   const Vector input = score.result.mean_inputs.col(0);
-  figure.settings +=
-      detail::join("set cbrange [0:", input.maxCoeff() > 0 ? input.maxCoeff() : 1, ']');
+  figure.settings += join("set cbrange [0:", input.maxCoeff() > 0 ? input.maxCoeff() : 1, ']');
   const Matrix points = lay_out(graph.network);
   const std::vector<Edge> edges = graph.network.edge_list();
   const auto ends = [&](Index axis) -> Vector {
@@ -206,8 +205,8 @@ Figure edges_figure(const Network& network, const std::vector<Edge>& learned) {
           {arc_series("found", Mark::dots, colour_of("network"), found),
            arc_series("missed", Mark::points, colour_of("edmd"), missed),
            arc_series("false", Mark::points, colour_of("uniform"), spurious)},
-          detail::join("set xrange [-1:", network.nodes(), "]\nset yrange [-1:", network.nodes(),
-                       "]\nset size square")};
+          join("set xrange [-1:", network.nodes(), "]\nset yrange [-1:", network.nodes(),
+               "]\nset size square")};
 }
 
 }  // namespace kmpc::cli

@@ -2,6 +2,10 @@
 
 // The whole library but for files (kmpc/io/io.hpp) and MPI (kmpc/identification/mpi.hpp).
 
+#include "kmpc/core/compiler.hpp"
+
+// Under a compiler that is refused, the reason is then the only error.
+#ifdef KMPC_COMPILER_IS_SUPPORTED
 #include "kmpc/control/koopman_mpc.hpp"
 #include "kmpc/control/problem.hpp"
 #include "kmpc/control/standard_problems.hpp"
@@ -32,8 +36,10 @@
 #include "kmpc/dictionary/recipe.hpp"
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "kmpc/dictionary/standardised.hpp"
+#include "kmpc/estimation/observer.hpp"
 #include "kmpc/evaluation/baselines.hpp"
 #include "kmpc/evaluation/closed_loop.hpp"
+#include "kmpc/evaluation/closed_loop_result.hpp"
 #include "kmpc/evaluation/comparison.hpp"
 #include "kmpc/evaluation/edge_recovery.hpp"
 #include "kmpc/evaluation/informed_planner.hpp"
@@ -45,6 +51,8 @@
 #include "kmpc/identification/edmd_options.hpp"
 #include "kmpc/identification/feed_through_reducer.hpp"
 #include "kmpc/identification/identifier.hpp"
+#include "kmpc/identification/likelihood_options.hpp"
+#include "kmpc/identification/network_fit.hpp"
 #include "kmpc/identification/network_identifier.hpp"
 #include "kmpc/identification/residuals.hpp"
 #include "kmpc/identification/selection.hpp"
@@ -66,6 +74,12 @@
 #include "kmpc/network/components.hpp"
 #include "kmpc/network/generators.hpp"
 #include "kmpc/network/network.hpp"
+#include "kmpc/process/evidence.hpp"
+#include "kmpc/process/layers.hpp"
+#include "kmpc/process/measurement.hpp"
+#include "kmpc/process/process.hpp"
+#include "kmpc/process/states.hpp"
+#include "kmpc/process/transition.hpp"
 #include "kmpc/qp/active_set.hpp"
 #include "kmpc/qp/active_set_options.hpp"
 #include "kmpc/qp/problem.hpp"
@@ -75,7 +89,9 @@
 #include "kmpc/simulation/gillespie_sis.hpp"
 #include "kmpc/simulation/mean_field.hpp"
 #include "kmpc/simulation/plants.hpp"
+#include "kmpc/simulation/posterior.hpp"
 #include "kmpc/simulation/samplers.hpp"
 #include "kmpc/simulation/simulator.hpp"
 #include "kmpc/simulation/sis_options.hpp"
 #include "kmpc/simulation/trajectories.hpp"
+#endif
