@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "kmpc/network/network.hpp"
+#include "kmpc/process/layers.hpp"
 
 namespace kmpc::testing {
 
@@ -44,13 +45,79 @@ struct MasterEquation {
   }
 };
 
-inline Index state_number(const VectorView& state) {
+/// Digit i, in the base of the number of compartments, is node i's compartment.
+inline Index state_number(const VectorView& codes, Index base = 2) {
   Index number = 0;
-  for (Index node = 0; node < state.size(); ++node) {
-    number |= static_cast<Index>(state[node]) << node;
+  for (Index node = codes.size() - 1; node >= 0; --node) {
+    number = number * base + static_cast<Index>(codes[node]);
   }
   return number;
 }
+
+inline Index joint_states(const Process& process, Index nodes) {
+  return std::lround(std::pow(process.size(), nodes));
+}
+
+/// Any process on all k^n states, by small Taylor steps. It reads the transitions as they were
+/// written, and shares no code with the simulator.
+struct JointDistribution {
+  Vector distribution;
+  double expected_infections = 0;
+
+  JointDistribution(const Process& process, const std::vector<Layer>& layers, const Vector& input,
+                    const Vector& start, double time) {
+    const Index nodes = start.size();
+    const Index states = joint_states(process, nodes);
+    // The arcs of this graph are flows between states. One more state adds up the infections.
+    std::vector<Edge> flows;
+    double fastest = 0;
+    for (Index state = 0; state < states; ++state) {
+      const auto at = [&](Index node) { return state / joint_states(process, node) % process.size(); };
+      double leaving = 0;
+      for (const Transition& transition : process.transitions()) {
+        const Index from = process.compartment(transition.from);
+        const Index to = process.compartment(transition.to);
+        const auto flow = [&](Index node, double weight) {
+          if (at(node) == from) {
+            const double rate = weight * (transition.rate.expand(nodes, "rate")[node] +
+                                          transition.input * input[node]);
+            flows.push_back({state, state + (to - from) * joint_states(process, node), rate});
+            if (process.is_infected(to) && !process.is_infected(from)) {
+              flows.push_back({state, states, rate});
+            }
+            leaving += rate;
+          }
+        };
+        for (Index node = 0; node < nodes && transition.by.empty(); ++node) {
+          flow(node, 1);
+        }
+        for (const Layer& layer : layers) {
+          if (!transition.by.empty() && layer.name == transition.layer) {
+            layer.network.for_each_arc([&](Index source, Index node, double weight) {
+              flow(node, at(source) == process.compartment(transition.by) ? weight : 0);
+            });
+          }
+        }
+      }
+      flows.push_back({state, state, -leaving});
+      fastest = std::max(fastest, leaving);
+    }
+    const auto steps = static_cast<int>(std::ceil(2 * time * fastest)) + 1;
+    Vector p = Vector::Unit(states + 1, state_number(start, process.size()));
+    for (int step = 0; step < steps; ++step) {
+      Vector term = p;
+      for (int order = 1; order <= 8; ++order) {
+        Vector next = Vector::Zero(states + 1);
+        for (const Edge& flow : flows) {
+          next[flow.to] += term[flow.from] * flow.weight * time / (steps * order);
+        }
+        p += term = next;
+      }
+    }
+    distribution = p.head(states);
+    expected_infections = p[states];
+  }
+};
 
 /// Pearson's statistic as a standard normal score (Wilson and Hilferty). Cells that expect fewer
 /// than 10 are pooled, and a count in an impossible cell gives infinity.

@@ -1,12 +1,15 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <utility>
+#include <vector>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/core/random.hpp"
+#include "kmpc/process/states.hpp"
 
 namespace kmpc {
 
@@ -32,6 +35,55 @@ inline Sampler outbreak_of(double prevalence) {
       const bool infected = random.below(state.size() - node) < left;
       state[node] = infected ? 1 : 0;
       left -= infected ? 1 : 0;
+    }
+  };
+}
+
+/// Draws the shares of the compartments uniformly (from a flat Dirichlet distribution), and then
+/// each node's compartment with those chances. With two compartments it is random_outbreak().
+inline Sampler random_compartments(const Process& process) {
+  if (process.size() == 2) {
+    return random_outbreak();
+  }
+  return [process](RandomStream& random, VectorRef state) {
+    const Index nodes = node_count(process, state.size());
+    std::vector<double> edges(static_cast<std::size_t>(process.size()));
+    double total = 0;
+    for (double& edge : edges) {
+      edge = total += random.exponential();
+    }
+    for (Index node = 0; node < nodes; ++node) {
+      const double point = random.uniform() * total;
+      Index at = 0;
+      for (const double edge : edges) {
+        at += point >= edge ? 1 : 0;
+      }
+      for (Index c = 1; c < process.size(); ++c) {
+        state[(c - 1) * nodes + node] = static_cast<double>(static_cast<int>(at == c));
+      }
+    }
+  };
+}
+
+/// Makes this share of the nodes infectious, as outbreak_of(share) does, and leaves the rest in the
+/// first compartment. If several compartments are infectious, they take the nodes in turn.
+inline Sampler outbreak_of(const Process& process, double prevalence) {
+  std::vector<Index> seeds{process.first_infectious()};
+  for (Index c = seeds.front() + 1; c < process.size(); ++c) {
+    if (process.is_infectious(c)) {
+      seeds.push_back(c);
+    }
+  }
+  return [process, seeds, choose = outbreak_of(prevalence)](RandomStream& random, VectorRef state) {
+    const Index nodes = node_count(process, state.size());
+    Vector chosen(nodes);
+    choose(random, chosen);
+    std::fill_n(state.data(), state.size(), 0.0);
+    std::size_t turn = 0;
+    for (Index node = 0; node < nodes; ++node) {
+      if (chosen[node] != 0) {
+        state[(seeds[turn++ % seeds.size()] - 1) * nodes + node] = 1;
+      }
     }
   };
 }

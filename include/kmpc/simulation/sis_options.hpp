@@ -4,6 +4,8 @@
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/per_entry.hpp"
+#include "kmpc/process/rates.hpp"
+#include "kmpc/simulation/gillespie_options.hpp"
 
 namespace kmpc {
 
@@ -15,18 +17,7 @@ enum class SISInput : std::uint8_t {
   treatment,
 };
 
-/// How a run is drawn. Every method is exact; they differ in speed alone.
-enum class SISMethod : std::uint8_t {
-  /// Whichever is expected to be cheapest, chosen again as prevalence changes.
-  automatic,
-  /// Gillespie's direct method. It wastes no attempt, so it suits extreme rates.
-  direct,
-  /// Composition and rejection over the infected nodes. It suits low prevalence.
-  rejection,
-  /// A Poisson number of attempts from a fixed table. It suits high prevalence, and gives no event
-  /// times: when they are asked for, another method is used.
-  uniformisation,
-};
+using SISMethod = SimulationMethod;
 
 struct SISOptions {
   /// The rate at which one infected neighbour, through a weight of 1, infects the node. Default: 1.
@@ -41,10 +32,20 @@ struct SISOptions {
   SISMethod method = SISMethod::automatic;
 };
 
+/// The Process that the options describe, on so many nodes.
+inline Process to_process(const SISOptions& options, Index nodes) {
+  detail::require_non_negative("beta0", options.beta0.expand(nodes, "beta0"));
+  detail::require_non_negative("delta", options.delta.expand(nodes, "delta"));
+  const Process sis = Process::sis()
+                          .with_rate("S:I", options.beta0)
+                          .with_rate("I:S", options.delta)
+                          .with_period(options.period);
+  return options.input == SISInput::treatment ? sis.with_treatment() : sis;
+}
+
 namespace detail {
 
-/// An optimiser may pass a bound by its tolerance; that is no reason to stop a closed loop.
-inline constexpr double input_slack = 1e-7;
+inline constexpr double input_slack = input_tolerance;
 
 struct SISRates {
   Vector beta{};

@@ -5,7 +5,7 @@
 #include <limits>
 
 #include "kmpc/core/types.hpp"
-#include "kmpc/simulation/detail/sis_run.hpp"
+#include "kmpc/simulation/detail/run.hpp"
 
 namespace kmpc::detail {
 
@@ -14,15 +14,17 @@ namespace kmpc::detail {
 class AliasBuilder {
  public:
   /// Calls `write(slot, threshold, alias)` once for each weight. The weights must not all be zero.
-  template <class Write>
-  void build(const VectorView& weights, const Write& write) {
+  template <class Weights, class Write>
+  void build(const Weights& weights, const Write& write) {
     const Index size = weights.size();
-    shares_ = weights / weights.sum() * static_cast<double>(size);
+    const double total = sum_of(size, [&](Index i) { return weights[i]; });
+    shares_.resize(size);
     // Short slots fill the list from its start and long ones from its end, without a branch.
     order_.resize(size);
     Index short_end = 0;
     Index long_begin = size;
     for (Index slot = 0; slot < size; ++slot) {
+      shares_[slot] = weights[slot] / total * static_cast<double>(size);
       order_[short_end] = order_[long_begin - 1] = static_cast<std::int32_t>(slot);
       const Index is_short = shares_[slot] < 1 ? 1 : 0;
       short_end += is_short;
@@ -45,8 +47,8 @@ class AliasBuilder {
   }
 
  private:
-  Vector shares_;
-  Column<std::int32_t> order_;
+  SignedVector<double> shares_;
+  SignedVector<std::int32_t> order_;
 };
 
 }  // namespace kmpc::detail

@@ -1,0 +1,191 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <limits>
+#include <memory>
+
+#include "kmpc/core/random.hpp"
+#include "kmpc/simulation/detail/alias_table.hpp"
+#include "kmpc/simulation/detail/run.hpp"
+
+namespace kmpc::detail {
+
+/// The arcs into each node, layer after layer. Spontaneous rules have a layer of their own, in
+/// which the only source is the spare entry of the state.
+template <class = void>
+struct Incoming {
+  using Node = std::uint32_t;
+
+  Index nodes;
+  /// For each layer and node, the summed weight and the first arc.
+  SignedVector<double> strength{};
+  SignedVector<Node> first{};
+  /// With weights, each node's arcs form an alias table, and an arc has two sources in a row.
+  SignedVector<Node> sources{};
+  SignedVector<std::uint64_t> thresholds{};
+  bool weighted = false;
+
+  explicit Incoming(const Population& population) : nodes(population.nodes) {
+    Index arcs = 1;
+    for (const Network& network : population.networks) {
+      weighted = weighted || network.weighted();
+      arcs += network.arcs();
+    }
+    constexpr Index most = std::numeric_limits<Node>::max() / 2;
+    require(arcs <= most, "the layers have ", arcs, " arcs, but may have at most ", most);
+    sources.assign(weighted ? 2 * arcs : arcs, static_cast<Node>(nodes));
+    thresholds.resize(weighted ? arcs : 0);
+    first.push_back(0);
+    for (const Network& network : population.networks) {
+      add(network.reversed());
+    }
+  }
+
+  [[nodiscard]] Node spare_arc() const { return first[first.size() - 1]; }
+
+ private:
+  void add(const Network& reversed) {
+    const Index offset = spare_arc();
+    AliasBuilder builder;
+    SignedVector<double> weights;
+    for (Index node = 0; node < nodes; ++node) {
+      const Index begin = reversed.first_arc(node);
+      const auto source = [&](Index i) { return static_cast<Node>(reversed.target(begin + i)); };
+      weights.resize(reversed.first_arc(node + 1) - begin);
+      double sum = 0;
+      for (Index i = 0; i < weights.size(); ++i) {
+        sum += weights[i] = reversed.weight(begin + i);
+        if (!weighted) {
+          sources[offset + begin + i] = source(i);
+        }
+      }
+      strength.push_back(sum);
+      first.push_back(static_cast<Node>(offset + begin + weights.size()));
+      if (weighted && sum > 0) {
+        builder.build(weights, [&](Index slot, std::uint64_t threshold, Index alias) {
+          const Index arc = offset + begin + slot;
+          thresholds[arc] = threshold;
+          sources[2 * arc] = source(slot);
+          sources[2 * arc + 1] = source(alias);
+        });
+      }
+    }
+  }
+};
+
+/// A rule fires on a node, through the arc from a source.
+struct Attempt {
+  std::uint32_t node;
+  std::uint32_t source;
+};
+
+/// Draws attempts in proportion to given rates, for any weights: first a node and a rule, from an
+/// alias table, and then one of the node's arcs.
+template <class D = void>
+class AttemptTable {
+ public:
+  /// A slot has a byte for the number of a rule.
+  static constexpr Index most_rules = 256;
+
+  /// `rates` has the summed rate of each rule and node, rule after rule. One must be positive.
+  void build(const Population& population, const Incoming<D>& arcs,
+             const SignedVector<double>& rates) {
+    using Node = std::uint32_t;
+    items_.resize(rates.size() + 1);
+    weights_.resize(rates.size() + 1);
+    Index count = 0;
+    for (Index r = 0; r < population.rules(); ++r) {
+      const Index layer = population.rule(r).layer;
+      const double* rate = rates.data() + r * arcs.nodes;
+      const Node* first = arcs.first.data() + (layer < 0 ? 0 : layer * arcs.nodes);
+      const Node spare = arcs.spare_arc();
+      // Those of rate zero are written over.
+      for (Index node = 0; node < arcs.nodes; ++node) {
+        items_[count] = {layer < 0 ? Choice{static_cast<Node>(node), spare, 1}
+                                   : Choice{static_cast<Node>(node), first[node],
+                                            first[node + 1] - first[node]},
+                         static_cast<Node>(r)};
+        weights_[count] = rate[node];
+        count += rate[node] > 0 ? 1 : 0;
+      }
+    }
+    weights_.resize(count);
+    slots_.resize(count);
+    builder_.build(weights_, [&](Index slot, std::uint64_t threshold, Index alias) {
+      const Item& own = items_[slot];
+      const Item& other = items_[alias];
+      slots_[slot] = {(threshold & ~rule_bits) | other.rule << 8U | own.rule,
+                      {own.choice, other.choice}};
+    });
+  }
+
+  /// An attempt for each random word, and its rule unless `rules` is null. Drawing does not look at
+  /// the state, so on a large graph its cache misses overlap.
+  void draw(const Incoming<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
+            std::uint8_t* rules) const {
+    if (rules == nullptr) {
+      arcs.weighted ? choose<true, false>(arcs, words, count, attempts, rules)
+                    : choose<false, false>(arcs, words, count, attempts, rules);
+    } else {
+      arcs.weighted ? choose<true, true>(arcs, words, count, attempts, rules)
+                    : choose<false, true>(arcs, words, count, attempts, rules);
+    }
+    // A loop of its own keeps many more of these reads in flight.
+    const std::uint32_t* sources = arcs.sources.data();
+    for (Index i = 0; i < count; ++i) {
+      attempts[i].source = sources[attempts[i].source];
+    }
+  }
+
+ private:
+  /// A node, and the range of its arcs.
+  struct Choice {
+    std::uint32_t node;
+    std::uint32_t first;
+    std::uint32_t count;
+  };
+  struct Item {
+    Choice choice;
+    std::uint32_t rule;
+  };
+  struct alignas(32) Slot {
+    /// Its lowest two bytes hold the rules of the two choices.
+    std::uint64_t threshold;
+    std::array<Choice, 2> choice;
+  };
+  static constexpr std::uint64_t rule_bits = 0xffff;
+
+  template <bool weighted, bool with_rules>
+  void choose(const Incoming<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
+              std::uint8_t* rules) const {
+    const Slot* table = slots_.data();
+    const auto slots = static_cast<std::uint64_t>(slots_.size());
+    const std::uint64_t* thresholds = arcs.thresholds.data();
+    for (Index i = 0; i < count; ++i) {
+      // The upper half of word x size picks an entry, and the lower half is still uniform.
+      const std::uint64_t word = words[i];
+      const Slot& slot = table[multiply_high(word, slots)];
+      const unsigned side = word * slots >= slot.threshold ? 1 : 0;
+      const Choice& choice = slot.choice[side];
+      // The words that make a choice form an interval. Their multiples of the golden ratio are
+      // equidistributed, so they serve as a second word, to within the rounding of the rates.
+      const std::uint64_t second = word * golden_ratio;
+      std::uint64_t entry = choice.first + multiply_high(second, choice.count);
+      if constexpr (weighted) {
+        entry = 2 * entry + (second * choice.count >= thresholds[entry] ? 1 : 0);
+      }
+      attempts[i] = {choice.node, static_cast<std::uint32_t>(entry)};
+      if constexpr (with_rules) {
+        rules[i] = static_cast<std::uint8_t>(slot.threshold >> (8 * side));
+      }
+    }
+  }
+
+  SignedVector<Item> items_;
+  SignedVector<double> weights_;
+  SignedVector<Slot> slots_;
+  AliasBuilder builder_;
+};
+
+}  // namespace kmpc::detail

@@ -1,0 +1,255 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <vector>
+
+#include "kmpc/simulation/detail/direct_method.hpp"
+#include "kmpc/simulation/detail/rejection_method.hpp"
+#include "kmpc/simulation/detail/uniformisation.hpp"
+
+namespace kmpc::detail {
+
+/// Checks states and inputs, and gives each run, or each part of one, to the cheapest method.
+template <class D = void>
+class Engine {
+ public:
+  Engine(const Process& process, const std::vector<Layer>& layers, SimulationMethod method);
+
+  [[nodiscard]] const Population& population() const { return *population_; }
+
+  Transitions advance(VectorRef state, const VectorView& input, RandomStream& random,
+                      std::vector<Event>* events);
+  void sample(const VectorView& state, const VectorView& input, RandomStream& random,
+              MatrixRef ends);
+
+ private:
+  // Costs in units of one uniformised attempt, from the simulation benchmarks.
+  static constexpr double rejection_attempt_cost = 10;
+  static constexpr double flat_attempt_cost = 0.45;
+  static constexpr double tree_level_cost = 1;
+  /// For each entry of the uniformised table.
+  static constexpr double table_entry_cost = 2;
+
+  void read_state(const double* state) {
+    const Index nodes = population_->nodes;
+    const Index size = population_->process().size();
+    start_.assign(nodes + 1, 0);
+    Code* at = start_.data();
+    at[nodes] = nowhere;
+    bool is_valid = true;
+    for (Index c = 1; c < size; ++c) {
+      const double* entries = state + (c - 1) * nodes;
+      for (Index node = 0; node < nodes; ++node) {
+        // On the bits, since comparing doubles would branch. The shift drops the sign of a zero.
+        const auto bits = std::bit_cast<std::uint64_t>(entries[node]);
+        const auto is_here = static_cast<unsigned>(bits == std::bit_cast<std::uint64_t>(1.0));
+        is_valid &= (static_cast<unsigned>(bits << 1U == 0) |
+                     (is_here & static_cast<unsigned>(at[node] == 0))) != 0;
+        at[node] = static_cast<Code>(at[node] + is_here * c);
+      }
+    }
+    if (!is_valid) {
+      refuse(state);
+    }
+  }
+
+  void refuse(const double* state) const {
+    const Index nodes = population_->nodes;
+    const Process& process = population_->process();
+    for (Index node = 0; node < nodes; ++node) {
+      double sum = 0;
+      for (Index i = node; i < process.state_size(nodes); i += nodes) {
+        require(state[i] == 0 || state[i] == 1, "state[", i, "] is ", state[i], ", but must be ",
+                process.is_sis() ? "0 (susceptible) or 1 (infected)" : "0 or 1");
+        sum += state[i];
+      }
+      require(sum <= 1, "the state puts node ", node, " in ", sum, " compartments at once");
+    }
+  }
+
+  void write_state(double* state) const {
+    static constexpr std::array<double, 2> values{0, 1};
+    const Index nodes = population_->nodes;
+    const Index size = population_->process().size();
+    const Code* at = run_.at.data();
+    for (Index c = 1; c < size; ++c, state += nodes) {
+      for (Index node = 0; node < nodes; ++node) {
+        state[node] = values[static_cast<std::size_t>(at[node] == c)];
+      }
+    }
+  }
+
+  void prepare(const VectorView& state, const VectorView& input, Index runs) {
+    const Population& population = *population_;
+    require_size("state", state.size(), population.process().state_size(population.nodes));
+    read_state(state.data());
+    const bool is_new = !has_rates_ || input.size() != input_.size() ||
+                        !std::equal(input_.begin(), input_.end(), input.data());
+    if (is_new) {
+      set_input(input);
+    }
+    start_attempt_rate_ = rejection_.attempt_rate(start_);
+    if (is_new || runs != runs_ || uniformised_.follows_state()) {
+      runs_ = runs;
+      start_table();
+    }
+  }
+
+  void set_input(const VectorView& input) {
+    const Population& population = *population_;
+    population.rates.apply(input, rates_);
+    has_rates_ = false;
+    rejection_.set_rates(rates_);
+    require(std::isfinite(rejection_.most_attempts()),
+            "the rates and weights are so large that their sum overflows");
+
+    // Between two spontaneous changes, a node seldom passes a compartment twice, whatever the
+    // induced rates.
+    const auto nodes = static_cast<double>(population.nodes);
+    double spontaneous = 0;
+    double arcs = 0;
+    for (Index r = 0; r < population.rules(); ++r) {
+      const double* rate = &rates_(0, r);
+      if (const Rule& rule = population.rule(r); rule.induced()) {
+        arcs += static_cast<double>(population.network(rule.layer).arcs());
+      } else {
+        spontaneous += sum_of(population.nodes, [&](Index node) { return rate[node]; });
+      }
+    }
+    const auto size = static_cast<double>(population.process().size());
+    const double most_events = (size - 1) * nodes + size * spontaneous * period();
+    direct_cost_ = most_events * (1 + arcs / nodes) * tree_level_cost * (4 + std::log2(nodes));
+
+    input_.resize(input.size());
+    std::copy_n(input.data(), input.size(), input_.data());
+    has_rates_ = true;
+  }
+
+  void start_table() {
+    uniformised_.set_rates(*population_, rates_, start_, static_cast<double>(runs_) * period());
+    is_start_table_ = true;
+  }
+
+  [[nodiscard]] double period() const { return population_->process().period(); }
+  /// Of a unit of time.
+  [[nodiscard]] double uniformised_cost() const {
+    return uniformised_.attempt_rate() * (uniformised_.is_flat() ? flat_attempt_cost : 1);
+  }
+
+  [[nodiscard]] SimulationMethod method_for(bool needs_times) const {
+    const bool needs_events = needs_times || !Uniformisation<D>::can_run(*population_);
+    if (method_ != SimulationMethod::automatic &&
+        !(method_ == SimulationMethod::uniformisation && needs_events)) {
+      return method_;
+    }
+    const double cost_rate =
+        needs_events ? rejection_attempt_cost * rejection_.most_attempts() : uniformised_cost();
+    if (direct_cost_ < cost_rate * period()) {
+      return SimulationMethod::direct;
+    }
+    return needs_events ? SimulationMethod::rejection : SimulationMethod::automatic;
+  }
+
+  void run_once(RandomStream& random, bool counting, std::vector<Event>* events) {
+    run_.at = start_;
+    run_.time = 0;
+    run_.transitions = {};
+    run_.events = events;
+    if (!is_start_table_) {
+      start_table();
+    }
+    switch (method_for(events != nullptr)) {
+      case SimulationMethod::direct:
+        direct_.run(*population_, rates_, period(), random, run_);
+        break;
+      case SimulationMethod::rejection:
+        rejection_.run(*population_, rates_, period(), infinity, random, run_);
+        break;
+      case SimulationMethod::uniformisation:
+        uniformised_.run(*population_, rates_, period(), counting, random, run_);
+        break;
+      case SimulationMethod::automatic:
+        alternate(counting, random);
+        break;
+    }
+  }
+
+  /// Rejection while few nodes act, and stretches of uniformisation while many do.
+  void alternate(bool counting, RandomStream& random) {
+    const double end = period();
+    const auto nodes = static_cast<double>(population_->nodes);
+    const double table_cost = table_entry_cost * static_cast<double>(rates_.size());
+    // Enough attempts that looking at the whole state between two stretches costs little.
+    const double stretch = uniformised_.follows_state() ? 200 + 2 * table_cost : 2000 + 16 * nodes;
+    double attempt_rate = start_attempt_rate_;
+    while (attempt_rate > 0) {
+      const double break_even = uniformised_cost() / rejection_attempt_cost;
+      if (attempt_rate < break_even) {
+        rejection_.run(*population_, rates_, end, 2 * break_even, random, run_);
+      }
+      // The last stretch may be longer, so that none is very short.
+      const double length = stretch / uniformised_cost();
+      uniformised_.run(*population_, rates_, end - run_.time < 2 * length ? end : run_.time + length,
+                       counting, random, run_);
+      if (run_.time >= end) {
+        break;
+      }
+      attempt_rate = rejection_.attempt_rate(run_.at);
+      if (uniformised_.follows_state()) {
+        uniformised_.set_rates(*population_, rates_, run_.at, 0);
+        is_start_table_ = false;
+      }
+    }
+  }
+
+  std::shared_ptr<const Population> population_;
+  SimulationMethod method_;
+  DirectMethod<D> direct_;
+  RejectionMethod<D> rejection_;
+  Uniformisation<D> uniformised_;
+
+  /// What follows from the input is kept for as long as it stays the same.
+  SignedVector<double> input_;
+  bool has_rates_ = false;
+  Matrix rates_;
+  double direct_cost_ = 0;
+
+  SignedVector<Code> start_;
+  Index runs_ = 0;
+  double start_attempt_rate_ = 0;
+  bool is_start_table_ = false;
+  Run run_;
+};
+
+template <class D>
+Engine<D>::Engine(const Process& process, const std::vector<Layer>& layers, SimulationMethod method)
+    : population_(std::make_shared<Population>(on_layers(process, layers))),
+      method_(method),
+      rejection_(*population_),
+      uniformised_(*population_) {}
+
+template <class D>
+Transitions Engine<D>::advance(VectorRef state, const VectorView& input, RandomStream& random,
+                               std::vector<Event>* events) {
+  prepare(state, input, 1);
+  run_once(random, true, events);
+  write_state(state.data());
+  return run_.transitions;
+}
+
+template <class D>
+void Engine<D>::sample(const VectorView& state, const VectorView& input, RandomStream& random,
+                       MatrixRef ends) {
+  require_shape("ends", ends, population_->process().state_size(population_->nodes), ends.cols());
+  prepare(state, input, ends.cols());
+  for (Index run = 0; run < ends.cols(); ++run) {
+    run_once(random, false, nullptr);
+    write_state(&ends(0, run));
+  }
+}
+
+}  // namespace kmpc::detail

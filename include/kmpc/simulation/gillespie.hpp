@@ -1,0 +1,66 @@
+#pragma once
+
+#include <vector>
+
+#include "kmpc/network/boost_graph.hpp"
+#include "kmpc/process/layers.hpp"
+#include "kmpc/simulation/detail/engine.hpp"
+#include "kmpc/simulation/gillespie_options.hpp"
+#include "kmpc/simulation/simulator.hpp"
+
+namespace kmpc {
+
+/// The exact Markov process of any Process, on a network or on layers. A state has a 0 or 1 for
+/// each node and each compartment but the first (see process/states.hpp). Copies share the graphs,
+/// and have their own scratch memory.
+///
+/// Use it as `Gillespie`: it is a template only so that it is compiled where it is used.
+template <class D = void>
+class BasicGillespie {
+ public:
+  BasicGillespie(const Process& process, const std::vector<Layer>& layers,
+                 const GillespieOptions& options = {})
+      : engine_(process, layers, options.method) {}
+
+  BasicGillespie(const Process& process, const Network& network,
+                 const GillespieOptions& options = {})
+      : engine_(process, {Layer{"", network}}, options.method) {}
+
+  template <BoostGraph Graph>
+  BasicGillespie(const Process& process, const Graph& graph, const GillespieOptions& options = {})
+      : BasicGillespie(process, to_network(graph), options) {}
+
+  [[nodiscard]] Index nodes() const { return engine_.population().nodes; }
+  [[nodiscard]] Index state_size() const { return process().state_size(nodes()); }
+  [[nodiscard]] Index input_size() const { return process().input_size(nodes()); }
+  /// The process as it is on these layers (see on_layers).
+  [[nodiscard]] const Process& process() const { return engine_.population().process(); }
+  /// The network of each of process().layers().
+  [[nodiscard]] const std::vector<Network>& networks() const {
+    return engine_.population().networks;
+  }
+
+  /// Moves `state` on by one period.
+  Transitions advance(VectorRef state, const VectorView& input, RandomStream& random) {
+    return engine_.advance(state, input, random, nullptr);
+  }
+
+  /// The same, and appends each event to `events`, in the order of time.
+  Transitions advance(VectorRef state, const VectorView& input, RandomStream& random,
+                      std::vector<Event>& events) {
+    return engine_.advance(state, input, random, &events);
+  }
+
+  /// Fills each column of `ends` with the end of an independent run. The runs share their set-up.
+  void sample(const VectorView& state, const VectorView& input, RandomStream& random,
+              MatrixRef ends) {
+    engine_.sample(state, input, random, ends);
+  }
+
+ private:
+  detail::Engine<D> engine_;
+};
+
+using Gillespie = BasicGillespie<>;
+
+}  // namespace kmpc
