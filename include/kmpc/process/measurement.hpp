@@ -91,11 +91,11 @@ struct Measurement {
     detail::require(cell == Cell::compartment, "the measurement's cells hold no compartments");
     detail::require_at_least("compartments", compartments, 2);
     detail::require(!positive.empty() || compartments == 2 || !reports.empty() || !errs(),
-                    "positive must say which of the ", compartments,
+                    detail::field("positive"), " must say which of the ", compartments,
                     " compartments the test detects");
     for (const Index detected : positive) {
-      detail::require(detected >= 1 && detected < compartments, "positive holds ", detected,
-                      ", but must be between 1 and ", compartments - 1);
+      detail::require(detected >= 1 && detected < compartments, detail::field("positive"),
+                      " holds ", detected, ", but must be between 1 and ", compartments - 1);
     }
     Matrix table(compartments, compartments);
     std::fill_n(table.data(), table.size(), 0.0);
@@ -154,8 +154,8 @@ struct Measurement {
     std::fill_n(row.data(), cells, not_observed);
     for (Index k = 0; k < (sensors.empty() ? cells : std::ssize(sensors)); ++k) {
       const Index i = sensors.empty() ? k : sensors[static_cast<std::size_t>(k)];
-      detail::require(i >= 0 && i < cells, "sensors holds ", i, ", but there are ", cells,
-                      " cells");
+      detail::require(i >= 0 && i < cells, detail::field("sensors"), " holds ", i,
+                      ", but there are ", cells, " cells");
       if (random.uniform() < share_seen) {
         row[i] = coded ? draw_report(table, state, i, random) : draw_around(state[i], random);
       }

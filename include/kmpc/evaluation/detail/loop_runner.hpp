@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/core/parallel.hpp"
 #include "kmpc/evaluation/closed_loop_result.hpp"
@@ -211,5 +212,7 @@ ClosedLoopResult run_loop(const Loop& loop, const ClosedLoopOptions& options,
                           const ProgressCallback& progress) {
   return LoopRunner<D>(loop, options).run_all(progress);
 }
+KMPC_PRECOMPILED(ClosedLoopResult run_loop(const Loop&, const ClosedLoopOptions&,
+                                           const ProgressCallback&));
 
 }  // namespace kmpc::detail
