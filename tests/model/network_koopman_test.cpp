@@ -3,6 +3,7 @@
 #include <cmath>
 #include <vector>
 
+#include "kmpc/core/random.hpp"
 #include "support/catch.hpp"
 #include "support/matrices.hpp"
 
@@ -143,9 +144,7 @@ TEST_CASE("A sliced matrix multiplies as a sparse one does") {
       });
       const Vector x = uniform(9, 1, -1, 1, random);
       Vector product = Vector::Zero(rows);
-      detail::SlicedMatrix(dense.sparseView()).multiply(x.data(), [&](Index row, double value) {
-        product[row] += value;
-      });
+      detail::SlicedMatrix<>(dense.sparseView()).multiply(x.data(), product.data());
       CHECK(max_difference(product, dense * x) < 1e-14);
     }
   }

@@ -1,0 +1,146 @@
+#pragma once
+
+#include <cstddef>
+#include <new>
+#include <vector>
+
+#include "kmpc/core/detail/vectors.hpp"
+#include "kmpc/core/parallel.hpp"
+
+// A network model is worked on in rows of cells: a cell is a node, or a node of one sample.
+
+// Tells the compiler that the turns of the next loop are independent.
+#if defined(__clang__) || !defined(__GNUC__)
+#define KMPC_INDEPENDENT_TURNS
+#elif defined(_OPENMP)
+#define KMPC_INDEPENDENT_TURNS _Pragma("omp simd")
+#else
+#define KMPC_INDEPENDENT_TURNS _Pragma("GCC ivdep")
+#endif
+
+namespace kmpc::detail {
+
+/// The length of a row is a multiple of this: the floats in the widest vector.
+inline constexpr Index cell_tile = 16;
+
+inline Index padded_cells(Index cells) { return (cells + cell_tile - 1) / cell_tile * cell_tile; }
+
+/// Starts at a cache line, since a vector that spans two loads at half the speed.
+template <class T>
+struct LineAllocator {
+  using value_type = T;
+  static constexpr std::size_t line = 64;
+
+  LineAllocator() = default;
+  template <class Other>
+  LineAllocator(const LineAllocator<Other>& /*other*/) {}
+
+  T* allocate(std::size_t count) {
+    return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t{line}));
+  }
+  void deallocate(T* memory, std::size_t /*count*/) {
+    ::operator delete(memory, std::align_val_t{line});
+  }
+  bool operator==(const LineAllocator&) const = default;
+};
+
+/// Memory for rows of cells, at first zero.
+template <class Real>
+class Cells {
+ public:
+  explicit Cells(Index size = 0) : values_(static_cast<std::size_t>(size)) {}
+
+  [[nodiscard]] Index size() const { return static_cast<Index>(values_.size()); }
+  [[nodiscard]] Real* data() { return values_.data(); }
+  [[nodiscard]] const Real* data() const { return values_.data(); }
+  Real& operator[](Index at) { return data()[at]; }
+  const Real& operator[](Index at) const { return data()[at]; }
+
+  /// At least `count` cells, with any values.
+  Real* claim(Index count) {
+    if (size() < count) {
+      *this = Cells();
+      *this = Cells(count);
+    }
+    return data();
+  }
+
+ private:
+  std::vector<Real, LineAllocator<Real>> values_;
+};
+
+/// Calls `body(tile, lane)` for the cells `tile + lane` from `first` to `last`, in vector lanes.
+template <class Body>
+[[gnu::always_inline]] inline void for_tiled_cells(Index first, Index last, const Body& body) {
+  for (Index tile = first; tile < last; tile += cell_tile) {
+    KMPC_INDEPENDENT_TURNS
+    for (Index lane = 0; lane < cell_tile; ++lane) {
+      body(tile, lane);
+    }
+  }
+}
+
+template <class Body>
+[[gnu::always_inline]] inline void for_cells(Index count, const Body& body) {
+  for_tiled_cells(0, count, [&](Index tile, Index lane) { body(tile + lane); });
+}
+
+/// sum += a b.
+template <class Real>
+[[gnu::always_inline]] inline void add_cell_products(Real* sum, const Real* a, const Real* b,
+                                                     Index count) {
+  for_cells(count, [=](Index i) { sum[i] += a[i] * b[i]; });
+}
+
+/// sum += factor a.
+template <class Real>
+[[gnu::always_inline]] inline void add_cells(Real* sum, Real factor, const Real* a, Index count) {
+  for_cells(count, [=](Index i) { sum[i] += factor * a[i]; });
+}
+
+/// A thread's share of a long row. It is large enough to pay for starting the threads.
+inline constexpr Index range_size = 4096;
+
+/// Calls `work(first, last)` for ranges of `range_size` items: on all threads, if there are
+/// several.
+template <class Work>
+void for_ranges(Index size, const Work& work) {
+  const Blocks ranges{0, size, range_size};
+  if (ranges.count() <= 1) {
+    work(Index{0}, size);
+    return;
+  }
+  parallel_for(ranges.count(), [&](Index range) {
+    work(ranges.first(range), ranges.first(range) + ranges.length(range));
+  });
+}
+
+/// While it lives, this thread takes denormal numbers for zero. Far from an outbreak, chances in
+/// single precision get that small, and an x86 processor then needs a hundred times as long.
+class FlushToZero {
+ public:
+#if defined(__x86_64__) && defined(__GNUC__)
+  FlushToZero() : before_(__builtin_ia32_stmxcsr()) {
+    if ((before_ & flags) != flags) {
+      __builtin_ia32_ldmxcsr(before_ | flags);
+    }
+  }
+  ~FlushToZero() {
+    if ((before_ & flags) != flags) {
+      __builtin_ia32_ldmxcsr(before_);
+    }
+  }
+#else
+  FlushToZero() = default;
+  ~FlushToZero() = default;
+#endif
+  FlushToZero(const FlushToZero&) = delete;
+  FlushToZero& operator=(const FlushToZero&) = delete;
+
+ private:
+  /// For results, and for operands.
+  [[maybe_unused]] static constexpr unsigned flags = 0x8040;
+  [[maybe_unused]] unsigned before_ = 0;
+};
+
+}  // namespace kmpc::detail

@@ -1,0 +1,102 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "kmpc/core/compiled.hpp"
+#include "kmpc/model/detail/flow_plan.hpp"
+#include "kmpc/model/detail/network_checks.hpp"
+#include "kmpc/model/detail/shuffled_matrix.hpp"
+#include "kmpc/model/detail/sliced_matrix.hpp"
+
+namespace kmpc::detail {
+
+/// A checked system, laid out for integration in either precision.
+template <class = void>
+struct NetworkTables {
+  /// One direction of a layer.
+  struct Product {
+    SlicedMatrix<> sliced;
+    ShuffledMatrix<> shuffled;
+
+    explicit Product(const InfluenceMatrix& matrix) : sliced(matrix), shuffled(matrix) {}
+
+    void operator()(const double* x, double* product) const { sliced.multiply(x, product); }
+    void operator()(const float* x, float* product) const {
+      shuffled.pays() ? shuffled.multiply(x, product) : sliced.multiply(x, product);
+    }
+  };
+
+  NetworkSystem system;
+  std::vector<NetworkTransition> transitions;
+  FlowPlan plan;
+  Index terms;
+  /// The length of a row.
+  Index stride = 0;
+  std::vector<Product> incoming;
+  std::vector<Product> outgoing;
+  /// As in Stage.
+  Index coefficient_step = 0;
+  Cells<double> coefficients;
+  Cells<float> rough_coefficients;
+
+  NetworkTables(NetworkSystem given, Index term_count)
+      : system(std::move(given)), terms(term_count) {
+    system.influence.makeCompressed();
+    for (NetworkLayer& layer : system.further_layers) {
+      layer.influence.makeCompressed();
+    }
+    validate_network_system(system, terms);
+    transitions = system.all_transitions();
+    plan = FlowPlan(system.compartments, system.layers(), transitions);
+    stride = padded_cells(system.nodes());
+    for (Index layer = 0; layer < system.layers(); ++layer) {
+      const Late<InfluenceMatrix, NetworkTables>& influence = system.influence_in(layer);
+      incoming.emplace_back(influence);
+      outgoing.emplace_back(InfluenceMatrix(influence.transpose()));
+    }
+    tile_coefficients();
+  }
+
+  /// A node's coefficient number k of a transition lies k tiles of cells further on.
+  [[nodiscard]] const double* coefficients_of(Index transition, Index node) const {
+    const Index lane = node % cell_tile;
+    return coefficients.data() + (node - lane) * coefficient_step + lane +
+           2 * terms * transition * cell_tile;
+  }
+
+ private:
+  void tile_coefficients() {
+    const Index count = 2 * terms * plan.transitions();
+    for (const NetworkTransition& transition : transitions) {
+      if (transition.rate.cols() > 1 || transition.rate_input.cols() > 1) {
+        coefficient_step = count;
+      }
+    }
+    const Index cells = coefficient_step > 0 ? stride : cell_tile;
+    coefficients = Cells<double>(cells * count);
+    rough_coefficients = Cells<float>(cells * count);
+    for (Index cell = 0; cell < cells; ++cell) {
+      Index at = (cell - cell % cell_tile) * count + cell % cell_tile;
+      for (const NetworkTransition& transition : transitions) {
+        for (const Matrix* block : {&transition.rate, &transition.rate_input}) {
+          for (Index k = 0; k < terms; ++k, at += cell_tile) {
+            coefficients[at] =
+                block->size() > 0 ? (*block)(k, std::min(cell, block->cols() - 1)) : 0;
+            rough_coefficients[at] = static_cast<float>(coefficients[at]);
+          }
+        }
+      }
+    }
+  }
+};
+
+template <class = void>
+std::shared_ptr<const NetworkTables<>> make_network_tables(NetworkSystem system, Index terms) {
+  return std::make_shared<const NetworkTables<>>(std::move(system), terms);
+}
+KMPC_PRECOMPILED(std::shared_ptr<const NetworkTables<>> make_network_tables(NetworkSystem, Index));
+
+}  // namespace kmpc::detail
