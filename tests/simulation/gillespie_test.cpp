@@ -131,7 +131,8 @@ TEST_CASE("Dropping finished nodes within a run keeps the distribution", "[slow]
   const auto recovered = [&](SimulationMethod method) {
     RandomStream random(11, static_cast<std::uint64_t>(method));
     Matrix ends(180, 1000);
-    Gillespie(process, network, {method}).sample(Vector::Unit(180, 60), Vector::Zero(60), random, ends);
+    Gillespie(process, network, {method})
+        .sample(Vector::Unit(180, 60), Vector::Zero(60), random, ends);
     return summarise(60 * compartment_shares(process, ends).row(3));
   };
   const Summary plain = recovered(SimulationMethod::direct);

@@ -72,7 +72,9 @@ struct JointDistribution {
     std::vector<Edge> flows;
     double fastest = 0;
     for (Index state = 0; state < states; ++state) {
-      const auto at = [&](Index node) { return state / joint_states(process, node) % process.size(); };
+      const auto at = [&](Index node) {
+        return state / joint_states(process, node) % process.size();
+      };
       double leaving = 0;
       for (const Transition& transition : process.transitions()) {
         const Index from = process.compartment(transition.from);

@@ -292,7 +292,7 @@ class Process {
                           other.layer != rule.layer,
                       "the transition ", name, " is given twice");
     }
-    for (const double rate : detail::given_rates(transition.rate)) {
+    for (const double rate : transition.rate.values()) {
       detail::require(std::isfinite(rate) && rate >= 0, "the rate of ",
                       detail::transition_name(transition, false), " is ", rate,
                       ", but must be finite and not negative");

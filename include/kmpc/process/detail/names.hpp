@@ -67,24 +67,9 @@ inline bool names_transition(std::string_view name, const Transition& transition
          name == transition.from + ':' + transition.to;
 }
 
-/// The rates as given: one if all nodes share it.
-inline std::vector<double> given_rates(const PerEntry& rate) {
-  for (Index size = 1;; ++size) {
-    try {
-      const Vector values = rate.expand(size - 1, "rate");
-      if (size > 1) {
-        return {values.data(), values.data() + values.size()};
-      }
-    } catch (const InvalidArgument&) {
-      if (size > 1000) {
-        return {};
-      }
-    }
-  }
-}
-
 inline bool same_rates(const PerEntry& a, const PerEntry& b) {
-  return given_rates(a) == given_rates(b);
+  return a.is_shared() == b.is_shared() &&
+         std::equal(a.values().begin(), a.values().end(), b.values().begin(), b.values().end());
 }
 
 /// The inducing compartments, and the latent stages on the way from an induced change to them.

@@ -102,10 +102,10 @@ class AttemptTable {
       const Node spare = arcs.spare_arc();
       // Those of rate zero are written over.
       for (Index node = 0; node < arcs.nodes; ++node) {
-        items_[count] = {layer < 0 ? Choice{static_cast<Node>(node), spare, 1}
-                                   : Choice{static_cast<Node>(node), first[node],
-                                            first[node + 1] - first[node]},
-                         static_cast<Node>(r)};
+        items_[count] = {
+            layer < 0 ? Choice{static_cast<Node>(node), spare, 1}
+                      : Choice{static_cast<Node>(node), first[node], first[node + 1] - first[node]},
+            static_cast<Node>(r)};
         weights_[count] = rate[node];
         count += rate[node] > 0 ? 1 : 0;
       }

@@ -1,12 +1,14 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <cmath>
 #include <cstdint>
-#include <cstring>
 #include <memory>
 #include <vector>
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/simulation/detail/direct_method.hpp"
 #include "kmpc/simulation/detail/rejection_method.hpp"
 #include "kmpc/simulation/detail/uniformisation.hpp"
@@ -193,8 +195,9 @@ class Engine {
       }
       // The last stretch may be longer, so that none is very short.
       const double length = stretch / uniformised_cost();
-      uniformised_.run(*population_, rates_, end - run_.time < 2 * length ? end : run_.time + length,
-                       counting, random, run_);
+      uniformised_.run(*population_, rates_,
+                       end - run_.time < 2 * length ? end : run_.time + length, counting, random,
+                       run_);
       if (run_.time >= end) {
         break;
       }
@@ -251,5 +254,11 @@ void Engine<D>::sample(const VectorView& state, const VectorView& input, RandomS
     write_state(&ends(0, run));
   }
 }
+
+KMPC_PRECOMPILED(Engine<>::Engine(const Process&, const std::vector<Layer>&, SimulationMethod));
+KMPC_PRECOMPILED(Transitions Engine<>::advance(VectorRef, const VectorView&, RandomStream&,
+                                               std::vector<Event>*));
+KMPC_PRECOMPILED(void Engine<>::sample(const VectorView&, const VectorView&, RandomStream&,
+                                       MatrixRef));
 
 }  // namespace kmpc::detail

@@ -64,8 +64,8 @@ class RejectionMethod {
         }
       }
     }
-    most_attempts_ = sum_of(plan_->entries - nodes_,
-                            [&](Index i) { return attempt_rates_[nodes_ + i]; });
+    most_attempts_ =
+        sum_of(plan_->entries - nodes_, [&](Index i) { return attempt_rates_[nodes_ + i]; });
     groups_.resize(0);
   }
 

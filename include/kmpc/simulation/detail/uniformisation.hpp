@@ -130,8 +130,8 @@ class Uniformisation {
         effects.push_back(
             {static_cast<std::uint64_t>(rule.from + 256 * (rule.induced() ? rule.by : nowhere)),
              static_cast<std::uint64_t>(rule.from ^ rule.to) | std::uint64_t{1} << (16 * field)});
-        is_binary = is_binary && (rule.from == 0 ? rule.by == 1 && field == 1
-                                                 : !rule.induced() && field == 2);
+        is_binary = is_binary &&
+                    (rule.from == 0 ? rule.by == 1 && field == 1 : !rule.induced() && field == 2);
         for (Index c = 0; c < leads.rows(); ++c) {
           is_open.push_back(leads(c, rule.from) ? 1 : 0);
           can_end = can_end || !leads(c, rule.from);
@@ -148,7 +148,8 @@ class Uniformisation {
   void draw_flat(Index count) {
     constexpr Index block = FlatTable<D>::block_words;
     constexpr Index per_block = block * FlatTable<D>::indices_per_word;
-    batch_.fill(words_.data(), static_cast<std::size_t>((count + per_block - 1) / per_block * block));
+    batch_.fill(words_.data(),
+                static_cast<std::size_t>((count + per_block - 1) / per_block * block));
     const Index redirected = flat_.draw(words_.data(), count);
     draw(redirected, nullptr);
     flat_.redirect(attempts_.data(), redirected);
