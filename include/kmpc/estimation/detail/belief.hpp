@@ -1,0 +1,134 @@
+#pragma once
+
+#include <algorithm>
+
+#include "kmpc/estimation/detail/links.hpp"
+
+namespace kmpc::detail {
+
+/// Far below any chance that matters, and large enough for products of a few not to underflow.
+inline constexpr double least_chance = 1e-40;
+
+/// A link's k x k table, as one of its ends sees it.
+template <class Real>
+struct Joint {
+  Real* table;
+  Index own_stride;
+  Index other_stride;
+
+  Real& operator()(Index own, Index other) const {
+    return table[own * own_stride + other * other_stride];
+  }
+};
+
+/// The chances of each node's k compartments, and the joint chances of each linked pair.
+struct Belief {
+  /// k x nodes.
+  Matrix nodes{};
+  /// k^2 x links. Without columns, the nodes are independent.
+  Matrix pairs{};
+
+  [[nodiscard]] Index compartments() const { return nodes.rows(); }
+  [[nodiscard]] Index ends() const { return 2 * pairs.cols(); }
+  [[nodiscard]] Joint<double> joint(Index end) { return seen_from(end, &pairs(0, end / 2)); }
+  [[nodiscard]] Joint<const double> joint(Index end) const {
+    return seen_from(end, &pairs(0, end / 2));
+  }
+
+ private:
+  template <class Real>
+  Joint<Real> seen_from(Index end, Real* table) const {
+    return {table, end % 2 == 0 ? 1 : compartments(), end % 2 == 0 ? compartments() : 1};
+  }
+};
+
+inline Matrix filled(Index rows, Index cols, double value) {
+  Matrix made(rows, cols);
+  fill(made, value);
+  return made;
+}
+
+/// A model's state, from chances that are k x nodes.
+inline Vector to_state(const Matrix& nodes) {
+  Vector state((nodes.rows() - 1) * nodes.cols());
+  for (Index i = 0; i < state.size(); ++i) {
+    state[i] = nodes(1 + i / nodes.cols(), i % nodes.cols());
+  }
+  return state;
+}
+
+/// Scales the values to a sum of 1, and returns the sum that they had.
+inline double normalise(double* values, Index count) {
+  double sum = 0;
+  for (Index i = 0; i < count; ++i) {
+    sum += values[i];
+  }
+  for (Index i = 0; i < count; ++i) {
+    values[i] = sum > 0 ? values[i] / sum : 1 / static_cast<double>(count);
+  }
+  return sum;
+}
+
+/// The chance that the node at `end` is in `own`, by its link's table.
+inline double margin(const Belief& belief, Index end, Index own) {
+  const auto joint = belief.joint(end);
+  double sum = 0;
+  for (Index other = 0; other < belief.compartments(); ++other) {
+    sum += joint(own, other);
+  }
+  return sum;
+}
+
+/// By how much the node at `end` being in c makes it likelier that the other end is in c too.
+inline double pull(const Belief& belief, Index end, Index c) {
+  const double both = belief.joint(end)(c, c);
+  const double own = margin(belief, end, c);
+  const double covariance = both - own * margin(belief, end ^ 1, c);
+  constexpr double rounding = 1e-12;
+  return std::clamp(covariance / (own * (1 - own + rounding) + least_chance), -1.0, 1.0);
+}
+
+/// Mixes in a belief of independent nodes, which gets this share.
+inline void blend(Belief& belief, const Matrix& nodes, double share, const Links& links) {
+  const Index k = belief.compartments();
+  for (Index i = 0; i < nodes.size(); ++i) {
+    belief.nodes(i) = (1 - share) * belief.nodes(i) + share * nodes(i);
+  }
+  for (Index end = 0; end < belief.ends(); end += 2) {
+    const auto joint = belief.joint(end);
+    for (Index b = 0; b < k; ++b) {
+      for (Index a = 0; a < k; ++a) {
+        joint(a, b) = (1 - share) * joint(a, b) +
+                      share * nodes(a, links.node(end)) * nodes(b, links.node(end + 1));
+      }
+    }
+  }
+}
+
+inline Belief independent(const Matrix& nodes, const Links& links) {
+  Belief belief{nodes, filled(nodes.rows() * nodes.rows(), links.ends() / 2, 0)};
+  blend(belief, nodes, 1, links);
+  return belief;
+}
+
+/// Scales each link's table towards its nodes' chances, and keeps its odds ratios. The two drift
+/// apart by the errors of integration only, so a few rounds do.
+inline void align(Belief& belief, const Links& links) {
+  constexpr Index passes = 4;
+  for (Index first = 0; first < belief.ends(); first += 2) {
+    for (Index pass = 0; pass < passes; ++pass) {
+      const Index end = first + pass % 2;
+      const auto joint = belief.joint(end);
+      for (Index own = 0; own < belief.compartments(); ++own) {
+        const double sum = margin(belief, end, own);
+        for (Index other = 0; other < belief.compartments(); ++other) {
+          const double given =
+              sum > 0 ? joint(own, other) / sum : belief.nodes(other, links.node(end ^ 1));
+          joint(own, other) = given * belief.nodes(own, links.node(end));
+        }
+      }
+    }
+  }
+}
+
+}  // namespace kmpc::detail

@@ -1,0 +1,177 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "kmpc/core/per_entry.hpp"
+#include "kmpc/estimation/detail/outbreak_dynamics.hpp"
+#include "kmpc/estimation/detail/prior.hpp"
+#include "kmpc/estimation/detail/propagation.hpp"
+#include "kmpc/estimation/detail/test_value.hpp"
+#include "kmpc/model/network_koopman.hpp"
+#include "kmpc/process/evidence.hpp"
+
+namespace kmpc {
+
+struct NetworkFilterOptions {
+  /// Default: exact.
+  Measurement measurement{};
+  /// Before the first row the nodes are independent. This is each one's chance of being infectious
+  /// then, or, with an entry for each of the state's, the whole expected state. Default: all nodes
+  /// have the shares that fit the first row in which a cell is observed, or equal ones before it.
+  std::optional<PerEntry> prior{};
+  /// The chance in each period that some node changes against the model, as by an infection from
+  /// outside. It lets the filter recover from what it held impossible. Default: 1e-4.
+  double surprise = 1e-4;
+  /// Once the chance that any node is infected is below this, `state()` shows none. A controller
+  /// would else pay for ever to keep a millionth of a case from growing. Default: 1e-3.
+  double negligible = 1e-3;
+  /// Whether the model's rates are those of the process itself, as a mean field's are. Default: no;
+  /// they were fitted to means, and make up for some of the correlation between neighbours.
+  bool exact_rates = false;
+  /// Says which compartments are infected and infectious; its rates are not read. Default: the
+  /// infectious ones are those that act on the first, as in all ready processes.
+  std::optional<Process> process{};
+};
+
+/// The Observer for network models, of any compartments and under any Measurement.
+///
+/// It keeps the joint chances of each linked pair of nodes, so that a test of one node bears on
+/// the others, and the chance that the outbreak is over. A period costs O(edges).
+class NetworkFilter {
+ public:
+  template <NodeDictionary D>
+  explicit NetworkFilter(const NetworkKoopman<D>& model, const NetworkFilterOptions& options = {})
+      : NetworkFilter(
+            model.system(),
+            [model](Index transition, Index node, double x, double s, double input) {
+              return model.rate(transition, node, x, s, input);
+            },
+            options) {}
+
+  /// Whether the system's states are chances, as the filter needs.
+  static bool suits(const NetworkSystem& system) {
+    return system.origin == 0 && system.scale == 1 && system.lower == 0 && system.upper == 1;
+  }
+
+  [[nodiscard]] Index state_size() const { return state_.size(); }
+  [[nodiscard]] Index input_size() const { return system().inputs; }
+  /// The length of the model's period.
+  [[nodiscard]] double period() const { return system().period; }
+  /// Entry (c - 1) n + i is the chance that node i is in the compartment c >= 1.
+  [[nodiscard]] const Vector& state() const { return state_; }
+  /// The chance that some node is infected, leaving aside how neighbours cluster.
+  [[nodiscard]] double chance_of_outbreak() const {
+    return belief_.active_weight * detail::chance_of_any(roles().infection(belief_.active.nodes));
+  }
+  /// The log of the chance of all rows so far.
+  [[nodiscard]] double log_likelihood() const { return log_likelihood_; }
+
+  void correct(const VectorView& row) {
+    Matrix likelihoods;
+    const double log_factor = evidence_->weigh(row, likelihoods);
+    if (std::all_of(row.data(), row.data() + row.size(), [](double x) { return std::isnan(x); })) {
+      return;
+    }
+    if (!has_prior_) {
+      start_from(detail::fitting_shares(likelihoods));
+      has_prior_ = true;
+    }
+    const double active = std::log(belief_.active_weight) +
+                          detail::Propagation(belief_.active, links(), likelihoods).run();
+    const double over = std::log(belief_.over_weight) +
+                        detail::Propagation(belief_.over, links(), likelihoods).run();
+    const double both = std::max(active, over) + std::log1p(std::exp(-std::abs(active - over)));
+    belief_.active_weight = std::max(std::exp(active - both), detail::least_chance);
+    belief_.over_weight = std::exp(over - both);
+    log_likelihood_ += log_factor + both;
+    publish();
+  }
+
+  /// Moves on by any positive number of periods, under an input that is held.
+  void predict(const VectorView& input, double periods = 1) {
+    check(input, periods);
+    dynamics_->advance(belief_, input, periods);
+    publish();
+  }
+
+  /// Takes in all that `later` knows, which came from this filter by `predict(input, periods)` and
+  /// further rows. See `smooth`.
+  void look_back(const NetworkFilter& later, const VectorView& input, double periods = 1) {
+    check(input, periods);
+    detail::require(later.dynamics_ == dynamics_, "later must descend from a copy of this filter");
+    dynamics_->look_back(belief_, later.belief_, input, periods);
+    publish();
+  }
+
+  /// The nodes whose tests would now tell most about themselves and their neighbours, best first.
+  /// For the next period, call `predict` on a copy first.
+  [[nodiscard]] std::vector<Index> worth_testing(Index count) const {
+    detail::require_at_least("count", count, 0);
+    return detail::worth_testing(belief_.merged(links()), links(), evidence_->measurement(), count);
+  }
+
+ private:
+  NetworkFilter(const NetworkSystem& system, detail::ModelRate rate,
+                const NetworkFilterOptions& options)
+      : negligible_(options.negligible), has_prior_(options.prior.has_value()) {
+    detail::require(suits(system), "the model's states range from ", system.lower, " to ",
+                    system.upper, ", but a NetworkFilter needs chances; use a KalmanFilter");
+    detail::require_fraction("surprise", options.surprise);
+    detail::require_fraction("negligible", options.negligible);
+    detail::JumpLaw law(system, std::move(rate));
+    detail::require(!options.process || options.process->size() == system.compartments,
+                    detail::field("process"), " must have the model's ", system.compartments,
+                    " compartments");
+    const detail::Roles found =
+        options.process ? detail::Roles(*options.process) : detail::Roles(law);
+    Measurement measurement = options.measurement;
+    if (measurement.positive.empty()) {
+      measurement.positive = found.infectious();
+    }
+    evidence_ = std::make_shared<Evidence>(measurement, system.nodes(), system.compartments);
+    const Matrix prior = detail::prior_chances(options.prior, system.compartments, system.nodes(),
+                                               found.infectious().front());
+    dynamics_ = std::make_shared<detail::OutbreakDynamics>(std::move(law), found, options.surprise,
+                                                           options.exact_rates);
+    start_from(prior);
+    publish();
+  }
+
+  [[nodiscard]] const NetworkSystem& system() const { return dynamics_->law().system(); }
+  [[nodiscard]] const detail::Links& links() const { return dynamics_->law().links(); }
+  [[nodiscard]] const detail::Roles& roles() const { return dynamics_->roles(); }
+
+  void check(const VectorView& input, double periods) const {
+    detail::require_size("input", input.size(), input_size());
+    detail::require_finite("input", input);
+    for (const double value : input) {
+      detail::require_moderate("input", value);
+    }
+    detail::require_positive("periods", periods);
+  }
+
+  void start_from(const Matrix& chances) {
+    belief_ = {detail::independent(chances, links()), {roles().without_infection(chances)}};
+  }
+
+  void publish() {
+    detail::Belief both{belief_.active.nodes};
+    detail::blend(both, belief_.over.nodes, belief_.over_weight, links());
+    const bool is_over = belief_.over_weight > 0 && chance_of_outbreak() < negligible_;
+    state_ = detail::to_state(is_over ? roles().without_infection(both.nodes) : both.nodes);
+  }
+
+  std::shared_ptr<const detail::OutbreakDynamics> dynamics_;
+  std::shared_ptr<const Evidence> evidence_;
+  detail::Outbreak belief_;
+  Vector state_;
+  double log_likelihood_ = 0;
+  double negligible_;
+  bool has_prior_;
+};
+
+}  // namespace kmpc
