@@ -164,30 +164,42 @@ TEST_CASE("Block pivoting alone solves box QPs with few or many held bounds") {
   }
 }
 
-TEST_CASE("The inverse of a Hessian holds variables as the KKT system does") {
+TEST_CASE("A face's minimum meets its KKT system with or without the inverse") {
   RandomStream random(5);
   for (const Index n : {32, 45, 70}) {
-    const QPProblem problem = qp_suite::minimum_cost_qp(n, random);
-    detail::qp::Hessian<double> hessian;
-    hessian.assign(problem.hessian, n, 0);
+    const QPProblem problem =
+        qp_suite::with_state_rows(qp_suite::minimum_cost_qp(n, random), 11, random);
+    detail::qp::Arena arena;
+    detail::qp::State<double> state;
     detail::qp::InverseHessian<double> inverse;
-    inverse.reserve(hessian);
-    REQUIRE(inverse.is_usable(hessian));
-    Vector minimum(n);
-    inverse.minimise(problem.gradient, minimum);
-    CHECK(max_difference(problem.hessian * minimum, -problem.gradient) < 1e-12);
-
-    detail::qp::FixedList<Index> held;
-    held.assign(2, 3);
-    held[1] = n - 1;
-    Vector moves{{1, -2}};
-    Vector x = minimum;
-    REQUIRE(inverse.hold(held, moves, x));
-    CHECK(x[3] - minimum[3] == Approx(1));
-    CHECK(x[n - 1] - minimum[n - 1] == Approx(-2));
-    CHECK(max_difference(problem.hessian * x + problem.gradient,
-                         moves[0] * Vector::Unit(n, 3) + moves[1] * Vector::Unit(n, n - 1)) <
-          1e-12);
+    detail::qp::FaceSolver<double> face;
+    detail::qp::Column<double> slope;
+    state.measure(problem);
+    arena.arrange([&] {
+      state.lay_out(arena);
+      inverse.lay_out(arena, state);
+      face.lay_out(arena, state);
+      arena.place(n, slope);
+    });
+    state.assign(problem);
+    inverse.reset(state);
+    state.side[3] = state.side[state.first_row + 9] = 1;
+    state.side[n - 1] = -1;
+    for (const bool with_inverse : {true, false}) {
+      CAPTURE(n, with_inverse);
+      REQUIRE(face.solve(state, with_inverse ? &inverse : nullptr, slope));
+      CHECK(face.used_inverse() == with_inverse);
+      face.find_slope(state, slope);
+      const Vector x = Eigen::Map<Vector>(state.x.data(), n);
+      CHECK(x[3] == 1);
+      CHECK(x[n - 1] == 0);
+      CHECK(problem.rows.row(9).dot(x) == Approx(problem.row_upper[9]).epsilon(1e-12));
+      Vector force = problem.hessian * x + problem.gradient;
+      CHECK(max_difference(force, Eigen::Map<Vector>(slope.data(), n)) < 1e-12);
+      force += state.y[state.first_row + 9] * problem.rows.row(9).transpose();
+      force[3] = force[n - 1] = 0;
+      CHECK(force.isZero(1e-12));
+    }
   }
 }
 

@@ -5,9 +5,11 @@
 #include <concepts>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/qp/active_set_options.hpp"
 #include "kmpc/qp/detail/block_pivoting.hpp"
 #include "kmpc/qp/detail/general_method.hpp"
+#include "kmpc/qp/detail/range_method.hpp"
 #include "kmpc/qp/solver.hpp"
 
 namespace kmpc {
@@ -29,7 +31,7 @@ class ActiveSetQP {
     detail::require_positive("optimality_tolerance", options.optimality_tolerance);
     detail::require_fraction("convexity_tolerance", options.convexity_tolerance);
     detail::require_at_least("max_iterations", options.max_iterations.value_or(1), 1);
-    detail::require(options.time_limit > 0, "time_limit is ", options.time_limit,
+    detail::require(options.time_limit > 0, detail::field("time_limit"), " is ", options.time_limit,
                     ", but must be positive");
     state_.options = options;
   }
@@ -39,59 +41,53 @@ class ActiveSetQP {
   /// Copies a new problem, in the memory of the last if the sizes agree. The next solve is cold.
   /// Throws InvalidArgument for wrong sizes, NaN, infinite coefficients or an asymmetric H, and the
   /// solver then has no problem.
-  void setup(const QPProblem& problem) {
-    ready_ = warm_ = false;
-    state_.assign(problem);
-    const Index n = state_.n;
-    verifier_.reserve(n, state_.constraints);
-    block_pivoting_.reserve(state_);
-    general_method_.reserve(n, state_.constraints);
-    loose_variables_.reserve(n);
-    result_.x.resize(n);
-    result_.ray.resize(n);
-    result_.bound_multipliers.resize(n);
-    result_.row_multipliers.resize(state_.constraints - n);
-    state_.restart();
-    ready_ = true;
-  }
+  void setup(const QPProblem& problem);
 
   /// Takes the gradient and the limits of `problem`. If it throws, the solver keeps the old ones.
-  void update(const QPProblem& problem) {
-    detail::require(ready_, "update needs a problem: call setup first");
-    state_.assign_vectors(problem);
-  }
+  void update(const QPProblem& problem);
 
   /// The result lasts until the next `setup` or `solve`. Its x is finite whatever the status.
-  const QPResult& solve() {
-    detail::require(ready_, "solve needs a problem: call setup first");
-    state_.effort.start(options().max_iterations.value_or(1000 + 100 * state_.constraints),
-                        options().time_limit);
-    if (!warm_) {
-      state_.restart();
-      general_method_.forget();
-      detail::qp::scale_by_curvature(state_);
-    }
-    const QPStatus status = find_status();
-    report(status);
-    warm_ = options().warm_start && (status == QPStatus::optimal || state_.effort.exhausted());
-    return result_;
-  }
+  const QPResult& solve();
 
  private:
   using Curvature = detail::qp::Curvature;
+
+  [[gnu::noinline]] void lay_out() {
+    state_.lay_out(arena_);
+    verifier_.lay_out(arena_, state_);
+    inverse_.lay_out(arena_, state_);
+    block_pivoting_.lay_out(arena_, state_);
+    range_method_.lay_out(arena_, state_, inverse_);
+    general_method_.lay_out(arena_, state_);
+    arena_.place(state_.n, loose_variables_);
+  }
+
+  void resume(const char* call) {
+    detail::require(ready_ && arena_.is_allocated(), call, " needs a problem: call setup first");
+    arena_.claim([this] { lay_out(); });
+  }
+
+  void start_cold() {
+    if (general_method_.has_rescaled()) {
+      detail::qp::scale_by_curvature(state_);
+    }
+    state_.restart();
+    block_pivoting_.forget();
+    range_method_.forget();
+    general_method_.forget();
+  }
 
   QPStatus find_status() {
     const Curvature curvature = state_.hessian.curvature();
     if (curvature == Curvature::indefinite) {
       return QPStatus::not_convex;
     }
-    if (has_crossed_limits()) {
+    if (state_.has_closed_limits && has_crossed_limits()) {
       state_.restart();
       return QPStatus::infeasible;
     }
     QPStatus status = QPStatus::optimal;
-    if (!(block_pivoting_.applies(state_) && block_pivoting_.solve(state_, warm_) &&
-          accept_relaxation())) {
+    if (!solve_quickly()) {
       status = state_.effort.exhausted() ? state_.effort.limit()
                                          : general_method_.solve(state_, verifier_);
     }
@@ -103,25 +99,38 @@ class ActiveSetQP {
     return status;
   }
 
-  /// The rows must hold as tightly as the general method would hold them.
-  bool accept_relaxation() {
-    if (!verifier_.is_optimal(state_) ||
-        verifier_.primal_residual() > options().feasibility_tolerance) {
-      return false;
-    }
-    for (Index k = state_.n; k < state_.constraints; ++k) {
-      const auto row = state_.normals[k];
-      const Real value = verifier_.activity()[k];
-      const Real violation = state_.y[k] != 0
-                                 ? std::abs(value - state_.limit(k, state_.y[k] > 0 ? 1 : -1))
-                                 : state_.violation(k, value);
-      if (violation > 0 && row.size > 0 &&
-          violation > 1e-12 * row.magnitude_times(state_.x.data())) {
+  /// Whether the problem is so small that single pivots on the inverse beat block pivoting.
+  bool prefers_single_pivots() {
+    const bool suits = block_pivoting_.has_other_rows() ||
+                       (!state_.hessian.is_diagonal() && state_.n < block_pivoting_.least_size);
+    return suits && inverse_.is_small(state_) && inverse_.is_usable(state_);
+  }
+
+  /// Tries the methods that are fast but may give up. Each leaves its active set to the next.
+  bool solve_quickly() {
+    const bool pivots_blocks = !prefers_single_pivots();
+    if (pivots_blocks && block_pivoting_.solve(state_, &inverse_, warm_)) {
+      if (accept_candidate()) {
+        return true;
+      }
+      if (!block_pivoting_.used_inverse()) {
         return false;
       }
+      inverse_.doubt();
+      return block_pivoting_.solve(state_, nullptr, true) && accept_candidate();
     }
-    return true;
+    if (state_.effort.exhausted() || !inverse_.has_rows(state_) || !inverse_.is_usable(state_) ||
+        !range_method_.solve(state_, inverse_, warm_ || pivots_blocks)) {
+      return false;
+    }
+    if (accept_candidate()) {
+      return true;
+    }
+    inverse_.doubt();
+    return false;
   }
+
+  bool accept_candidate() { return verifier_.is_optimal(state_) && verifier_.is_tight(state_); }
 
   /// Limits that cross by no more than rounding become an equality.
   bool has_crossed_limits() {
@@ -151,7 +160,7 @@ class ActiveSetQP {
   void report(QPStatus status) {
     const Index n = state_.n;
     if (status != QPStatus::optimal) {
-      if (!std::isfinite(static_cast<double>(state_.x.sum() + state_.y.sum()))) {
+      if (!is_finite(state_.x) || !is_finite(state_.y)) {
         state_.restart();
       }
       for (Index j = 0; j < n && status != QPStatus::unbounded; ++j) {
@@ -161,14 +170,13 @@ class ActiveSetQP {
       verifier_.is_optimal(state_);
     }
     result_.status = status;
-    for (Index j = 0; j < n; ++j) {
-      result_.x[j] = static_cast<double>(state_.x[j]);
-      result_.bound_multipliers[j] = static_cast<double>(state_.y[j]);
-      result_.ray[j] =
-          status == QPStatus::unbounded ? static_cast<double>(general_method_.ray()[j]) : 0;
-    }
-    for (Index k = n; k < state_.constraints; ++k) {
-      result_.row_multipliers[k - n] = static_cast<double>(state_.y[k]);
+    std::copy_n(state_.x.data(), n, result_.x.data());
+    std::copy_n(state_.y.data(), n, result_.bound_multipliers.data());
+    std::copy_n(state_.y.data() + state_.first_row, state_.rows(), result_.row_multipliers.data());
+    if (status == QPStatus::unbounded) {
+      std::copy_n(general_method_.ray().data(), n, result_.ray.data());
+    } else {
+      std::fill_n(result_.ray.data(), n, 0.0);
     }
     result_.objective = static_cast<double>(verifier_.objective());
     result_.primal_residual = static_cast<double>(verifier_.primal_residual());
@@ -176,15 +184,64 @@ class ActiveSetQP {
     result_.iterations = state_.effort.iterations();
   }
 
+  detail::qp::Arena arena_;
   detail::qp::State<Real> state_;
   detail::qp::Verifier<Real> verifier_;
+  detail::qp::InverseHessian<Real> inverse_;
   detail::qp::BlockPivoting<Real> block_pivoting_;
+  detail::qp::RangeMethod<Real> range_method_;
   detail::qp::GeneralMethod<Real> general_method_;
-  detail::qp::FixedList<Index> loose_variables_;
+  detail::qp::IndexList loose_variables_;
   QPResult result_;
   bool ready_ = false;
   bool warm_ = false;
 };
+
+template <std::floating_point Real>
+void ActiveSetQP<Real>::setup(const QPProblem& problem) {
+  ready_ = warm_ = false;
+  state_.measure(problem);
+  arena_.arrange([this] { lay_out(); });
+  state_.assign(problem);
+  detail::qp::scale_by_curvature(state_);
+  general_method_.forget();
+  block_pivoting_.reset(state_);
+  inverse_.reset(state_);
+  if (inverse_.is_small(state_) &&
+      (!state_.hessian.is_diagonal() || block_pivoting_.has_other_rows())) {
+    inverse_.prepare(state_);
+  }
+  result_.x.resize(state_.n);
+  result_.ray.resize(state_.n);
+  result_.bound_multipliers.resize(state_.n);
+  result_.row_multipliers.resize(state_.rows());
+  ready_ = true;
+}
+
+template <std::floating_point Real>
+void ActiveSetQP<Real>::update(const QPProblem& problem) {
+  resume("update");
+  state_.assign_vectors(problem);
+  block_pivoting_.sort_rows(state_);
+}
+
+template <std::floating_point Real>
+const QPResult& ActiveSetQP<Real>::solve() {
+  resume("solve");
+  state_.effort.start(options().max_iterations.value_or(1000 + 100 * (state_.n + state_.rows())),
+                      options().time_limit);
+  if (!warm_) {
+    start_cold();
+  }
+  const QPStatus status = find_status();
+  report(status);
+  warm_ = options().warm_start && (status == QPStatus::optimal || state_.effort.exhausted());
+  return result_;
+}
+
+KMPC_PRECOMPILED(void ActiveSetQP<double>::setup(const QPProblem&));
+KMPC_PRECOMPILED(void ActiveSetQP<double>::update(const QPProblem&));
+KMPC_PRECOMPILED(const QPResult& ActiveSetQP<double>::solve());
 
 /// Solves one problem. For a series of related ones, keep an ActiveSetQP.
 template <std::floating_point Real = double>

@@ -5,154 +5,251 @@
 
 #include "kmpc/qp/detail/kernels.hpp"
 
+// A strip is one tile of rows of a matrix, stored column by column: entry (i, j) is at 8j + i.
+// A product of two strips reads each of them from end to end, with its sums in registers.
 namespace kmpc::detail::qp {
 
-/// M = LL' for any size up to a reserved one, in panels of four columns.
+inline constexpr Index tile_area = tile * tile;
+
+/// out -= ab', for a square tile and two strips of `depth` columns.
+template <class Real>
+void subtract_strip_product(Real* out, const Real* a, const Real* b, Index depth) {
+  with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
+    // Eight sums at any width: `height` packs in each of P::size columns.
+    constexpr Index height = tile / P::size;
+    for (Index first = 0; first < tile; first += P::size) {
+      P sums[tile];
+#pragma GCC unroll 8
+      for (Index s = 0; s < tile; ++s) {
+        sums[s] = P::load(out + first * tile + s * P::size);
+      }
+      for (Index k = 0; k < depth * tile; k += tile) {
+#pragma GCC unroll 8
+        for (Index s = 0; s < tile; ++s) {
+          sums[s].subtract(P::load(a + k + s % height * P::size), b[k + first + s / height]);
+        }
+      }
+#pragma GCC unroll 8
+      for (Index s = 0; s < tile; ++s) {
+        sums[s].store(out + first * tile + s * P::size);
+      }
+    }
+  });
+}
+
+/// out = ab'.
+template <class Real>
+[[gnu::noinline]] void multiply_strips(Real* out, const Real* a, const Real* b, Index depth) {
+  std::fill_n(out, tile_area, Real{0});
+  subtract_strip_product(out, a, b, depth);
+  for (Index e = 0; e < tile_area; ++e) {
+    out[e] = -out[e];
+  }
+}
+
+/// out = ax, for a strip of `depth` columns, a multiple of a tile.
+template <class Real>
+void multiply_strip(Real* out, const Real* a, const Real* x, Index depth) {
+  with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
+    for (Index i = 0; i < tile; i += P::size) {
+      P sums[columns_a_pass];
+      for (Index k = 0; k < depth; k += columns_a_pass) {
+#pragma GCC unroll 4
+        for (int c = 0; c < columns_a_pass; ++c) {
+          sums[c].add(P::load(a + (k + c) * tile + i), x[k + c]);
+        }
+      }
+      ((sums[0] + sums[1]) + (sums[2] + sums[3])).store(out + i);
+    }
+  });
+}
+
+/// M = LL' for any size up to a reserved one. L is kept as strips that end at the diagonal.
 template <class Real>
 class Cholesky {
  public:
-  /// The size rounded up to whole panels.
-  static Index padded(Index size) { return (size + 3) / 4 * 4; }
-  /// The distance between columns: an odd number of panels, so that they spread over the cache.
-  static Index stride_for(Index size) { return padded(size) | 4; }
+  /// The entries of a triangle of strips.
+  static Index triangle_size(Index size) { return padded(size) * (padded(size) + tile) / 2; }
 
-  void reserve(Index capacity) {
-    storage_.resize(stride_for(capacity) * padded(capacity));
-    reciprocal_.resize(padded(capacity));
+  void lay_out(Arena& arena, Index capacity) {
+    arena.place_matrix(triangle_size(capacity), strips_);
+    arena.place(capacity, reciprocal_);
   }
 
-  /// `fill(j, column)` writes entries j, ..., size - 1 of column j of M. Fails if a pivot is not
-  /// above `least_pivot` times its diagonal entry.
-  template <class Fill>
-  bool factor(Index size, Real least_pivot, const Fill& fill) {
-    size_ = size;
-    stride_ = stride_for(size);
-    const Index end = padded(size);
-    for (Index panel = 0; panel < end; panel += 4) {
-      for (Index j = panel; j < panel + 4; ++j) {
-        Real* entries = column(j);
-        Eigen::Map<Quad<Real>>(entries + panel).setZero();
-        Eigen::Map<Quad<Real>>(entries + end - 4).setZero();
-        if (j < size) {
-          fill(j, entries);
-        } else {
-          entries[j] = 1;
+  /// Factors the rows and columns `which` of a symmetric matrix, with the `diagonal` that is given
+  /// for it, if any. Fails if a pivot is not above `least_pivot` times its diagonal entry.
+  [[gnu::noinline]] bool factor(const Real* matrix, Index stride, const IndexList& which,
+                                const Real* diagonal, Real least_pivot) {
+    size_ = which.size();
+    for (Index top = 0; top < size_; top += tile) {
+      const Index end = std::min(top + tile, size_);
+      const Real* sources[tile];
+      for (Index i = 0; i < tile; ++i) {
+        sources[i] = matrix + which[std::min(top + i, end - 1)] * stride;
+      }
+      Real* entries = strip(top);
+      for (Index j = 0; j < end; ++j) {
+        const Index at = which[j];
+#pragma GCC unroll 8
+        for (Index i = 0; i < tile; ++i) {
+          entries[j * tile + i] = sources[i][at];
         }
       }
-      if (!factor_corner(panel, least_pivot)) {
+      for (Index j = top; diagonal && j < end; ++j) {
+        entries[j * tile + j - top] = diagonal[which[j]];
+      }
+      if (!factor_strip(top, least_pivot)) {
         return false;
       }
-      eliminate_rows(storage_.data(), panel + 4, end, panel, false);
     }
     return true;
   }
 
-  /// b = inverse(L) b.
-  void forward(Real* b) const {
-    for (Index j = 0; j < size_; ++j) {
-      if (b[j] != 0) {
-        b[j] *= reciprocal_[j];
-        add_scaled(-b[j], column(j) + j + 1, b + j + 1, size_ - j - 1);
+  /// Factors WW', for `size` rows in consecutive strips of `depth` columns.
+  [[gnu::noinline]] bool factor_product(const Real* w, Index size, Index depth, Real least_pivot) {
+    size_ = size;
+    for (Index top = 0; top < size_; top += tile) {
+      for (Index left = 0; left <= top; left += tile) {
+        multiply_strips(strip(top) + left * tile, w + top * depth, w + left * depth, depth);
+      }
+      if (!factor_strip(top, least_pivot)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /// b = inverse(L) b. This and `backward` overwrite the rest of b's last tile.
+  [[gnu::noinline]] void forward(Real* b) const {
+    std::fill(b + size_, b + padded(size_), Real{0});
+    for (Index top = 0; top < size_; top += tile) {
+      Real known[tile];
+      multiply_strip(known, strip(top), b, top);
+      const Real* corner = strip(top) + top * tile;
+#pragma GCC unroll 8
+      for (Index j = 0; j < tile; ++j) {
+        const Real entry = b[top + j] = (b[top + j] - known[j]) * reciprocal_[top + j];
+#pragma GCC unroll 8
+        for (Index i = j + 1; i < tile; ++i) {
+          known[i] += corner[j * tile + i] * entry;
+        }
       }
     }
   }
 
   /// b = inverse(L') b.
-  void backward(Real* b) const {
-    for (Index j = size_ - 1; j >= 0; --j) {
-      b[j] = (b[j] - dot(column(j) + j + 1, b + j + 1, size_ - j - 1)) * reciprocal_[j];
+  [[gnu::noinline]] void backward(Real* b) const {
+    std::fill(b + size_, b + padded(size_), Real{0});
+    for (Index top = padded(size_) - tile; top >= 0; top -= tile) {
+      Real known[tile];
+      multiply_below(top, b, known);
+      const Real* corner = strip(top) + top * tile;
+#pragma GCC unroll 8
+      for (Index i = tile - 1; i >= 0; --i) {
+        const Real entry = b[top + i] = (b[top + i] - known[i]) * reciprocal_[top + i];
+#pragma GCC unroll 8
+        for (Index j = 0; j < i; ++j) {
+          known[j] += corner[j * tile + i] * entry;
+        }
+      }
     }
   }
 
-  /// Writes inverse(L') as padded(size) columns, stride_for(size) apart.
-  void invert(Real* inverse) const {
-    const Index end = padded(size_);
-    std::fill_n(inverse, stride_ * end, Real{0});
-    for (Index j = 0; j < end; ++j) {
-      inverse[j * stride_ + j] = 1;
-    }
-    for (Index panel = 0; panel < end; panel += 4) {
-      eliminate_rows(inverse, 0, panel + 4, panel, true);
-    }
-  }
+  /// X = X inverse(L') for a strip that is zero before the column `first`, a multiple of a tile.
+  void divide(Real* x, Index first) const { divide(x, first, padded(size_)); }
 
  private:
-  Real* column(Index j) { return storage_.data() + j * stride_; }
-  const Real* column(Index j) const { return storage_.data() + j * stride_; }
+  Real* strip(Index top) { return strips_.data() + triangle_size(top); }
+  const Real* strip(Index top) const { return strips_.data() + triangle_size(top); }
 
-  /// The panel's 4 x 4 block on the diagonal.
-  bool factor_corner(Index panel, Real least_pivot) {
-    Quad<Real> least;
-    for (Index c = 0; c < 4; ++c) {
-      least[c] = least_pivot * std::abs(column(panel + c)[panel + c]);
+  [[gnu::noinline]] void divide(Real* x, Index first, Index end) const {
+    for (Index left = first; left < end; left += tile) {
+      Real* out = x + left * tile;
+      subtract_strip_product(out, x + first * tile, strip(left) + first * tile, left - first);
+      const Real* corner = strip(left) + left * tile;
+      const Real* reciprocal = &reciprocal_[left];
+      with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
+        for (Index i = 0; i < tile; i += P::size) {
+          P columns[tile];
+#pragma GCC unroll 8
+          for (Index j = 0; j < tile; ++j) {
+            P column = P::load(out + j * tile + i);
+#pragma GCC unroll 8
+            for (Index k = 0; k < j; ++k) {
+              column.subtract(columns[k], corner[k * tile + j]);
+            }
+            columns[j] = column * reciprocal[j];
+            columns[j].store(out + j * tile + i);
+          }
+        }
+      });
     }
-    eliminate<4, false>(storage_.data() + panel, 0, panel);
-    for (Index j = panel; j < panel + 4; ++j) {
-      Real* entries = column(j);
-      if (!(entries[j] > least[j - panel])) {
+  }
+
+  /// Turns a strip of M into one of L. Rows beyond the size become those of the identity.
+  [[gnu::noinline]] bool factor_strip(Index top, Real least_pivot) {
+    Real* entries = strip(top);
+    Real* corner = entries + top * tile;
+    const Index rows = std::min(tile, size_ - top);
+    for (Index i = rows; i < tile; ++i) {
+      std::fill_n(corner + i * tile, tile, Real{0});
+      for (Index j = 0; j < top + rows; ++j) {
+        entries[j * tile + i] = 0;
+      }
+      corner[i * tile + i] = reciprocal_[top + i] = 1;
+    }
+    Real least[tile];
+    for (Index j = 0; j < tile; ++j) {
+      least[j] = least_pivot * std::abs(corner[j * tile + j]);
+    }
+    divide(entries, 0, top);
+    subtract_strip_product(corner, entries, entries, top);
+    for (Index j = 0; j < rows; ++j) {
+      // Whole columns are simpler to work on, and what lands above the diagonal is never read.
+      Real column[tile];
+      std::copy_n(corner + j * tile, tile, column);
+      for (Index k = 0; k < j; ++k) {
+#pragma GCC unroll 8
+        for (Index i = 0; i < tile; ++i) {
+          column[i] -= corner[k * tile + i] * corner[k * tile + j];
+        }
+      }
+      if (!(column[j] > least[j])) {
         return false;
       }
-      reciprocal_[j] = 1 / std::sqrt(entries[j]);
-      for (Index i = j; i < panel + 4; ++i) {
-        entries[i] *= reciprocal_[j];
-      }
-      for (Index k = j + 1; k < panel + 4; ++k) {
-        for (Index i = k; i < panel + 4; ++i) {
-          column(k)[i] -= entries[i] * entries[k];
-        }
+      const Real reciprocal = reciprocal_[top + j] = 1 / std::sqrt(column[j]);
+      for (Index i = 0; i < tile; ++i) {
+        corner[j * tile + i] = column[i] * reciprocal;
       }
     }
     return true;
   }
 
-  void eliminate_rows(Real* target, Index row, Index end, Index panel, bool upper) const {
-    for_strips<Real>(row, end, [&](Index top, auto height) {
-      eliminate<height(), true>(target + top, upper ? top : 0, panel);
+  /// sums = B'b, for the part B of the tile of columns at `left` that lies below its corner.
+  void multiply_below(Index left, const Real* b, Real* sums) const {
+    const Real* strips = strips_.data();
+    const Index size = size_;
+    with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
+      P totals[tile];
+      for (Index top = left + tile; top < size; top += tile) {
+        const Real* entries = strips + top * (top + tile) / 2 + left * tile;
+        for (Index i = 0; i < tile; i += P::size) {
+#pragma GCC unroll 8
+          for (Index j = 0; j < tile; ++j) {
+            totals[j].add(P::load(entries + j * tile + i), P::load(b + top + i));
+          }
+        }
+      }
+#pragma GCC unroll 8
+      for (Index j = 0; j < tile; ++j) {
+        sums[j] = totals[j].sum();
+      }
     });
   }
 
-  /// One panel of X L' = B for `Rows` rows held in registers, in place. X is zero before `first`.
-  /// Flattened, since a strip whose address goes to a call would be stored at every step.
-  template <int Rows, bool Divide>
-  [[gnu::flatten]] void eliminate(Real* target, Index first, Index panel) const {
-    using Strip = Eigen::Array<Real, Rows, 1>;
-    using View = Eigen::Map<const Strip>;
-    Real* out = target + panel * stride_;
-    Strip c0 = View(out);
-    Strip c1 = View(out + stride_);
-    Strip c2 = View(out + 2 * stride_);
-    Strip c3 = View(out + 3 * stride_);
-    for (Index k = first; k < panel; ++k) {
-      const Strip known = View(target + k * stride_);
-      const Real* factors = column(k) + panel;
-      c0 -= known * factors[0];
-      c1 -= known * factors[1];
-      c2 -= known * factors[2];
-      c3 -= known * factors[3];
-    }
-    if constexpr (Divide) {
-      const Real* corner = column(panel) + panel;
-      c0 *= reciprocal_[panel];
-      c1 -= c0 * corner[1];
-      c2 -= c0 * corner[2];
-      c3 -= c0 * corner[3];
-      c1 *= reciprocal_[panel + 1];
-      c2 -= c1 * corner[stride_ + 2];
-      c3 -= c1 * corner[stride_ + 3];
-      c2 *= reciprocal_[panel + 2];
-      c3 -= c2 * corner[2 * stride_ + 3];
-      c3 *= reciprocal_[panel + 3];
-    }
-    Eigen::Map<Strip>{out} = c0;
-    Eigen::Map<Strip>{out + stride_} = c1;
-    Eigen::Map<Strip>{out + 2 * stride_} = c2;
-    Eigen::Map<Strip>{out + 3 * stride_} = c3;
-  }
-
-  Column<Real> storage_;
+  Column<Real> strips_;
   Column<Real> reciprocal_;
   Index size_ = 0;
-  Index stride_ = 0;
 };
 
 }  // namespace kmpc::detail::qp

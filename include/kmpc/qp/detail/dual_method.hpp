@@ -22,14 +22,10 @@ struct ProximalTerm {
 template <class Real>
 class DualMethod {
  public:
-  void reserve(Index variables, Index constraints) {
-    set_.reserve(variables);
-    step_.resize(variables);
-    multiplier_step_.resize(variables);
-    activity_.resize(constraints);
-    excused_.resize(constraints);
-    entries_.assign(constraints, 0);
-    factored_ = false;
+  void lay_out(Arena& arena, const State<Real>& state) {
+    set_.lay_out(arena, state.n);
+    arena.place(state.n, step_, multiplier_step_);
+    arena.place(state.constraints, activity_, excused_, entries_);
   }
 
   /// The next solve factors again, because the metric has changed.
@@ -41,12 +37,12 @@ class DualMethod {
     if (!adopt_sides(state, term)) {
       return QPStatus::numerical_failure;
     }
-    excused_.setZero();
-    entries_.assign(state.constraints, 0);
+    excused_.set_zero();
+    entries_.set_zero();
     settle(state, term, 1);
     while (state.effort.spend()) {
       const Real size = state.scaled_size(state.x);
-      if (!std::isfinite(size + state.x.sum())) {
+      if (!std::isfinite(size) || !is_finite(state.x)) {
         return QPStatus::numerical_failure;
       }
       reach_ = std::max(reach_, size);
@@ -137,7 +133,7 @@ class DualMethod {
 
   /// The Newton step to the minimum with every member at its limit, from fresh residuals.
   void find_newton_step(const State<Real>& state, const ProximalTerm<Real>& term) {
-    step_ = state.gradient;
+    step_.copy_from(state.gradient);
     state.hessian.add_product_to(state.x, step_);
     const Real rounding = 0.01 * state.hessian.reach(state.x);
     Real largest = 0;
@@ -165,7 +161,7 @@ class DualMethod {
     accurate_ = passes > 1;
     while (passes > 0) {
       find_newton_step(state, term);
-      add_scaled(Real{1}, step_.data(), state.x.data(), state.n);
+      add_scaled(Real{1}, step_.data(), state.x.data(), state.first_row);
       Real fraction = 1;
       for (Index p = 0; p < set_.size(); ++p) {
         fraction = std::min(fraction, fraction_to_zero(state, p));
@@ -233,7 +229,7 @@ class DualMethod {
   }
 
   /// The member whose multiplier first reaches zero as that of the split constraint grows.
-  Block first_block(const State<Real>& state, int sign) const {
+  Block first_block(const State<Real>& state, Real sign) const {
     Block block;
     for (Index p = 0; p < set_.size(); ++p) {
       const Index k = set_[p];
@@ -249,7 +245,7 @@ class DualMethod {
   /// Raises the multiplier of constraint k until it is met. Fails if the members rule that out.
   bool enforce(State<Real>& state, Index k) {
     const Normal<Real> normal = state.normals[k];
-    const int sign = activity_[k] > state.upper[k] ? 1 : -1;
+    const Real sign = activity_[k] > state.upper[k] ? 1 : -1;
     Real violation = state.violation(k, activity_[k]);
     // Removing a rounding error along a nearly dependent normal would throw x far away.
     const Real least_independence =
@@ -276,7 +272,7 @@ class DualMethod {
       }
       state.y[k] += sign * step;
       if (independent) {
-        add_scaled(-sign * step, set_.move().data(), state.x.data(), state.n);
+        add_scaled(-sign * step, set_.move().data(), state.x.data(), state.first_row);
         violation = std::max<Real>(violation - step * set_.rate(), 0);
       }
       if (independent && !(block.step < full_step)) {
@@ -290,11 +286,11 @@ class DualMethod {
 
   /// After `enforce` has failed, the split of constraint k is the candidate proof.
   bool proves_infeasible(State<Real>& state, Index k, Verifier<Real>& verifier) {
-    const int sign = activity_[k] > state.upper[k] ? 1 : -1;
+    const Real sign = activity_[k] > state.upper[k] ? 1 : -1;
     Column<Real>& proof = activity_;
     // Tiny shares may be rounding errors, which would spoil the proof.
     for (const double least : {negligible, 1e-11, suspect}) {
-      proof.setZero();
+      proof.set_zero();
       proof[k] = sign;
       Real gap = -sign * state.limit(k, sign);
       for (Index p = 0; p < set_.size(); ++p) {
@@ -304,7 +300,7 @@ class DualMethod {
         }
       }
       if (gap > state.tolerance(k) && verifier.proves_infeasible(state, proof)) {
-        state.y = proof;
+        state.y.copy_from(proof);
         return true;
       }
     }
@@ -317,7 +313,7 @@ class DualMethod {
   Column<Real> activity_;
   /// Violations that could be neither removed nor proven unavoidable.
   Column<Real> excused_;
-  FixedList<int> entries_;
+  Column<int> entries_;
   /// The largest scaled x since it was last settled, which its error is proportional to.
   Real reach_ = 0;
   /// A scaled multiplier this small has no meaningful sign.

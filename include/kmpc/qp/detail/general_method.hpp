@@ -15,18 +15,16 @@ namespace kmpc::detail::qp {
 template <class Real>
 class GeneralMethod {
  public:
-  void reserve(Index variables, Index constraints) {
-    dual_.reserve(variables, constraints);
-    equilibration_.reserve(variables, constraints);
-    ray_search_.reserve(variables, constraints);
-    for (Column<Real>* vector : {&term_.weights, &term_.centre, &direction_, &work_}) {
-      vector->resize(variables);
-    }
-    for (Column<Real>* vector : {&activity_, &rates_, &lower_, &upper_}) {
-      vector->resize(constraints);
-    }
-    forget();
+  void lay_out(Arena& arena, const State<Real>& state) {
+    dual_.lay_out(arena, state);
+    equilibration_.lay_out(arena, state);
+    ray_search_.lay_out(arena, state);
+    arena.place(state.n, term_.weights, term_.centre, direction_, work_);
+    arena.place(state.constraints, activity_, rates_, lower_, upper_);
   }
+
+  /// Whether it has replaced the state's units since `forget`.
+  bool has_rescaled() const { return term_.enabled; }
 
   /// Drops the factors and the units of earlier solves.
   void forget() {
@@ -38,8 +36,8 @@ class GeneralMethod {
   /// Starts from the state's iterate, and afresh with other proximal weights if that fails.
   QPStatus solve(State<Real>& state, Verifier<Real>& verifier) {
     QPStatus status = QPStatus::numerical_failure;
-    if (state.hessian.curvature() == Curvature::definite && !term_.enabled) {
-      state.x.setZero();
+    if (state.hessian.is_definite() && !term_.enabled) {
+      state.x.set_zero();
       status = dual_.solve(state, term_, verifier);
       if (status == QPStatus::optimal && !accept(state, verifier)) {
         status = QPStatus::numerical_failure;
@@ -71,15 +69,15 @@ class GeneralMethod {
   QPStatus retry(State<Real>& state, Verifier<Real>& verifier, Real weight) {
     forget();
     state.restart();
-    lower_ = state.lower;
-    upper_ = state.upper;
+    lower_.copy_from(state.lower);
+    upper_.copy_from(state.upper);
     for (Index k = state.n; k < state.constraints; ++k) {
       state.lower[k] -= widening * state.tolerance(k);
       state.upper[k] += widening * state.tolerance(k);
     }
     const QPStatus status = iterate(state, verifier, weight);
-    state.lower.swap(lower_);
-    state.upper.swap(upper_);
+    state.lower.exchange_with(lower_);
+    state.upper.exchange_with(upper_);
     return status == QPStatus::optimal && !verifier.is_optimal(state) ? QPStatus::numerical_failure
                                                                       : status;
   }
@@ -107,7 +105,7 @@ class GeneralMethod {
       for (Index j = 0; j < state.n; ++j) {
         direction_[j] = state.x[j] - term_.centre[j];
       }
-      term_.centre = state.x;
+      term_.centre.copy_from(state.x);
       if (round == 1) {
         continue;  // The first centre need not be feasible, so its step says nothing.
       }
@@ -147,11 +145,11 @@ class GeneralMethod {
         state.side[k] = 0;
       }
     }
-    if (!(state.scaled_size(state.x) <= distant) || !std::isfinite(state.x.sum())) {
-      state.x.setZero();
-      state.y.setZero();
+    if (!(state.scaled_size(state.x) <= distant) || !is_finite(state.x)) {
+      state.x.set_zero();
+      state.y.set_zero();
     }
-    term_.centre = state.x;
+    term_.centre.copy_from(state.x);
   }
 
   void set_size(const State<Real>& state, Real size) {
@@ -171,7 +169,7 @@ class GeneralMethod {
 
   /// Verifies the iterate, first with x exactly within its bounds, which might break a row.
   bool accept(State<Real>& state, Verifier<Real>& verifier) {
-    work_ = state.x;
+    work_.copy_from(state.x);
     for (Index j = 0; j < state.n; ++j) {
       state.x[j] = clip(state.x[j], state.lower[j], state.upper[j]);
     }
@@ -180,7 +178,7 @@ class GeneralMethod {
     }
     // Where the cost has no slope at all, only exact zeros pass a relative test.
     const Real size = std::max(size_, state.scaled_size(state.x));
-    rates_ = state.y;
+    rates_.copy_from(state.y);
     for (Index k = 0; k < state.constraints; ++k) {
       if (std::abs(state.y[k]) * state.scale[k] < 1e-14 * curvature_ * size) {
         state.y[k] = 0;
@@ -192,8 +190,8 @@ class GeneralMethod {
     if (verifier.is_optimal(state)) {
       return true;
     }
-    state.x = work_;
-    state.y = rates_;
+    state.x.copy_from(work_);
+    state.y.copy_from(rates_);
     return verifier.is_optimal(state);
   }
 
@@ -202,22 +200,22 @@ class GeneralMethod {
   QPStatus confirm_unbounded(State<Real>& state, Verifier<Real>& verifier) {
     state.restart();
     set_weights(state, 1);
-    term_.centre = state.x;
-    work_.setZero();
-    state.gradient.swap(work_);
+    term_.centre.copy_from(state.x);
+    work_.set_zero();
+    state.gradient.exchange_with(work_);
     const QPStatus status = dual_.solve(state, term_, verifier);
-    state.gradient.swap(work_);
+    state.gradient.exchange_with(work_);
     if (status != QPStatus::optimal) {
       return status;
     }
-    state.y.setZero();
+    state.y.set_zero();
     return verifier.is_feasible(state) ? QPStatus::unbounded : QPStatus::numerical_failure;
   }
 
   /// How many more of the last step lower the cost and stay feasible. Where the cost is nearly
   /// flat, this saves a long series of equal steps.
   Real extrapolation(const State<Real>& state) {
-    work_.setZero();
+    work_.set_zero();
     state.hessian.add_product_to(direction_, work_);
     // The last solve left the slope -direction' weights direction, which has no cancellation.
     Real descent = 0;

@@ -4,79 +4,91 @@
 #include <cmath>
 #include <cstdint>
 
-#include "kmpc/core/errors.hpp"
+#include "kmpc/core/checks.hpp"
 #include "kmpc/qp/detail/cholesky.hpp"
 
 namespace kmpc::detail::qp {
 
 enum class Curvature : std::uint8_t { definite, semidefinite, nearly_convex, indefinite };
 
-/// H, what is known of its eigenvalues, and the Cholesky factor of one principal submatrix.
+/// H, what is known of its eigenvalues, and the Cholesky factor L of one principal submatrix.
 template <class Real>
 class Hessian {
  public:
-  /// `matrix` is finite, and either empty or size x size.
-  void assign(const Matrix& matrix, Index size, double convexity_tolerance) {
-    diagonal_.setZero(size);
-    root_.resize(size);
-
-    factored_.reserve(size);
-    all_.reserve(size);
-    factor_is_plain_ = false;
-    for (Index j = 0; j < size; ++j) {
-      all_.push_back(j);
-      diagonal_[j] = matrix.size() == 0 ? 0 : matrix(j, j);
-      root_[j] = std::sqrt(std::abs(diagonal_[j]));
+  /// `matrix` is either empty or size x size.
+  void measure(const Matrix& matrix, Index size) {
+    size_ = size;
+    stride_ = stride_for(size);
+    is_diagonal_ = true;
+    for (Index j = 0; is_diagonal_ && matrix.size() > 0 && j < size; ++j) {
+      const double* column = matrix.data() + j * size;
+      is_diagonal_ = magnitude(column, j) + magnitude(column + j + 1, size - j - 1) == 0;
     }
-    is_diagonal_ = matrix.size() == 0 || has_only_diagonal(matrix);
+  }
+
+  void lay_out(Arena& arena) {
+    arena.place(size_, diagonal_, root_, shifted_, all_, factored_);
+    arena.place_matrix(is_diagonal_ ? 0 : stride_ * padded(size_), dense_);
+    cholesky_.lay_out(arena, is_diagonal_ ? 0 : size_);
+  }
+
+  /// Throws unless the matrix that was measured is finite and symmetric.
+  void assign(const Matrix& matrix, double convexity_tolerance) {
+    all_.clear();
+    factor_is_plain_ = false;
+    least_diagonal_ = infinity;
+    largest_diagonal_ = 0;
+    for (Index j = 0; j < size_; ++j) {
+      all_.push_back(j);
+      // Adding zero turns a negative zero, which would flip the sign of a quotient, into a plain
+      // one.
+      diagonal_[j] = matrix.size() == 0 ? 0 : matrix.data()[j * size_ + j] + 0.0;
+      root_[j] = std::sqrt(std::abs(diagonal_[j]));
+      least_diagonal_ = std::min(least_diagonal_, diagonal_[j]);
+      largest_diagonal_ = std::max(largest_diagonal_, diagonal_[j]);
+    }
+    if (!is_finite(diagonal_) || (!is_diagonal_ && !copy_finite(matrix))) {
+      require_finite("hessian", matrix.data(), size_, size_, size_);
+    }
     if (!is_diagonal_) {
-      copy_symmetric(matrix);
-      cholesky_.reserve(size);
+      symmetrise();
     }
     classify(convexity_tolerance);
   }
 
   bool is_diagonal() const { return is_diagonal_; }
+  bool is_zero() const { return largest_diagonal_ == 0; }
+  bool is_definite() const { return curvature_ == Curvature::definite; }
   Curvature curvature() const { return curvature_; }
   const Column<Real>& diagonal() const { return diagonal_; }
   /// The square roots of the diagonal. Their products bound the entries of a convex H.
   const Column<Real>& root() const { return root_; }
   /// H plus this multiple of its diagonal has no negative eigenvalue, rounding included.
   Real convexifying_shift() const { return shift_; }
-  const FixedList<Index>& all_variables() const { return all_; }
-  const Cholesky<Real>& cholesky() const { return cholesky_; }
+  const IndexList& all_variables() const { return all_; }
 
   /// root'|x|. Times root[j] it bounds entry j of |H||x|, and so the rounding error of Hx.
   Real reach(const Column<Real>& x) const {
-    Real sum = 0;
-    for (Index j = 0; j < x.size(); ++j) {
-      sum += root_[j] * std::abs(x[j]);
-    }
-    return sum;
+    return magnitude_dot(root_.data(), x.data(), padded(size_));
   }
 
   /// y += Hx.
   void add_product_to(const Column<Real>& x, Column<Real>& y) const {
-    const Index n = diagonal_.size();
     if (is_diagonal_) {
-      for (Index j = 0; j < n; ++j) {
-        y[j] += diagonal_[j] * x[j];
-      }
-    } else if (n >= 64 && 2 * std::count(x.data(), x.data() + n, Real{0}) < n) {
-      add_symmetric_product(dense_.data(), n, n, x.data(), y.data());
+      add_diagonal_product(diagonal_.data(), padded(size_), x.data(), y.data());
     } else {
-      add_product(dense_.data(), n, n, n, x.data(), y.data());
+      add_symmetric_product(dense_.data(), stride_, size_, x.data(), y.data());
     }
   }
 
-  /// The next three need an H that is not diagonal.
   /// Factors H on `variables`, in their order, unless that is the factor already held.
-  bool factor(const FixedList<Index>& variables) {
+  /// A diagonal H must be definite.
+  [[gnu::noinline]] bool factor(const IndexList& variables) {
     if (factor_is_plain_ &&
         std::equal(variables.begin(), variables.end(), factored_.begin(), factored_.end())) {
       return true;
     }
-    factor_is_plain_ = factor_shifted(variables, least_pivot, [](Index) { return Real{0}; });
+    factor_is_plain_ = is_diagonal_ || factor_with(variables, diagonal_, least_pivot);
     factored_.clear();
     for (const Index j : variables) {
       factored_.push_back(j);
@@ -84,16 +96,43 @@ class Hessian {
     return factor_is_plain_;
   }
 
-  /// Factors H + diag(shift) on `variables`.
-  bool factor(const FixedList<Index>& variables, const Column<Real>& shift) {
-    return factor_shifted(variables, 0, [&](Index j) { return shift[j]; });
+  /// Factors H + diag(shift) on `variables`. This and the next need an H that is not diagonal.
+  bool factor(const IndexList& variables, const Column<Real>& shift) {
+    for (Index j = 0; j < size_; ++j) {
+      shifted_[j] = diagonal_[j] + shift[j];
+    }
+    return factor_with(variables, shifted_, 0);
   }
 
   /// Whether H on `variables` is positive definite once `shift` times its diagonal is added.
-  bool is_convex_on(const FixedList<Index>& variables, Real shift) {
-    return factor_shifted(variables, 0,
-                          [&](Index j) { return diagonal_[j] > 0 ? shift * diagonal_[j] : 1; });
+  [[gnu::noinline]] bool is_convex_on(const IndexList& variables, Real shift) {
+    for (Index j = 0; j < size_; ++j) {
+      shifted_[j] = diagonal_[j] + (diagonal_[j] > 0 ? shift * diagonal_[j] : 1);
+    }
+    return factor_with(variables, shifted_, 0);
   }
+
+  /// As in Cholesky, with the last factor.
+  void forward(Real* b) const { is_diagonal_ ? divide_by_roots(b, 0, 1) : cholesky_.forward(b); }
+  void backward(Real* b) const { is_diagonal_ ? divide_by_roots(b, 0, 1) : cholesky_.backward(b); }
+  void divide(Real* strip, Index first) const {
+    is_diagonal_ ? divide_by_roots(strip, first, tile) : cholesky_.divide(strip, first);
+  }
+
+  /// Writes inverse(L') for a factor on all variables, as strips that start at the diagonal.
+  [[gnu::noinline]] void invert(Real* strips) const {
+    for (Index top = 0; top < size_; top += tile) {
+      Real* strip = strips + inverse_strip(top);
+      std::fill(strip + top * tile, strip + padded(size_) * tile, Real{0});
+      for (Index i = 0; i < tile; ++i) {
+        strip[(top + i) * tile + i] = 1;
+      }
+      divide(strip, top);
+    }
+  }
+
+  /// Where `invert` would put column 0 of the strip that starts at row `top`.
+  Index inverse_strip(Index top) const { return top * padded(size_) - top * (top + tile) / 2; }
 
   /// The negative curvature, relative to the diagonal, that computing a convex H can leave.
   static constexpr double rounding_shift = 1e-10;
@@ -102,66 +141,76 @@ class Hessian {
   /// Below this a pivot may be the rounding error of a zero.
   static constexpr double least_pivot = 1e-11;
 
-  template <class Shift>
-  bool factor_shifted(const FixedList<Index>& variables, Real least, const Shift& shift) {
+  Real& at(Index i, Index j) { return dense_[j * stride_ + i]; }
+
+  bool factor_with(const IndexList& variables, const Column<Real>& diagonal, Real least) {
     factor_is_plain_ = false;
-    const Index size = variables.size();
-    return cholesky_.factor(size, least, [&](Index c, Real* column) {
-      const Index j = variables[c];
-      column[c] = diagonal_[j] + shift(j);
-
-      const Real* source = &dense_(0, j);
-      for (Index r = c + 1; r < size; ++r) {
-        column[r] = source[variables[r]];
-      }
-    });
+    return cholesky_.factor(dense_.data(), stride_, variables, diagonal.data(), least);
   }
 
-  static bool has_only_diagonal(const Matrix& matrix) {
-    for (Index j = 0; j < matrix.cols(); ++j) {
-      for (Index i = 0; i < matrix.rows(); ++i) {
-        if (matrix(i, j) != 0 && i != j) {
-          return false;
+  [[gnu::noinline]] void divide_by_roots(Real* entries, Index first, Index rows) const {
+    for (Index f = first; f < factored_.size(); ++f) {
+      const Real reciprocal = 1 / root_[factored_[f]];
+      for (Index i = 0; i < rows; ++i) {
+        entries[f * rows + i] *= reciprocal;
+      }
+    }
+  }
+
+  /// Returns false if an entry may not be finite.
+  bool copy_finite(const Matrix& matrix) {
+    Real total = 0;
+    for (Index j = 0; j < padded(size_); ++j) {
+      Real* column = &at(0, j);
+      const Index count = j < size_ ? size_ : 0;
+      std::copy_n(matrix.data() + j * count, count, column);
+      std::fill(column + count, column + padded(size_), Real{0});
+      total += magnitude(column, padded(size_));
+    }
+    return std::isfinite(total);
+  }
+
+  /// Goes tile by tile, so that both triangles are read in whole cache lines.
+  void symmetrise() {
+    for (Index top = 0; top < size_; top += tile) {
+      for (Index j = 0; j < top + tile; ++j) {
+        const Real* below = &at(top, j);
+        const Real* above = &at(j, top);
+        bool differs = false;
+#pragma GCC unroll 8
+        for (Index i = 0; i < tile; ++i) {
+          differs |= std::islessgreater(below[i], above[i * stride_]);
+        }
+        for (Index i = std::max(top, j + 1); differs && i < top + tile; ++i) {
+          average(i, j);
         }
       }
     }
-    return true;
   }
 
-  void copy_symmetric(const Matrix& matrix) {
-    const Index n = matrix.rows();
-    const auto noise = static_cast<double>(1e-12 * root_.maxCoeff() * root_.maxCoeff());
-    dense_.resize(n, n);
-    std::copy_n(matrix.data(), matrix.size(), dense_.data());
-    for (Index j = 0; j < n; ++j) {
-      for (Index i = j + 1; i < n; ++i) {
-        const double below = matrix(i, j);
-        const double above = matrix(j, i);
-        if (below == above) {
-          continue;
-        }
-        if (std::abs(below - above) > noise + 1e-6 * (root_[i] * root_[j] + std::abs(below))) {
-          fail("hessian(", i, ", ", j, ") is ", below, " and hessian(", j, ", ", i, ") is ", above,
-               ", but the matrix must be symmetric: give both triangles");
-        }
-        dense_(i, j) = dense_(j, i) = Real{below} / 2 + Real{above} / 2;
-      }
+  void average(Index i, Index j) {
+    const Real below = at(i, j);
+    const Real above = at(j, i);
+    const Real noise = 1e-12 * std::max(largest_diagonal_, -least_diagonal_);
+    if (std::abs(below - above) > noise + 1e-6 * (root_[i] * root_[j] + std::abs(below))) {
+      fail(field("hessian"), '(', i, ", ", j, ") is ", below, " and hessian(", j, ", ", i, ") is ",
+           above, ", but the matrix must be symmetric: give both triangles");
     }
+    at(i, j) = at(j, i) = below / 2 + above / 2;
   }
 
   void classify(double convexity_tolerance) {
     shift_ = rounding_shift;
-    const Real least = diagonal_.minCoeff();
-    if (is_diagonal_ ? least > 0 : factor(all_)) {
+    if (is_diagonal_ ? least_diagonal_ > 0 : factor(all_)) {
       curvature_ = Curvature::definite;
       return;
     }
     // Scaled to a unit diagonal, columns that hold only rounding errors can look indefinite.
-    const Real noise = is_diagonal_ ? 0 : 64 * epsilon * std::max(diagonal_.maxCoeff(), Real{0});
+    const Real noise = is_diagonal_ ? 0 : 64 * epsilon * largest_diagonal_;
     if (!clear_flat_variables(0, noise)) {
       curvature_ = Curvature::indefinite;
     } else if (is_diagonal_ || is_convex_on(all_, shift_) ||
-               (least <= noise && clear_flat_variables(noise, noise) &&
+               (least_diagonal_ <= noise && clear_flat_variables(noise, noise) &&
                 is_convex_on(all_, shift_))) {
       curvature_ = Curvature::semidefinite;
     } else {
@@ -177,18 +226,22 @@ class Hessian {
 
   /// In a convex H a variable without curvature has a zero column. Clears the columns whose
   /// diagonal is at most `flat`, unless one of them holds more than `noise`.
-  bool clear_flat_variables(Real flat, Real noise) {
+  [[gnu::noinline]] bool clear_flat_variables(Real flat, Real noise) {
+    const Index stored = is_diagonal_ ? 0 : size_;
     for (const Index j : all_) {
-      if (diagonal_[j] <= flat &&
-          (is_diagonal_ ? -diagonal_[j] : dense_.col(j).cwiseAbs().maxCoeff()) > noise) {
+      Real most = -diagonal_[j];
+      for (Index i = 0; diagonal_[j] <= flat && i < stored; ++i) {
+        most = std::max(most, std::abs(at(i, j)));
+      }
+      if (most > noise) {
         return false;
       }
     }
     for (const Index j : all_) {
       if (diagonal_[j] <= flat) {
         diagonal_[j] = root_[j] = 0;
-        for (Index i = 0; !is_diagonal_ && i < all_.size(); ++i) {
-          dense_(i, j) = dense_(j, i) = 0;
+        for (Index i = 0; i < stored; ++i) {
+          at(i, j) = at(j, i) = 0;
         }
       }
     }
@@ -196,24 +249,29 @@ class Hessian {
   }
 
   /// The Frobenius norm of H scaled to a unit diagonal.
-  Real scaled_norm() const {
+  Real scaled_norm() {
     Real sum = 0;
     for (const Index j : all_) {
       for (const Index i : all_) {
-        const Real entry = dense_(i, j) == 0 ? 0 : dense_(i, j) / root_[i] / root_[j];
+        const Real entry = at(i, j) == 0 ? 0 : at(i, j) / root_[i] / root_[j];
         sum += entry * entry;
       }
     }
     return std::sqrt(sum);
   }
 
-  Dense<Real> dense_;
+  Column<Real> dense_;
   Column<Real> diagonal_;
   Column<Real> root_;
+  Column<Real> shifted_;
   Cholesky<Real> cholesky_;
-  FixedList<Index> all_;
-  FixedList<Index> factored_;
+  IndexList all_;
+  IndexList factored_;
+  Index size_ = 0;
+  Index stride_ = 0;
   Real shift_ = 0;
+  Real least_diagonal_ = 0;
+  Real largest_diagonal_ = 0;
   Curvature curvature_ = Curvature::definite;
   bool is_diagonal_ = true;
   bool factor_is_plain_ = false;

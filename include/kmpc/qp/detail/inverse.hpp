@@ -1,115 +1,176 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
-#include "kmpc/qp/detail/hessian.hpp"
+#include "kmpc/qp/detail/state.hpp"
 
 namespace kmpc::detail::qp {
 
-/// The inverse of a definite H. With it, a face costs a factorisation of the size of its held
-/// bounds instead of its free variables. It is computed when first needed.
+/// G = C inverse(H) C' for a definite H: how a force on one constraint moves the value of each.
+/// C holds the normals of the bounds, and of the rows unless those are many. With G, a face costs a
+/// factorisation of the size of its held constraints instead of its free variables.
 template <class Real>
 class InverseHessian {
  public:
+  /// Such a problem gets its G when it is set up, and others when they first need it.
+  static bool is_small(const State<Real>& state) {
+    constexpr Index most_variables = 64;
+    constexpr Index most_constraints = 192;
+    return state.n <= most_variables && state.constraints <= most_constraints;
+  }
+
+  void lay_out(Arena& arena, const State<Real>& state) {
+    const bool with_rows = is_small(state) || 2 * state.rows() <= state.n;
+    size_ = with_rows ? state.constraints : state.first_row;
+    size_ = state.hessian.is_diagonal() && !is_small(state) ? 0 : size_;
+    stride_ = stride_for(size_);
+    const Index depth = std::min(size_, state.first_row);
+    arena.place_matrix(stride_ * padded(size_), entries_);
+    arena.place_matrix(Cholesky<Real>::triangle_size(depth) + padded(size_ - depth) * depth,
+                       strips_);
+    arena.place(size_, weights_);
+  }
+
   /// Forgets the last inverse.
-  void reserve(const Hessian<Real>& hessian) {
-    // Below this size, factoring the free variables is cheap anyway.
-    constexpr Index least_size = 32;
-    size_ = hessian.diagonal().size();
-    const bool suits =
-        size_ >= least_size && !hessian.is_diagonal() && hessian.curvature() == Curvature::definite;
-    stage_ = suits ? Stage::pending : Stage::unusable;
-    if (suits) {
-      stride_ = Cholesky<Real>::stride_for(size_);
-      entries_.resize(stride_ * Cholesky<Real>::padded(size_));
-      held_block_.reserve(size_ / 2);
-    }
+  void reset(const State<Real>& state) {
+    stage_ = size_ > 0 && state.hessian.is_definite() ? Stage::pending : Stage::unusable;
+    doubts_ = 0;
   }
 
-  /// Whether H is so well conditioned that its inverse is as good as its factors.
-  bool is_usable(Hessian<Real>& hessian) {
+  bool is_ready() const { return stage_ == Stage::ready; }
+  bool has_rows(const State<Real>& state) const { return size_ == state.constraints; }
+
+  /// Computes G, unless that has been tried.
+  void prepare(State<Real>& state) {
     if (stage_ == Stage::pending) {
-      stage_ = hessian.factor(hessian.all_variables()) && compute(hessian) ? Stage::ready
-                                                                           : Stage::unusable;
+      stage_ = compute(state) ? Stage::ready : Stage::unusable;
     }
-    return stage_ == Stage::ready;
   }
 
-  /// x = -inverse(H) g.
-  void minimise(const Column<Real>& gradient, Column<Real>& x) const {
-    x.setZero();
-    add_symmetric_product(entries_.data(), stride_, size_, gradient.data(), x.data());
-    x = -x;
+  /// Whether H is so well conditioned that G is as good as its factors.
+  bool is_usable(State<Real>& state) {
+    prepare(state);
+    return is_ready();
   }
 
-  /// Moves the minimum x by `moves` in the `held` variables, at most half of all, and lets the
-  /// others follow. Each move is replaced by the slope that the cost then has in its variable.
-  bool hold(const FixedList<Index>& held, Column<Real>& moves, Column<Real>& x) {
-    const bool factored = held_block_.factor(held.size(), 0, [&](Index c, Real* target) {
-      for (Index r = c; r < held.size(); ++r) {
-        target[r] = column(held[c])[held[r]];
-      }
-    });
-    if (factored) {
-      held_block_.forward(moves.data());
-      held_block_.backward(moves.data());
-      for (Index h = 0; h < held.size(); ++h) {
-        add_scaled(moves[h], column(held[h]), x.data(), size_);
-      }
+  /// Notes a solution from G that was not accurate enough. After a few, G is given up.
+  void doubt() {
+    constexpr int most_doubts = 3;
+    stage_ = ++doubts_ < most_doubts ? stage_ : Stage::unusable;
+  }
+
+  const Real* column(Index k) const { return entries_.data() + k * stride_; }
+  Index stride() const { return stride_; }
+  /// One over the length of each normal in the metric of G, or zero for an empty one.
+  const Column<Real>& weights() const { return weights_; }
+
+  /// The value of each constraint of G at the unconstrained minimum.
+  [[gnu::noinline]] void minimise(const State<Real>& state, Column<Real>& values) const {
+    std::fill_n(values.data(), state.first_row, Real{0});
+    add_symmetric_product(column(0), stride_, state.n, state.gradient.data(), values.data());
+    for (Index j = 0; j < state.first_row; ++j) {
+      values[j] = 0 - values[j];
     }
-    return factored;
+    if (size_ > state.first_row) {
+      state.normals.complete(values);
+    }
+  }
+
+  /// Adds to `values`, which may be those of x alone, the effect of `forces` on the `held`.
+  void push(const IndexList& held, const Column<Real>& forces, Column<Real>& values) const {
+    add_product(column(0), stride_, padded(values.size()), held.size(), forces.data(),
+                values.data(), held.begin());
   }
 
  private:
   enum class Stage : std::uint8_t { pending, ready, unusable };
 
-  Real* column(Index j) { return entries_.data() + j * stride_; }
-
-  /// With R = inverse(L'), the inverse is RR'. Its upper triangle overwrites R from left to right.
-  bool compute(const Hessian<Real>& hessian) {
-    hessian.cholesky().invert(entries_.data());
-    for (Index panel = 0; panel < size_; panel += 4) {
-      for_strips<Real>(0, panel + 4,
-                       [&](Index row, auto height) { multiply_out<height()>(row, panel); });
+  /// G = WW', for W = C inverse(L').
+  [[gnu::noinline]] bool compute(State<Real>& state) {
+    Hessian<Real>& hessian = state.hessian;
+    if (!hessian.factor(hessian.all_variables())) {
+      return false;
     }
-    constexpr double worst_conditioning = 1e3;
-    for (Index j = 0; j < size_; ++j) {
-      if (!(column(j)[j] * hessian.diagonal()[j] <= worst_conditioning)) {
-        return false;
+    hessian.invert(strips_.data());
+    if (!is_well_conditioned(state)) {
+      return false;
+    }
+    const Index depth = state.first_row;
+    for (Index top = depth; top < size_; top += tile) {
+      Real* rows = strip(state, top);
+      std::fill_n(rows, depth * tile, Real{0});
+      for (Index k = top; k < std::min(top + tile, size_); ++k) {
+        const Normal<Real> row = state.normals[k];
+        for (Index e = 0; e < row.size; ++e) {
+          rows[row.columns[e] * tile + k - top] = row.values[e];
+        }
       }
-      for (Index i = 0; i < j; ++i) {
-        column(i)[j] = column(j)[i];
+      hessian.divide(rows, 0);
+    }
+    for (Index left = 0; left < size_; left += tile) {
+      for (Index top = 0; top <= left; top += tile) {
+        // The strips of bounds are zero before their diagonal.
+        const Index first = left < depth ? left : top < depth ? top : 0;
+        alignas(tile * sizeof(double)) Real product[tile_area];
+        multiply_strips(product, strip(state, top) + first * tile,
+                        strip(state, left) + first * tile, depth - first);
+        store_mirrored(product, top, left);
+      }
+    }
+    for (Index k = 0; k < size_; ++k) {
+      weights_[k] = column(k)[k] > 0 ? 1 / std::sqrt(column(k)[k]) : 0;
+    }
+    return is_finite(weights_);
+  }
+
+  Real* strip(const State<Real>& state, Index top) {
+    const Index depth = state.first_row;
+    return strips_.data() + (top < depth
+                                 ? state.hessian.inverse_strip(top)
+                                 : Cholesky<Real>::triangle_size(depth) + (top - depth) * depth);
+  }
+
+  /// Judges by the product of the diagonals of H and its inverse, which units do not change.
+  bool is_well_conditioned(const State<Real>& state) {
+    // It costs this factor in accuracy, which leaves room below the default tolerance.
+    constexpr double worst_conditioning = 2e4;
+    for (Index top = 0; top < state.n; top += tile) {
+      const Real* rows = strip(state, top);
+      Real squares[tile]{};
+      for (Index j = top; j < state.n; ++j) {
+#pragma GCC unroll 8
+        for (Index i = 0; i < tile; ++i) {
+          squares[i] += rows[j * tile + i] * rows[j * tile + i];
+        }
+      }
+      for (Index i = 0; i < tile; ++i) {
+        if (!(squares[i] * state.hessian.diagonal()[top + i] <= worst_conditioning)) {
+          return false;
+        }
       }
     }
     return true;
   }
 
-  /// `Rows` rows of one panel of RR', held in registers.
-  template <int Rows>
-  [[gnu::flatten]] void multiply_out(Index row, Index panel) {
-    using Strip = Eigen::Array<Real, Rows, 1>;
-    Strip c0 = Strip::Zero();
-    Strip c1 = c0;
-    Strip c2 = c0;
-    Strip c3 = c0;
-    for (Index k = panel; k < size_; ++k) {
-      const Strip left = Eigen::Map<const Strip>(column(k) + row);
-      const Real* right = column(k) + panel;
-      c0 += left * right[0];
-      c1 += left * right[1];
-      c2 += left * right[2];
-      c3 += left * right[3];
+  void store_mirrored(const Real* product, Index top, Index left) {
+    for (Index j = 0; j < tile; ++j) {
+      Real* above = &entries_[(left + j) * stride_ + top];
+      Real* below = &entries_[(top + j) * stride_ + left];
+      std::memcpy(above, product + j * tile, tile * sizeof(Real));
+#pragma GCC unroll 8
+      for (Index i = 0; i < tile; ++i) {
+        below[i] = product[i * tile + j];
+      }
     }
-    Eigen::Map<Strip>{column(panel) + row} = c0;
-    Eigen::Map<Strip>{column(panel + 1) + row} = c1;
-    Eigen::Map<Strip>{column(panel + 2) + row} = c2;
-    Eigen::Map<Strip>{column(panel + 3) + row} = c3;
   }
 
   Column<Real> entries_;
-  Cholesky<Real> held_block_;
+  Column<Real> strips_;
+  Column<Real> weights_;
   Index size_ = 0;
   Index stride_ = 0;
+  int doubts_ = 0;
   Stage stage_ = Stage::unusable;
 };
 

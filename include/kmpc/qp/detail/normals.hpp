@@ -14,8 +14,8 @@ struct Normal {
   const int* columns;
   Index size;
 
-  /// Whether the columns are consecutive, so that vector instructions apply.
-  bool is_run() const { return size > 3 && columns[size - 1] - columns[0] == size - 1; }
+  /// Whether the columns are many and consecutive, so that vector instructions apply.
+  bool is_run() const { return size >= tile && columns[size - 1] - columns[0] == size - 1; }
 
   Real times(const Real* x) const {
     if (is_run()) {
@@ -29,7 +29,10 @@ struct Normal {
   }
 
   /// |a|'|x|, which bounds the rounding error of a'x.
-  Real magnitude_times(const Real* x) const {
+  [[gnu::noinline]] Real magnitude_times(const Real* x) const {
+    if (is_run()) {
+      return magnitude_dot(values, x + columns[0], size);
+    }
     Real sum = 0;
     for (Index e = 0; e < size; ++e) {
       sum += std::abs(values[e] * x[columns[e]]);
@@ -38,7 +41,7 @@ struct Normal {
   }
 
   /// y += factor a.
-  void add_to(Real factor, Real* y) const {
+  [[gnu::noinline]] void add_to(Real factor, Real* y) const {
     if (is_run()) {
       add_scaled(factor, values, y + columns[0], size);
       return;
@@ -55,6 +58,17 @@ struct Normal {
     }
   }
 
+  /// Copies the entries of x that have a coefficient, in their order.
+  [[gnu::noinline]] void gather(const Real* x, Real* out) const {
+    if (is_run()) {
+      std::copy_n(x + columns[0], size, out);
+      return;
+    }
+    for (Index e = 0; e < size; ++e) {
+      out[e] = x[columns[e]];
+    }
+  }
+
   Real largest() const {
     Real most = 0;
     for (Index e = 0; e < size; ++e) {
@@ -64,75 +78,105 @@ struct Normal {
   }
 };
 
-/// The rows of [I; A], compressed: bounds are constraints 0, ..., n - 1, and rows follow.
+/// The rows of [I; 0; A], compressed. The empty rows make A start on a whole tile.
 /// A mostly full row keeps the zeros between its ends.
 template <class Real>
 class Normals {
  public:
-  void assign(const Matrix& rows, Index variables) {
+  void measure(const Matrix& rows, Index variables) {
     variables_ = variables;
-    const Index count = rows.rows();
+    rows_ = rows.rows();
     Index nonzeros = 0;
     for (Index e = 0; e < rows.size(); ++e) {
       nonzeros += rows.data()[e] != 0 ? 1 : 0;
     }
     // Entries are written before they are known to be kept, which needs one row to spare.
-    const Index capacity = 2 * variables + std::min(rows.size(), 2 * nonzeros);
-    if (capacity > values_.size()) {
-      values_.resize(capacity);
-      columns_.resize(capacity);
+    capacity_ = 2 * variables + std::min(rows.size(), 2 * nonzeros);
+  }
+
+  void lay_out(Arena& arena) {
+    arena.place(padded(variables_) + rows_ + 1, starts_);
+    arena.place_matrix(capacity_, values_);
+    arena.place_matrix(capacity_, columns_);
+    arena.place(keeps_dense() ? stride_for(rows_) * variables_ : 0, dense_);
+  }
+
+  void assign(const Matrix& rows) {
+    const Index first_row = padded(variables_);
+    for (Index j = 0; j < variables_; ++j) {
+      starts_[j] = j;
+      values_[j] = 1;
+      columns_[j] = static_cast<int>(j);
+      if (keeps_dense()) {
+        std::copy_n(rows.data() + j * rows_, rows_, &dense_[j * stride_for(rows_)]);
+      }
     }
-    starts_.reserve(variables + count + 1);
-    Index end = 0;
-    for (; end < variables; ++end) {
-      starts_.push_back(end);
-      values_[end] = 1;
-      columns_[end] = static_cast<int>(end);
+    std::fill(starts_.data() + variables_, starts_.data() + first_row + 1, variables_);
+    for (Index i = 0; i < rows_; ++i) {
+      starts_[first_row + i + 1] = append(rows.data() + i, starts_[first_row + i]);
     }
-    for (Index i = 0; i < count; ++i) {
-      starts_.push_back(end);
-      end = append(rows, i, end);
-    }
-    starts_.push_back(end);
   }
 
   Normal<Real> operator[](Index k) const {
     return {values_.data() + starts_[k], columns_.data() + starts_[k], starts_[k + 1] - starts_[k]};
   }
 
-  /// activity = [x; Ax].
+  /// activity = [x; 0; Ax].
   void multiply(const Column<Real>& x, Column<Real>& activity) const {
-    std::copy_n(x.data(), variables_, activity.data());
-    for (Index k = variables_; k < activity.size(); ++k) {
-      activity[k] = (*this)[k].times(x.data());
+    std::copy_n(x.data(), padded(variables_), activity.data());
+    complete(activity);
+  }
+
+  /// The same, for an `activity` that starts with x.
+  [[gnu::noinline]] void complete(Column<Real>& activity) const {
+    const Index first_row = padded(variables_);
+    Real* products = activity.data() + first_row;
+    if (keeps_dense()) {
+      std::fill_n(products, padded(rows_), Real{0});
+      add_product(dense_.data(), stride_for(rows_), padded(rows_), variables_, activity.data(),
+                  products);
+      return;
+    }
+    for (Index i = 0; i < rows_; ++i) {
+      products[i] = (*this)[first_row + i].times(activity.data());
     }
   }
 
  private:
-  Index append(const Matrix& rows, Index i, Index start) {
+  /// Several short rows are multiplied faster column by column, zeros and all.
+  bool keeps_dense() const {
+    constexpr Index longest_row = 64;
+    return variables_ <= longest_row && rows_ >= tile / 2;
+  }
+
+  /// Returns the end of the row, whose entries are `rows_` apart.
+  Index append(const double* row, Index start) {
     Index end = start;
     for (Index j = 0; j < variables_; ++j) {
-      values_[end] = rows(i, j);
+      values_[end] = row[j * rows_];
       columns_[end] = static_cast<int>(j);
-      end += rows(i, j) != 0 ? 1 : 0;
+      end += row[j * rows_] != 0 ? 1 : 0;
     }
     const Index kept = end - start;
     const Index first = columns_[start];
     const Index span = kept == 0 ? 0 : columns_[end - 1] - first + 1;
-    if (span == kept || span > 2 * kept || span < 8) {
+    if (span == kept || span > 2 * kept || span < tile) {
       return end;
     }
     for (Index e = 0; e < span; ++e) {
-      values_[start + e] = rows(i, first + e);
+      values_[start + e] = row[(first + e) * rows_];
       columns_[start + e] = static_cast<int>(first + e);
     }
     return start + span;
   }
 
   Column<Real> values_;
-  Eigen::VectorXi columns_;
-  FixedList<Index> starts_;
+  Column<int> columns_;
+  Column<Index> starts_;
+  Column<Real> dense_;
   Index variables_ = 0;
+  Index rows_ = 0;
+  Index capacity_ = 0;
 };
 
 }  // namespace kmpc::detail::qp

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "kmpc/qp/detail/dual_method.hpp"
 
@@ -14,14 +13,9 @@ namespace kmpc::detail::qp {
 template <class Real>
 class RaySearch {
  public:
-  void reserve(Index variables, Index constraints) {
-    for (Column<Real>* vector : {&x_, &centre_, &weights_, &gradient_, &ray_}) {
-      vector->resize(variables);
-    }
-    for (Column<Real>* vector : {&y_, &lower_, &upper_}) {
-      vector->resize(constraints);
-    }
-    side_.reserve(constraints);
+  void lay_out(Arena& arena, const State<Real>& state) {
+    arena.place(state.n, x_, centre_, weights_, gradient_, ray_);
+    arena.place(state.constraints, y_, lower_, upper_, side_);
   }
 
   /// Leaves the state and the term as it found them.
@@ -35,14 +29,13 @@ class RaySearch {
     if (!can_fall) {
       return false;
     }
-    side_.clear();
+    side_.copy_from(state.side);
     for (Index k = 0; k < state.constraints; ++k) {
       lower_[k] = std::isfinite(state.lower[k]) ? 0 : state.lower[k];
       upper_[k] = std::isfinite(state.upper[k]) ? 0 : state.upper[k];
-      side_.push_back(state.side[k]);
     }
     for (Column<Real>* vector : {&x_, &y_, &centre_, &gradient_}) {
-      vector->setZero();
+      vector->set_zero();
     }
     // The curved part dies fast only where the weights are far below H.
     for (Index j = 0; j < state.n; ++j) {
@@ -63,13 +56,13 @@ class RaySearch {
 
   void exchange(State<Real>& state, ProximalTerm<Real>& term, DualMethod<Real>& dual) {
     dual.invalidate();
-    term.weights.swap(weights_);
-    state.lower.swap(lower_);
-    state.upper.swap(upper_);
-    state.x.swap(x_);
-    state.y.swap(y_);
-    term.centre.swap(centre_);
-    std::swap(state.side, side_);
+    term.weights.exchange_with(weights_);
+    state.lower.exchange_with(lower_);
+    state.upper.exchange_with(upper_);
+    state.x.exchange_with(x_);
+    state.y.exchange_with(y_);
+    term.centre.exchange_with(centre_);
+    state.side.exchange_with(side_);
   }
 
   bool search(State<Real>& state, ProximalTerm<Real>& term, DualMethod<Real>& dual,
@@ -90,10 +83,10 @@ class RaySearch {
           return true;
         }
       }
-      term.centre = state.x;
-      state.gradient.swap(gradient_);
+      term.centre.copy_from(state.x);
+      state.gradient.exchange_with(gradient_);
       status = dual.solve(state, term, verifier);
-      state.gradient.swap(gradient_);
+      state.gradient.exchange_with(gradient_);
     }
     return false;
   }
@@ -106,7 +99,7 @@ class RaySearch {
   Column<Real> weights_;
   Column<Real> gradient_;
   Column<Real> ray_;
-  FixedList<int> side_;
+  Column<Real> side_;
 };
 
 }  // namespace kmpc::detail::qp

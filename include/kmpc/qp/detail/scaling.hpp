@@ -30,11 +30,10 @@ void scale_by_curvature(State<Real>& state) {
 template <class Real>
 class Equilibration {
  public:
-  void reserve(Index variables, Index constraints) {
-    sums_.resize(variables);
-    cost_.resize(variables);
-    counts_.resize(constraints);
-    samples_.reserve(2 * constraints);
+  void lay_out(Arena& arena, const State<Real>& state) {
+    arena.place(state.n, sums_, cost_);
+    arena.place(state.constraints, counts_);
+    arena.place(2 * state.constraints, samples_);
   }
 
   /// Scales A, with the cost as one more row, until the nonzeros of each row and column average 1.
@@ -43,7 +42,7 @@ class Equilibration {
     const Index n = state.n;
     measure_cost(state, cost_);
     count_nonzeros(state);
-    state.scale.setOnes();
+    std::fill_n(state.scale.data(), n, Real{1});
     Real cost_factor = 1;
     bool moving = true;
     for (int sweep = 0; moving && sweep < most_sweeps; ++sweep) {
@@ -94,19 +93,19 @@ class Equilibration {
   /// A low guess at the scaled size of the solution: from the limits, leaving out those that may
   /// stand for zero or for none, or else from the minimum along each variable.
   Real typical_size(const State<Real>& state) {
-    samples_.clear();
+    sampled_ = 0;
     for (Index k = 0; k < state.constraints; ++k) {
       for (const Real limit : {std::abs(state.lower[k]), std::abs(state.upper[k])}) {
         if (limit > 1e-13 && limit < 1e6 && counts_[k] > 0) {
-          samples_.push_back(limit / state.scale[k]);
+          sample(limit / state.scale[k]);
         }
       }
     }
-    const bool limited = samples_.size() > 0;
+    const bool limited = sampled_ > 0;
     for (Index j = 0; !limited && j < state.n; ++j) {
       if (const Real curvature = state.hessian.diagonal()[j];
           curvature > 0 && state.gradient[j] != 0) {
-        samples_.push_back(std::abs(state.gradient[j]) / curvature / state.scale[j]);
+        sample(std::abs(state.gradient[j]) / curvature / state.scale[j]);
       }
     }
     return quantile_or(0.25, 1);
@@ -114,13 +113,13 @@ class Equilibration {
 
   /// The scaled curvature that would matter as much as the cost does over a distance of `size`.
   Real typical_curvature(const State<Real>& state, Real size) {
-    samples_.clear();
+    sampled_ = 0;
     for (Index j = 0; j < state.n; ++j) {
       const Real unit = state.scale[j];
       const Real curvature =
           (std::abs(state.gradient[j]) / size + state.hessian.diagonal()[j] * unit) * unit;
       if (curvature > 0) {
-        samples_.push_back(curvature);
+        sample(curvature);
       }
     }
     return quantile_or(0.25, 1);
@@ -150,10 +149,10 @@ class Equilibration {
   /// more.
   void measure_cost(const State<Real>& state, Column<Real>& cost) {
     const Column<Real>& root = state.hessian.root();
-    samples_.clear();
+    sampled_ = 0;
     for (Index j = 0; j < state.n; ++j) {
       if (root[j] > 0 && state.gradient[j] != 0) {
-        samples_.push_back(std::abs(state.gradient[j]) / root[j]);
+        sample(std::abs(state.gradient[j]) / root[j]);
       }
     }
     const Real rate = quantile_or(0.75, 1);
@@ -162,20 +161,22 @@ class Equilibration {
     }
   }
 
-  Real quantile_or(double fraction, Real fallback) {
-    if (samples_.size() == 0) {
+  void sample(Real value) { samples_[sampled_++] = value; }
+
+  [[gnu::noinline]] Real quantile_or(double fraction, Real fallback) {
+    if (sampled_ == 0) {
       return fallback;
     }
-    Real* chosen =
-        samples_.begin() + static_cast<Index>(fraction * static_cast<double>(samples_.size()));
-    std::nth_element(samples_.begin(), chosen, samples_.end());
+    Real* chosen = samples_.data() + static_cast<Index>(fraction * static_cast<double>(sampled_));
+    std::nth_element(samples_.data(), chosen, samples_.data() + sampled_);
     return *chosen;
   }
 
   Column<Real> cost_;
   Column<Real> sums_;
   Column<Real> counts_;
-  FixedList<Real> samples_;
+  Column<Real> samples_;
+  Index sampled_ = 0;
 };
 
 }  // namespace kmpc::detail::qp

@@ -54,17 +54,21 @@ class Effort {
 };
 
 /// The problem and the iterate that the solver's methods share. Constraint k is a bound for k < n,
-/// and otherwise row k - n. The data stay in the user's units; scaling enters through `scale`.
+/// and row k - first_row from `first_row` on. Those between are empty rows without limits.
+/// The data stay in the user's units; scaling enters through `scale`.
 template <class Real>
 struct State {
   ActiveSetOptions options;
   Index n = 0;
+  Index first_row = 0;
   Index constraints = 0;
   Hessian<Real> hessian;
   Normals<Real> normals;
   Column<Real> gradient;
   Column<Real> lower;
   Column<Real> upper;
+  /// Whether two limits may be equal or crossed.
+  bool has_closed_limits = false;
   /// The unit of each constraint's value, and so of each variable.
   Column<Real> scale;
 
@@ -72,104 +76,131 @@ struct State {
   /// The multiplier of each constraint.
   Column<Real> y;
   /// Which limit each constraint is held at: -1 for the lower, 1 for the upper, 0 for neither.
-  FixedList<int> side;
+  Column<Real> side;
   Effort effort;
 
-  void assign(const QPProblem& problem) {
+  /// Takes the sizes that `lay_out` needs.
+  void measure(const QPProblem& problem) {
     n = problem.gradient.size();
     const Index m = problem.rows.rows();
-    constraints = n + m;
-    require(n > 0, "gradient is empty, but must have an entry for each variable");
+    first_row = padded(n);
+    constraints = first_row + m;
+    require(n > 0, field("gradient"), " is empty, but must have an entry for each variable");
     if (problem.hessian.size() != 0) {
       require_shape("hessian", problem.hessian, n, n);
-      require_finite("hessian", problem.hessian);
     }
     if (m != 0) {
       require_shape("rows", problem.rows, m, n);
-      require_finite("rows", problem.rows);
+      require_finite("rows", problem.rows.data(), m, n, m);
     }
     require_memory((7 * dense_bytes(n, n) + 2 * dense_bytes(m, n)) * sizeof(Real) / sizeof(double),
                    "the dense QP solver", "use fewer variables, or a sparse QPSolver");
-    gradient.resize(n);
-    lower.resize(constraints);
-    upper.resize(constraints);
+    hessian.measure(problem.hessian, n);
+    normals.measure(problem.rows, n);
+  }
+
+  void lay_out(Arena& arena) {
+    arena.place(n, gradient, x);
+    arena.place(constraints, lower, upper, scale, y, side);
+    hessian.lay_out(arena);
+    normals.lay_out(arena);
+  }
+
+  void assign(const QPProblem& problem) {
+    hessian.assign(problem.hessian, options.convexity_tolerance);
+    normals.assign(problem.rows);
     assign_vectors(problem);
-    hessian.assign(problem.hessian, n, options.convexity_tolerance);
-    normals.assign(problem.rows, n);
-    scale.resize(constraints);
-    x.resize(n);
-    y.resize(constraints);
   }
 
   /// Changes nothing if it throws.
-  void assign_vectors(const QPProblem& problem) {
-    const Index m = constraints - n;
+  [[gnu::noinline]] void assign_vectors(const QPProblem& problem) {
     require_size("gradient", problem.gradient.size(), n);
-    require_finite("gradient", problem.gradient);
+    if (!std::isfinite(magnitude(problem.gradient.data(), n))) {
+      require_finite("gradient", problem.gradient.data(), n, 1, n);
+    }
     require_limits("lower", problem.lower, n);
     require_limits("upper", problem.upper, n);
-    require_limits("row_lower", problem.row_lower, m);
-    require_limits("row_upper", problem.row_upper, m);
+    require_limits("row_lower", problem.row_lower, rows());
+    require_limits("row_upper", problem.row_upper, rows());
     std::copy_n(problem.gradient.data(), n, gradient.data());
     copy_limits(problem.lower, -infinity, lower.data(), n);
     copy_limits(problem.upper, infinity, upper.data(), n);
-    copy_limits(problem.row_lower, -infinity, lower.data() + n, m);
-    copy_limits(problem.row_upper, infinity, upper.data() + n, m);
+    copy_limits(problem.row_lower, -infinity, lower.data() + first_row, rows());
+    copy_limits(problem.row_upper, infinity, upper.data() + first_row, rows());
+    has_closed_limits = open_far_limits(lower.data(), upper.data(), padded(constraints)) > 0;
   }
 
   /// Forgets the iterate.
-  void restart() {
-    side.assign(constraints, 0);
-    y.setZero();
+  [[gnu::noinline]] void restart() {
+    side.set_zero();
+    y.set_zero();
+    x.set_zero();
     for (Index j = 0; j < n; ++j) {
-      x[j] = clip(Real{0}, lower[j], upper[j]);
-      x[j] = std::isfinite(x[j]) ? x[j] : 0;
+      const Real nearest = clip(Real{0}, lower[j], upper[j]);
+      x[j] = std::isfinite(nearest) ? nearest : 0;
     }
   }
 
-  Real limit(Index k, int which) const { return which > 0 ? upper[k] : lower[k]; }
+  Index rows() const { return constraints - first_row; }
+  Real limit(Index k, Real which) const { return which > 0 ? upper[k] : lower[k]; }
   bool is_limited(Index k) const { return lower[k] > -infinity || upper[k] < infinity; }
   bool is_equality(Index k) const { return lower[k] == upper[k]; }
   /// By how much `value` lies outside the limits of constraint k; negative inside.
   Real violation(Index k, Real value) const { return std::max(lower[k] - value, value - upper[k]); }
 
   /// The violation that is tolerated: less for a row of small coefficients.
-  Real tolerance(Index k) const {
+  [[gnu::noinline]] Real tolerance(Index k) const {
     const Real largest = normals[k].largest();
     return options.feasibility_tolerance * (largest > 0 ? std::min<Real>(largest, 1) : 1);
   }
 
   /// The largest entry of a point or a step, in scaled units.
   Real scaled_size(const Column<Real>& point) const {
-    Real most = 0;
-    for (Index j = 0; j < n; ++j) {
-      most = std::max(most, std::abs(point[j]) / scale[j]);
-    }
-    return most;
+    return with_packs<Real>([entries = point.data(), units = scale.data(),
+                             size = first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
+      P most = zero;
+      for (Index j = 0; j < size; j += P::size) {
+        most = most.max(P::load(entries + j).abs() / P::load(units + j));
+      }
+      return most.largest();
+    });
   }
 
  private:
   /// By the convention of other solvers, a limit this far out stands for none.
   static constexpr double no_limit = 1e20;
 
-  static void require_limits(std::string_view name, const Vector& limits, Index size) {
-    require(limits.size() == 0 || limits.size() == size, name, " has ", limits.size(),
+  [[gnu::noinline]] static void require_limits(std::string_view name, const Vector& limits,
+                                               Index size) {
+    require(limits.size() == 0 || limits.size() == size, field(name), " has ", limits.size(),
             " entries, but must have ", size, " or none");
-    for (Index i = 0; i < limits.size(); ++i) {
-      if (std::isnan(limits[i])) {
-        fail(name, '[', i, "] is NaN, but must be a number or infinite");
+    const bool has_nan = std::isnan(magnitude(limits.data(), limits.size()));
+    for (Index i = 0; has_nan && i < size; ++i) {
+      if (std::isnan(limits.data()[i])) {
+        fail(field(name), '[', i, "] is NaN, but must be a number or infinite");
       }
     }
   }
 
-  static void copy_limits(const Vector& limits, Real absent, Real* out, Index size) {
-    if (limits.size() == 0) {
-      std::fill_n(out, size, absent);
-      return;
-    }
-    for (Index i = 0; i < size; ++i) {
-      out[i] = (absent > 0 ? limits[i] : -limits[i]) >= no_limit ? absent : limits[i];
-    }
+  [[gnu::noinline]] static void copy_limits(const Vector& limits, Real absent, Real* out,
+                                            Index size) {
+    std::copy_n(limits.data(), limits.size(), out);
+    std::fill(out + limits.size(), out + padded(size), absent);
+  }
+
+  /// Returns how many pairs of limits leave no room between them.
+  static Real open_far_limits(Real* lows, Real* highs, Index size) {
+    return with_packs<Real>([=]<class P>(const P& zero) KMPC_QP_KERNEL {
+      P closed = zero;
+      for (Index k = 0; k < size; k += P::size) {
+        const P low = P::load(lows + k);
+        const P high = P::load(highs + k);
+        low.if_above(-no_limit, low, zero - infinity).store(lows + k);
+        high.if_below(no_limit, high, zero + infinity).store(highs + k);
+        closed = closed + low.if_below(high, zero, zero + 1);
+      }
+      return closed.sum();
+    });
   }
 };
 

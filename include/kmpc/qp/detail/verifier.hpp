@@ -12,43 +12,50 @@ namespace kmpc::detail::qp {
 template <class Real>
 class Verifier {
  public:
-  void reserve(Index variables, Index constraints) {
-    curvature_.resize(variables);
-    force_.resize(variables);
-    excess_.resize(variables);
-    magnitude_.resize(variables);
-    activity_.resize(constraints);
+  void lay_out(Arena& arena, const State<Real>& state) {
+    arena.place(state.n, curvature_, force_, excess_, magnitude_);
+    arena.place(state.constraints, activity_, errors_);
   }
 
   /// Whether x and y meet the KKT conditions.
-  bool is_optimal(const State<Real>& state) {
+  [[gnu::noinline]] bool is_optimal(const State<Real>& state) {
     const bool feasible = is_feasible(state);
     return is_stationary(state) && feasible && std::isfinite(objective_);
   }
 
   /// Whether x is within the limits, and at the limit wherever it has a multiplier.
-  bool is_feasible(const State<Real>& state) {
+  [[gnu::noinline]] bool is_feasible(const State<Real>& state) {
     state.normals.multiply(state.x, activity_);
-    primal_residual_ = 0;
-    bool feasible = true;
-    for (Index k = 0; k < state.constraints; ++k) {
-      Real error = state.violation(k, activity_[k]);
-      primal_residual_ = std::max(primal_residual_, error);
-      if (state.y[k] != 0) {
-        error = std::abs(activity_[k] - state.limit(k, state.y[k] > 0 ? 1 : -1));
-      }
-      const Real excess = error - state.options.feasibility_tolerance;
-      feasible =
-          feasible &&
-          (excess <= 0 || excess <= 4 * epsilon * state.normals[k].magnitude_times(state.x.data()));
+    const Real tolerance = state.options.feasibility_tolerance;
+    if (measure_errors(state) <= tolerance) {
+      return true;
     }
-    return feasible;
+    for (Index k = 0; k < state.constraints; ++k) {
+      const Real excess = errors_[k] - tolerance;
+      if (!(excess <= 0 ||
+            excess <= 4 * epsilon * state.normals[k].magnitude_times(state.x.data()))) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /// After `is_optimal`: whether the rows hold as tightly as the general method would hold them.
+  bool is_tight(const State<Real>& state) const {
+    for (Index k = state.first_row; k < state.constraints; ++k) {
+      if (errors_[k] > cancelled * std::abs(activity_[k]) && state.normals[k].size > 0 &&
+          errors_[k] > cancelled * state.normals[k].magnitude_times(state.x.data())) {
+        return false;
+      }
+    }
+    return primal_residual_ <= state.options.feasibility_tolerance;
   }
 
   /// Whether the multipliers of the rows combine them into one that no point within the bounds
   /// meets (Farkas). If so, completes `proof` with the multipliers of the bounds.
   bool proves_infeasible(const State<Real>& state, Column<Real>& proof) {
     combine_rows(state, proof);
+    measure_rows(state, proof);
     for (Index j = 0; j < state.n; ++j) {
       proof[j] = std::abs(force_[j]) <= cancelled * magnitude_[j] ? 0 : -force_[j];
     }
@@ -73,7 +80,7 @@ class Verifier {
         return false;
       }
     }
-    curvature_.setZero();
+    curvature_.set_zero();
     state.hessian.add_product_to(ray, curvature_);
     const Real reach = state.hessian.reach(ray);
     Real slope = 0;
@@ -91,7 +98,6 @@ class Verifier {
   }
 
   /// Measured by the last call of is_optimal.
-  const Column<Real>& activity() const { return activity_; }
   Real objective() const { return objective_; }
   Real primal_residual() const { return primal_residual_; }
   Real dual_residual() const { return dual_residual_; }
@@ -100,13 +106,48 @@ class Verifier {
   /// A sum this far below its terms is zero.
   static constexpr double cancelled = 1e-12;
 
-  /// force = A'y and magnitude = |A|'|y|.
+  /// Notes each constraint's violation or, if it has a multiplier, its distance from that limit.
+  /// Returns the largest, or NaN if a value is not finite.
+  Real measure_errors(const State<Real>& state) {
+    return with_packs<Real>(
+        [values = activity_.data(), errors = errors_.data(), y = state.y.data(),
+         lower = state.lower.data(), upper = state.upper.data(), residual = &primal_residual_,
+         count = padded(state.constraints)]<class P>(const P& zero) KMPC_QP_KERNEL {
+          P violation = zero;
+          P largest = zero;
+          P poison = zero;
+          for (Index k = 0; k < count; k += P::size) {
+            const P value = P::load(values + k);
+            const P multiplier = P::load(y + k);
+            const P under = P::load(lower + k) - value;
+            const P over = value - P::load(upper + k);
+            const P error =
+                multiplier.if_equal(0, under.max(over), multiplier.if_above(0, over, under).abs());
+            error.store(errors + k);
+            violation = violation.max(under.max(over));
+            largest = largest.max(error);
+            poison = poison + value * 0;
+          }
+          *residual = violation.largest();
+          return largest.largest() + poison.sum();
+        });
+  }
+
+  /// force = A'y.
   void combine_rows(const State<Real>& state, const Column<Real>& y) {
-    force_.setZero();
-    magnitude_.setZero();
-    for (Index k = state.n; k < state.constraints; ++k) {
+    force_.set_zero();
+    for (Index k = state.first_row; k < state.constraints; ++k) {
       if (y[k] != 0) {
         state.normals[k].add_to(y[k], force_.data());
+      }
+    }
+  }
+
+  /// magnitude = |A|'|y|.
+  void measure_rows(const State<Real>& state, const Column<Real>& y) {
+    magnitude_.set_zero();
+    for (Index k = state.first_row; k < state.constraints; ++k) {
+      if (y[k] != 0) {
         state.normals[k].add_magnitude_to(y[k], magnitude_.data());
       }
     }
@@ -130,26 +171,39 @@ class Verifier {
 
   /// Each entry is held to its own terms, so that one large cost cannot hide the others.
   bool is_stationary(const State<Real>& state) {
-    curvature_.setZero();
+    curvature_.set_zero();
     state.hessian.add_product_to(state.x, curvature_);
     combine_rows(state, state.y);
-    objective_ = dual_residual_ = 0;
-    bool stationary = true;
-    for (Index j = 0; j < state.n; ++j) {
-      objective_ += state.x[j] * (state.gradient[j] + curvature_[j] / 2);
-      const Real residual = std::abs(state.gradient[j] + curvature_[j] + force_[j] + state.y[j]);
-      const Real terms =
-          std::abs(state.gradient[j]) + std::abs(curvature_[j]) + std::abs(force_[j]);
-      excess_[j] = residual - state.options.optimality_tolerance * terms;
-      dual_residual_ = std::max(dual_residual_, residual);
-      stationary = stationary && excess_[j] <= 0;
-    }
-    return stationary || excess_is_rounding(state);
+    const Real failures = with_packs<Real>(
+        [this, curvature = curvature_.data(), forces = force_.data(), excesses = excess_.data(),
+         gradient = state.gradient.data(), x = state.x.data(), y = state.y.data(),
+         tolerance = Real{state.options.optimality_tolerance},
+         count = state.first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
+          P objective = zero;
+          P largest = zero;
+          P failed = zero;
+          for (Index j = 0; j < count; j += P::size) {
+            const P linear = P::load(gradient + j);
+            const P curved = P::load(curvature + j);
+            const P force = P::load(forces + j);
+            const P residual = (linear + curved + force + P::load(y + j)).abs();
+            const P excess = residual - (linear.abs() + curved.abs() + force.abs()) * tolerance;
+            excess.store(excesses + j);
+            objective.add(P::load(x + j), linear + curved * 0.5);
+            largest = largest.max(residual);
+            failed = failed + excess.max(zero);
+          }
+          objective_ = objective.sum();
+          dual_residual_ = largest.largest();
+          return failed.sum();
+        });
+    return failures == 0 || excess_is_rounding(state);
   }
 
   /// Rounding grows with x and y. It excuses only so much, or a point far along a ray, or huge
   /// multipliers that cancel each other, would hide a real slope.
-  bool excess_is_rounding(const State<Real>& state) const {
+  [[gnu::noinline]] bool excess_is_rounding(const State<Real>& state) {
+    measure_rows(state, state.y);
     const Column<Real>& root = state.hessian.root();
     const Real reach = 16 * epsilon * state.hessian.reach(state.x);
     bool homogeneous = true;
@@ -165,7 +219,7 @@ class Verifier {
         shared = std::max(shared, error * state.scale[j]);
       }
     }
-    const bool definite = state.hessian.curvature() == Curvature::definite;
+    const bool definite = state.hessian.is_definite();
     const Real most = steepest * (definite ? 1e-5 : 1e-8);
     const Real sure_reach = homogeneous ? reach : 16 * epsilon * forced_reach(state);
     for (Index j = 0; j < state.n; ++j) {
@@ -183,6 +237,7 @@ class Verifier {
   Column<Real> excess_;
   Column<Real> magnitude_;
   Column<Real> activity_;
+  Column<Real> errors_;
   Real objective_ = 0;
   Real primal_residual_ = 0;
   Real dual_residual_ = 0;

@@ -13,16 +13,12 @@ namespace kmpc::detail::qp {
 template <class Real>
 class WorkingSet {
  public:
-  void reserve(Index variables) {
+  void lay_out(Arena& arena, Index variables) {
     n_ = variables;
-    stride_ = Cholesky<Real>::stride_for(n_);
-    basis_.resize(stride_ * Cholesky<Real>::padded(n_));
-    triangle_.resize(basis_.size());
-    for (Column<Real>* vector : {&image_, &shares_, &move_, &lengths_, &work_, &spare_}) {
-      vector->resize(n_);
-    }
-    members_.reserve(n_);
-    order_.reserve(n_);
+    stride_ = stride_for(n_);
+    arena.place_matrix(stride_ * n_, basis_);
+    arena.place_matrix(stride_ * padded(n_), triangle_);
+    arena.place(n_, image_, shares_, move_, lengths_, work_, spare_, members_, order_);
   }
 
   /// Factors M = H + diag(shift), or H if `shift` is null, with the held bounds as members.
@@ -38,18 +34,20 @@ class WorkingSet {
       }
     }
     // With the held variables last, inverse(L') with its columns reversed is J already.
+    basis_.set_zero();
     if (state.hessian.is_diagonal()) {
-      basis_.setZero();
       for (Index c = 0; c < n_; ++c) {
         const Index j = order_[n_ - 1 - c];
         basis(c)[j] = 1 / std::sqrt(state.hessian.diagonal()[j] + (shift ? (*shift)[j] : 0));
       }
     } else if (shift ? state.hessian.factor(order_, *shift) : state.hessian.factor(order_)) {
-      state.hessian.cholesky().invert(triangle_.data());
-      for (Index c = 0; c < n_; ++c) {
-        const Real* source = triangle(n_ - 1 - c);
-        for (Index r = 0; r < n_; ++r) {
-          basis(c)[order_[r]] = source[r];
+      state.hessian.invert(triangle_.data());
+      for (Index top = 0; top < n_; top += tile) {
+        const Real* strip = triangle_.data() + state.hessian.inverse_strip(top);
+        for (Index c = top; c < n_; ++c) {
+          for (Index r = top; r < std::min(top + tile, n_); ++r) {
+            basis(n_ - 1 - c)[order_[r]] = strip[c * tile + r - top];
+          }
         }
       }
     } else {
@@ -72,9 +70,15 @@ class WorkingSet {
   Index updates() const { return updates_; }
 
   /// Splits a normal into a = N shares + (a part outside the members' span).
-  void split(const Normal<Real>& normal) {
-    for (Index c = 0; c < n_; ++c) {
-      image_[c] = normal.times(basis(c));
+  [[gnu::noinline]] void split(const Normal<Real>& normal) {
+    if (normal.is_run() && 2 * normal.size >= n_) {
+      work_.set_zero();
+      normal.add_to(1, work_.data());
+      project(work_, image_);
+    } else {
+      for (Index c = 0; c < n_; ++c) {
+        image_[c] = normal.times(basis(c));
+      }
     }
     length_ = std::sqrt(dot(image_.data(), image_.data(), n_));
     std::copy_n(image_.data(), size(), shares_.data());
@@ -84,14 +88,13 @@ class WorkingSet {
 
   /// Corrects the split from its residual, to tell small parts from rounding errors.
   void refine_split(const State<Real>& state, const Normal<Real>& normal) {
-    work_.setZero();
+    work_.set_zero();
     normal.add_to(1, work_.data());
     for (Index p = 0; p < size(); ++p) {
       state.normals[members_[p]].add_to(-shares_[p], work_.data());
     }
-    for (Index c = 0; c < n_; ++c) {
-      (c < size() ? spare_ : image_)[c] = dot(basis(c), work_.data(), n_);
-    }
+    project(work_, spare_);
+    std::copy(spare_.data() + size(), spare_.data() + n_, image_.data() + size());
     solve_triangle(spare_.data());
     add_scaled(Real{1}, spare_.data(), shares_.data(), size());
     measure_split();
@@ -108,8 +111,9 @@ class WorkingSet {
 
   /// J2 J2' a: the cheapest move that changes the split constraint and keeps the members.
   const Column<Real>& move() {
-    move_.setZero();
-    add_product(basis(size()), stride_, n_, n_ - size(), image_.data() + size(), move_.data());
+    move_.set_zero();
+    add_product(basis(size()), stride_, padded(n_), n_ - size(), image_.data() + size(),
+                move_.data());
     return move_;
   }
 
@@ -119,14 +123,10 @@ class WorkingSet {
     const Real pivot = -std::copysign(std::sqrt(outside_), image_[k]);
     std::copy_n(image_.data(), k, triangle(k));
     triangle(k)[k] = pivot;
-    add_scaled(-pivot, basis(k), move_.data(), n_);
+    add_scaled(-pivot, basis(k), move_.data(), padded(n_));
     image_[k] -= pivot;
-    const Real factor = 1 / (pivot * image_[k]);
-    for (Index c = k; c < n_; ++c) {
-      if (image_[c] != 0) {
-        add_scaled(factor * image_[c], move_.data(), basis(c), n_);
-      }
-    }
+    add_outer_product(basis(k), stride_, padded(n_), n_ - k, 1 / (pivot * image_[k]), move_.data(),
+                      image_.data() + k);
     for (Index c = k + 1; constraint < n_ && c < n_; ++c) {
       basis(c)[constraint] = 0;
     }
@@ -151,7 +151,7 @@ class WorkingSet {
       target[c] = std::sqrt(carried * carried + source[c + 1] * source[c + 1]);
       cosines[c] = carried / target[c];
       sines[c] = source[c + 1] / target[c];
-      rotate(cosines[c], sines[c], basis(c), basis(c + 1), n_);
+      rotate(cosines[c], sines[c], basis(c), basis(c + 1), padded(n_));
       members_[c] = members_[c + 1];
       lengths_[c] = lengths_[c + 1];
     }
@@ -163,8 +163,9 @@ class WorkingSet {
   void solve(Column<Real>& residual, Column<Real>& gaps) {
     // With dx = Ju: R'u1 = gaps, u2 = -J2' residual, and R dy = -J1' residual - u1.
     Column<Real>& u = work_;
+    project(residual, u);
     for (Index c = 0; c < n_; ++c) {
-      const Real pull = -dot(basis(c), residual.data(), n_);
+      const Real pull = -u[c];
       if (c < size()) {
         u[c] = (gaps[c] - dot(triangle(c), u.data(), c)) / triangle(c)[c];
         gaps[c] = pull - u[c];
@@ -173,16 +174,21 @@ class WorkingSet {
       }
     }
     solve_triangle(gaps.data());
-    residual.setZero();
-    add_product(basis(0), stride_, n_, n_, u.data(), residual.data());
+    residual.set_zero();
+    add_product(basis(0), stride_, padded(n_), n_, u.data(), residual.data());
   }
 
  private:
   Real* basis(Index c) { return basis_.data() + c * stride_; }
   Real* triangle(Index c) { return triangle_.data() + c * stride_; }
 
+  /// image = J'a.
+  void project(const Column<Real>& a, Column<Real>& image) {
+    multiply_transposed(basis(0), stride_, padded(n_), n_, a.data(), image.data());
+  }
+
   /// b = inverse(R) b.
-  void solve_triangle(Real* b) {
+  [[gnu::noinline]] void solve_triangle(Real* b) {
     for (Index c = size() - 1; c >= 0; --c) {
       if (b[c] != 0) {
         b[c] /= triangle(c)[c];
@@ -207,8 +213,8 @@ class WorkingSet {
   Column<Real> lengths_;  // of the columns of R
   Column<Real> work_;
   Column<Real> spare_;
-  FixedList<Index> members_;
-  FixedList<Index> order_;
+  IndexList members_;
+  IndexList order_;
   Real length_ = 0;
   Real total_length_ = 0;
   Real outside_ = 0;
