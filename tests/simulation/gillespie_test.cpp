@@ -69,6 +69,12 @@ SmallCase small_case(const std::string& name) {
   if (name == "sir with vaccination") {
     return {vaccinated, Vector{{1, 0, 0, 2}}, false};
   }
+  if (name == "seirs without weights") {
+    return {Process::seirs(), Vector{{2, 0, 1, 3}}, false};
+  }
+  if (name == "sais without weights") {
+    return {sais, Vector{{2, 0, 1, 0}}, false};
+  }
   const Process binary = name == "si on two layers" ? Process::si() : Process::sis();
   return {on_layers(binary, std::vector<std::string>{"a", "b"}).with_period(0.3),
           Vector{{1, 0, 0, 0}}, false};
@@ -84,8 +90,9 @@ Vector count_ends(const Process& process, const Matrix& ends) {
 }
 
 TEST_CASE("Every method gives the master equation's joint distribution for any process") {
-  const std::string name = GENERATE("seirs", "sais on two layers", "sir with vaccination",
-                                    "sis on two layers", "si on two layers");
+  const std::string name =
+      GENERATE("seirs", "sais on two layers", "sir with vaccination", "sis on two layers",
+               "si on two layers", "seirs without weights", "sais without weights");
   const SmallCase small = small_case(name);
   const double period = small.process.period();
   const Vector exact = small.exact(period).distribution;
@@ -124,6 +131,60 @@ TEST_CASE("Every method counts the infections of any process") {
   }
 }
 
+TEST_CASE("SIS with equal rates, where one clock serves both directions of an edge, is exact") {
+  const Process process = Process::sis(1.3, 1.1).with_period(0.8);
+  const std::vector<Layer> layers{{"", Network(nodes, {{0, 1}, {1, 2}, {2, 0}, {2, 3}})}};
+  const Vector input = Vector::Constant(nodes, 0.2);
+  const Vector start = Vector::Unit(nodes, 3);
+  const JointDistribution exact(process, layers, input, start, 0.8);
+  Gillespie simulator(process, layers, {SimulationMethod::uniformisation});
+  RandomStream random(9);
+  Matrix ends = start.replicate(1, 12'000);
+  Vector infections(ends.cols());
+  for (Index run = 0; run < ends.cols(); ++run) {
+    infections[run] =
+        static_cast<double>(simulator.advance(ends.col(run), input, random).infections);
+  }
+  CHECK(misfit(count_ends(process, ends), exact.distribution) < unlikely);
+  const Summary found = summarise(infections);
+  CHECK(std::abs(found.mean - exact.expected_infections) < unlikely * found.standard_error);
+}
+
+TEST_CASE("A flat table draws each shot in proportion to its rate") {
+  // So small a table leaves much to the remainders, and a hub has more arcs than are copied at
+  // once.
+  std::vector<Edge> edges{{1, 2}};
+  for (Index leaf = 1; leaf < 20; ++leaf) {
+    edges.push_back({0, leaf});
+  }
+  const detail::Population population(
+      on_layers(Process::sis(), std::vector<Layer>{{"", Network(21, edges)}}));
+  const detail::ShotList<> list(population, detail::Incoming<>(population),
+                                detail::Effects<>(population));
+  RandomStream random(10);
+  detail::SignedVector<double> rates;
+  for (Index item = 0; item < 42; ++item) {
+    rates.push_back(item % 7 == 6 ? 0 : random.exponential());
+  }
+  Matrix chances = Matrix::Zero(21, 24);
+  for (Index shot = 0; shot < list.size(); ++shot) {
+    chances(list.shots[shot].node, list.shots[shot].source) = rates[list.item_of[shot]];
+  }
+  detail::FlatTable<> table;
+  table.build(list, rates, chances.sum(), GENERATE(64, 1024));
+  detail::RandomBatch batch;
+  batch.seed(random);
+  Matrix counts = Matrix::Zero(21, 24);
+  for (int chunk = 0; chunk < 200; ++chunk) {
+    table.draw(list, 1000, batch);
+    for (Index i = 0; i < 1000; ++i) {
+      const detail::Shot shot = table.entries()[table.positions()[i]];
+      ++counts(shot.node, shot.source);
+    }
+  }
+  CHECK(misfit(counts.reshaped(), chances.reshaped() / chances.sum()) < unlikely);
+}
+
 TEST_CASE("Dropping finished nodes within a run keeps the distribution", "[slow]") {
   // A long outbreak takes several stretches of uniformisation, and rejection at both ends.
   const Network network = erdos_renyi({.nodes = 60, .edges = 300});
@@ -151,8 +212,8 @@ TEST_CASE("The events of any process replay to the end state") {
     Matrix codes = states_to_codes(process, state);
     std::vector<Event> events;
     const Transitions seen = simulator.advance(state, Vector::Zero(30), random, events);
-    REQUIRE(std::ssize(events) == seen.total());
-    CHECK((seen.infections > 0 && seen.recoveries > 0 && seen.others > 0));
+    CHECK((seen.infections > 0 && seen.recoveries > 0));
+    CHECK(std::ssize(events) > seen.infections + seen.recoveries);
     double time = 0;
     for (const Event& event : events) {
       const Rule& rule = process.rules()[static_cast<std::size_t>(event.rule)];

@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "kmpc/process/detail/loops.hpp"
 #include "kmpc/process/process.hpp"
 
 namespace kmpc {
@@ -48,7 +49,7 @@ class ProcessRates {
     detail::require_size("input", input.size(), limits_.size());
     const Index nodes = passive_.rows();
     const double* u = input.data();
-    for (Index node = 0; node < input.size(); ++node) {
+    for (Index node = 0, size = input.size(); node < size; ++node) {
       if (!allows(node, u[node])) {
         detail::fail("input[", node, "] is ", u[node], ", but ", broken_rule(node, u[node]));
       }
@@ -60,9 +61,10 @@ class ProcessRates {
       if (const double effect = rule.input; effect == 0) {
         std::copy_n(from, nodes, to);
       } else {
-        for (Index node = 0; node < nodes; ++node) {
-          to[node] = std::max(0.0, from[node] + effect * std::max(0.0, u[node]));
-        }
+        detail::for_each_index(nodes, [=](Index node) {
+          const double rate = from[node] + effect * (u[node] > 0 ? u[node] : 0.0);
+          to[node] = rate > 0 ? rate : 0.0;
+        });
       }
       from += nodes;
       to += nodes;

@@ -13,10 +13,6 @@ struct Transitions {
   /// Changes into the infected compartments, and out of them.
   Index infections = 0;
   Index recoveries = 0;
-  /// All the rest, such as E to I or R to S.
-  Index others = 0;
-
-  [[nodiscard]] Index total() const { return infections + recoveries + others; }
 };
 
 /// A plant. `advance(state, input, random)` moves `state` on by one period, in place.

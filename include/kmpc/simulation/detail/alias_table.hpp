@@ -5,7 +5,8 @@
 #include <limits>
 
 #include "kmpc/core/types.hpp"
-#include "kmpc/simulation/detail/run.hpp"
+#include "kmpc/process/detail/loops.hpp"
+#include "kmpc/simulation/detail/signed_vector.hpp"
 
 namespace kmpc::detail {
 
@@ -16,15 +17,17 @@ class AliasBuilder {
   /// Calls `write(slot, threshold, alias)` once for each weight. The weights must not all be zero.
   template <class Weights, class Write>
   void build(const Weights& weights, const Write& write) {
-    const Index size = weights.size();
-    const double total = sum_of(size, [&](Index i) { return weights[i]; });
+    const auto size = static_cast<Index>(weights.size());
+    const double scale = static_cast<double>(size) / sum_of(weights.data(), size);
     shares_.resize(size);
+    double* shares = shares_.data();
+    for_each_index(size,
+                   [=, given = weights.data()](Index slot) { shares[slot] = given[slot] * scale; });
     // Short slots fill the list from its start and long ones from its end, without a branch.
     order_.resize(size);
     Index short_end = 0;
     Index long_begin = size;
     for (Index slot = 0; slot < size; ++slot) {
-      shares_[slot] = weights[slot] / total * static_cast<double>(size);
       order_[short_end] = order_[long_begin - 1] = static_cast<std::int32_t>(slot);
       const Index is_short = shares_[slot] < 1 ? 1 : 0;
       short_end += is_short;

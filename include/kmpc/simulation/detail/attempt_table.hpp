@@ -3,11 +3,11 @@
 #include <array>
 #include <cstdint>
 #include <limits>
-#include <memory>
+#include <span>
 
 #include "kmpc/core/random.hpp"
 #include "kmpc/simulation/detail/alias_table.hpp"
-#include "kmpc/simulation/detail/run.hpp"
+#include "kmpc/simulation/detail/effects.hpp"
 
 namespace kmpc::detail {
 
@@ -74,11 +74,13 @@ struct Incoming {
   }
 };
 
-/// A rule fires on a node, through the arc from a source.
-struct Attempt {
-  std::uint32_t node;
-  std::uint32_t source;
-};
+using Attempt = Firing<std::uint32_t>;
+
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address, 0, 2);
+#endif
+}
 
 /// Draws attempts in proportion to given rates, for any weights: first a node and a rule, from an
 /// alias table, and then one of the node's arcs.
@@ -88,42 +90,59 @@ class AttemptTable {
   /// A slot has a byte for the number of a rule.
   static constexpr Index most_rules = 256;
 
-  /// `rates` has the summed rate of each rule and node, rule after rule. One must be positive.
+  /// `rates` has each node's rate for a weight of 1, rule after rule. Their total must be positive.
   void build(const Population& population, const Incoming<D>& arcs,
              const SignedVector<double>& rates) {
     using Node = std::uint32_t;
-    items_.resize(rates.size() + 1);
-    weights_.resize(rates.size() + 1);
+    slots_.resize(rates.size());
+    weights_.resize(rates.size());
+    Slot* slots = slots_.data();
+    double* weights = weights_.data();
     Index count = 0;
-    for (Index r = 0; r < population.rules(); ++r) {
-      const Index layer = population.rule(r).layer;
+    const auto list = [&](Index r, const auto& choice_of, const auto& strength_of) {
       const double* rate = rates.data() + r * arcs.nodes;
-      const Node* first = arcs.first.data() + (layer < 0 ? 0 : layer * arcs.nodes);
-      const Node spare = arcs.spare_arc();
       // Those of rate zero are written over.
-      for (Index node = 0; node < arcs.nodes; ++node) {
-        items_[count] = {
-            layer < 0 ? Choice{static_cast<Node>(node), spare, 1}
-                      : Choice{static_cast<Node>(node), first[node], first[node + 1] - first[node]},
-            static_cast<Node>(r)};
-        weights_[count] = rate[node];
-        count += rate[node] > 0 ? 1 : 0;
+      for (Node node = 0, nodes = static_cast<Node>(arcs.nodes); node < nodes; ++node) {
+        slots[count].threshold = static_cast<std::uint64_t>(r);
+        slots[count].choice[0] = choice_of(node);
+        const double weight = weights[count] = rate[node] * strength_of(node);
+        count += weight > 0 ? 1 : 0;
+      }
+    };
+    for (Index r = 0; r < population.rules(); ++r) {
+      if (const Index layer = population.rule(r).layer; layer < 0) {
+        list(
+            r, [spare = arcs.spare_arc()](Node node) { return Choice{node, spare, 1}; },
+            [](Node /*node*/) { return 1; });
+      } else {
+        list(
+            r,
+            [first = arcs.first.data() + layer * arcs.nodes](Node node) {
+              return Choice{node, first[node], first[node + 1] - first[node]};
+            },
+            [strength = arcs.strength.data() + layer * arcs.nodes](Node node) {
+              return strength[node];
+            });
       }
     }
-    weights_.resize(count);
-    slots_.resize(count);
-    builder_.build(weights_, [&](Index slot, std::uint64_t threshold, Index alias) {
-      const Item& own = items_[slot];
-      const Item& other = items_[alias];
-      slots_[slot] = {(threshold & ~rule_bits) | other.rule << 8U | own.rule,
-                      {own.choice, other.choice}};
-    });
+    used_ = count;
+    builder_.build(std::span(weights, static_cast<std::size_t>(count)),
+                   [slots](Index slot, std::uint64_t threshold, Index alias) {
+                     slots[slot].threshold |=
+                         (threshold & ~rule_bits) | (slots[alias].threshold & 0xffU) << 8U;
+                     slots[slot].choice[1] = slots[alias].choice[0];
+                   });
   }
 
   /// An attempt for each random word, and its rule unless `rules` is null. Drawing does not look at
   /// the state, so on a large graph its cache misses overlap.
   void draw(const Incoming<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
             std::uint8_t* rules) const {
+    if (used_ > cached_slots) {
+      for (Index i = 0; i < count; ++i) {
+        prefetch(slots_.data() + multiply_high(words[i], static_cast<std::uint64_t>(used_)));
+      }
+    }
     if (rules == nullptr) {
       arcs.weighted ? choose<true, false>(arcs, words, count, attempts, rules)
                     : choose<false, false>(arcs, words, count, attempts, rules);
@@ -133,6 +152,7 @@ class AttemptTable {
     }
     // A loop of its own keeps many more of these reads in flight.
     const std::uint32_t* sources = arcs.sources.data();
+#pragma GCC unroll 4
     for (Index i = 0; i < count; ++i) {
       attempts[i].source = sources[attempts[i].source];
     }
@@ -145,22 +165,20 @@ class AttemptTable {
     std::uint32_t first;
     std::uint32_t count;
   };
-  struct Item {
-    Choice choice;
-    std::uint32_t rule;
-  };
   struct alignas(32) Slot {
     /// Its lowest two bytes hold the rules of the two choices.
     std::uint64_t threshold;
     std::array<Choice, 2> choice;
   };
   static constexpr std::uint64_t rule_bits = 0xffff;
+  /// A megabyte, which a core's own cache holds.
+  static constexpr Index cached_slots = 32768;
 
   template <bool weighted, bool with_rules>
   void choose(const Incoming<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
               std::uint8_t* rules) const {
     const Slot* table = slots_.data();
-    const auto slots = static_cast<std::uint64_t>(slots_.size());
+    const auto slots = static_cast<std::uint64_t>(used_);
     const std::uint64_t* thresholds = arcs.thresholds.data();
     for (Index i = 0; i < count; ++i) {
       // The upper half of word x size picks an entry, and the lower half is still uniform.
@@ -182,9 +200,9 @@ class AttemptTable {
     }
   }
 
-  SignedVector<Item> items_;
   SignedVector<double> weights_;
   SignedVector<Slot> slots_;
+  Index used_ = 0;
   AliasBuilder builder_;
 };
 

@@ -1,8 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
-#include <bit>
+
 #include <cmath>
 #include <cstdint>
 #include <memory>
@@ -30,31 +29,33 @@ class Engine {
 
  private:
   // Costs in units of one uniformised attempt, from the simulation benchmarks.
-  static constexpr double rejection_attempt_cost = 10;
-  static constexpr double flat_attempt_cost = 0.45;
+  static constexpr double rejection_attempt_cost = 11;
+
   static constexpr double tree_level_cost = 1;
-  /// For each entry of the uniformised table.
-  static constexpr double table_entry_cost = 2;
 
   void read_state(const double* state) {
     const Index nodes = population_->nodes;
     const Index size = population_->process().size();
-    start_.assign(nodes + 1, 0);
+    start_.assign(nodes + 1 + population_->rules(), 0);
     Code* at = start_.data();
     at[nodes] = nowhere;
-    bool is_valid = true;
+    for (Index r = 0; r < population_->rules(); ++r) {
+      at[nodes + 1 + r] = static_cast<Code>(std::min<Index>(size + r, nowhere));
+    }
+    const auto gap = [state](Index i) { return std::abs(state[i] * (1 - state[i])); };
+    if (sum_of((size - 1) * nodes, gap) != 0) {
+      refuse(state);
+    }
+    Code overlap = 0;
     for (Index c = 1; c < size; ++c) {
       const double* entries = state + (c - 1) * nodes;
-      for (Index node = 0; node < nodes; ++node) {
-        // On the bits, since comparing doubles would branch. The shift drops the sign of a zero.
-        const auto bits = std::bit_cast<std::uint64_t>(entries[node]);
-        const auto is_here = static_cast<unsigned>(bits == std::bit_cast<std::uint64_t>(1.0));
-        is_valid &= (static_cast<unsigned>(bits << 1U == 0) |
-                     (is_here & static_cast<unsigned>(at[node] == 0))) != 0;
-        at[node] = static_cast<Code>(at[node] + is_here * c);
-      }
+      for_each_index(nodes, [=, &overlap, code = static_cast<Code>(c)](Index node) {
+        const auto is_here = static_cast<Code>(-static_cast<int>(entries[node]));
+        overlap |= static_cast<Code>(is_here & at[node]);
+        at[node] |= static_cast<Code>(is_here & code);
+      });
     }
-    if (!is_valid) {
+    if (overlap != 0) {
       refuse(state);
     }
   }
@@ -74,14 +75,14 @@ class Engine {
   }
 
   void write_state(double* state) const {
-    static constexpr std::array<double, 2> values{0, 1};
     const Index nodes = population_->nodes;
     const Index size = population_->process().size();
     const Code* at = run_.at.data();
     for (Index c = 1; c < size; ++c, state += nodes) {
-      for (Index node = 0; node < nodes; ++node) {
-        state[node] = values[static_cast<std::size_t>(at[node] == c)];
-      }
+      for_each_index(nodes, [=, code = static_cast<Code>(c)](Index node) {
+        const auto is_here = static_cast<Code>(at[node] == code);
+        state[node] = static_cast<int>(is_here);
+      });
     }
   }
 
@@ -94,10 +95,11 @@ class Engine {
     if (is_new) {
       set_input(input);
     }
+    uniformised_.forget_randomness();
     start_attempt_rate_ = rejection_.attempt_rate(start_);
     if (is_new || runs != runs_ || uniformised_.follows_state()) {
       runs_ = runs;
-      start_table();
+      is_start_table_ = false;
     }
   }
 
@@ -115,11 +117,10 @@ class Engine {
     double spontaneous = 0;
     double arcs = 0;
     for (Index r = 0; r < population.rules(); ++r) {
-      const double* rate = &rates_(0, r);
       if (const Rule& rule = population.rule(r); rule.induced()) {
         arcs += static_cast<double>(population.network(rule.layer).arcs());
       } else {
-        spontaneous += sum_of(population.nodes, [&](Index node) { return rate[node]; });
+        spontaneous += sum_of(&rates_(0, r), population.nodes);
       }
     }
     const auto size = static_cast<double>(population.process().size());
@@ -131,15 +132,10 @@ class Engine {
     has_rates_ = true;
   }
 
-  void start_table() {
-    uniformised_.set_rates(*population_, rates_, start_, static_cast<double>(runs_) * period());
-    is_start_table_ = true;
-  }
-
   [[nodiscard]] double period() const { return population_->process().period(); }
   /// Of a unit of time.
   [[nodiscard]] double uniformised_cost() const {
-    return uniformised_.attempt_rate() * (uniformised_.is_flat() ? flat_attempt_cost : 1);
+    return uniformised_.attempt_rate() * uniformised_.attempt_cost();
   }
 
   [[nodiscard]] SimulationMethod method_for(bool needs_times) const {
@@ -161,8 +157,12 @@ class Engine {
     run_.time = 0;
     run_.transitions = {};
     run_.events = events;
+    if (start_attempt_rate_ == 0) {
+      return;
+    }
     if (!is_start_table_) {
-      start_table();
+      uniformised_.set_rates(*population_, rates_, start_, static_cast<double>(runs_) * period());
+      is_start_table_ = true;
     }
     switch (method_for(events != nullptr)) {
       case SimulationMethod::direct:
@@ -184,9 +184,10 @@ class Engine {
   void alternate(bool counting, RandomStream& random) {
     const double end = period();
     const auto nodes = static_cast<double>(population_->nodes);
-    const double table_cost = table_entry_cost * static_cast<double>(rates_.size());
     // Enough attempts that looking at the whole state between two stretches costs little.
-    const double stretch = uniformised_.follows_state() ? 200 + 2 * table_cost : 2000 + 16 * nodes;
+    const double stretch = uniformised_.follows_state()
+                               ? 100 + 2 * static_cast<double>(rates_.size())
+                               : 2000 + 16 * nodes;
     double attempt_rate = start_attempt_rate_;
     while (attempt_rate > 0) {
       const double break_even = uniformised_cost() / rejection_attempt_cost;
@@ -202,8 +203,8 @@ class Engine {
         break;
       }
       attempt_rate = rejection_.attempt_rate(run_.at);
-      if (uniformised_.follows_state()) {
-        uniformised_.set_rates(*population_, rates_, run_.at, 0);
+      if (uniformised_.follows_state() &&
+          uniformised_.narrow(*population_, rates_, run_.at, end - run_.time)) {
         is_start_table_ = false;
       }
     }

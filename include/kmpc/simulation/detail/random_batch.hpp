@@ -1,9 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
-#include <cstring>
 
+#include "kmpc/core/detail/vectors.hpp"
 #include "kmpc/core/random.hpp"
 
 namespace kmpc::detail {
@@ -22,25 +23,31 @@ class RandomBatch {
   }
 
   /// Writes `count` words, rounded up to a multiple of `lanes`.
+  template <class = void>
   void fill(std::uint64_t* words, std::size_t count) {
-#ifdef __GNUC__
-    using Lanes = std::uint64_t __attribute__((vector_size(lanes * sizeof(std::uint64_t))));
-    Lanes state[4];
-    std::memcpy(state, state_.data(), sizeof(state));
-    for (std::size_t at = 0; at < count; at += lanes) {
-      Lanes result;
-      xoshiro_step(state[0], state[1], state[2], state[3], result);
-      std::memcpy(words + at, &result, sizeof(result));
-    }
-    std::memcpy(state_.data(), state, sizeof(state));
-#else
-    auto& [a, b, c, d] = state_;
-    for (std::size_t at = 0; at < count; at += lanes) {
-      for (std::size_t lane = 0; lane < lanes; ++lane) {
-        xoshiro_step(a[lane], b[lane], c[lane], d[lane], words[at + lane]);
+    with_widest_vectors([&]<class Width>(Width /*width*/) {
+      using Words = Lanes<std::uint64_t, VectorWidth<std::min<int>(Width::bytes, 8 * lanes)>>;
+      for (std::size_t lane = 0; lane < lanes; lane += sizeof(Words) / sizeof(*words)) {
+        Words a{};
+        Words b{};
+        Words c{};
+        Words d{};
+        load_lanes(a, &state_[0][lane]);
+        load_lanes(b, &state_[1][lane]);
+        load_lanes(c, &state_[2][lane]);
+        load_lanes(d, &state_[3][lane]);
+        std::uint64_t* out = words + lane;
+        for (std::size_t at = 0, end = count; at < end; at += lanes) {
+          Words result{};
+          xoshiro_step(a, b, c, d, result);
+          store_lanes(out + at, result);
+        }
+        store_lanes(&state_[0][lane], a);
+        store_lanes(&state_[1][lane], b);
+        store_lanes(&state_[2][lane], c);
+        store_lanes(&state_[3][lane], d);
       }
-    }
-#endif
+    });
   }
 
  private:

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <memory>
 #include <utility>
@@ -44,7 +45,8 @@ class RejectionMethod {
 
   /// Must precede the rest, whenever the rates have changed.
   void set_rates(const Matrix& rates) {
-    attempt_rates_.assign(plan_->entries, 0);
+    attempt_rates_.resize(plan_->entries);
+    std::fill(attempt_rates_.begin() + nodes_, attempt_rates_.end(), 0.0);
     highest_.resize(rates.cols());
     for (const Actor& actor : plan_->actors) {
       double* sums = attempt_rates_.data() + actor.row;
@@ -52,20 +54,15 @@ class RejectionMethod {
         const Act& act = plan_->acts[a];
         const double* rate = &rates(0, act.rule);
         if (act.layer < 0) {
-          for (Index node = 0; node < nodes_; ++node) {
-            sums[node] += rate[node];
-          }
+          for_each_index(nodes_, [=](Index node) { sums[node] += rate[node]; });
           continue;
         }
-        const double highest = highest_[act.rule] = largest(rate, nodes_);
+        const double highest = highest_[act.rule] = largest_of(rate, nodes_);
         const double* strength = plan_->sums[act.layer].of_node.data();
-        for (Index node = 0; node < nodes_; ++node) {
-          sums[node] += highest * strength[node];
-        }
+        for_each_index(nodes_, [=](Index node) { sums[node] += highest * strength[node]; });
       }
     }
-    most_attempts_ =
-        sum_of(plan_->entries - nodes_, [&](Index i) { return attempt_rates_[nodes_ + i]; });
+    most_attempts_ = sum_of(attempt_rates_.data() + nodes_, plan_->entries - nodes_);
     groups_.resize(0);
   }
 
@@ -82,17 +79,28 @@ class RejectionMethod {
   void run(const Population& population, const Matrix& rates, double end, double rate_limit,
            RandomStream& random, Run& run) {
     enrol_all(run);
+    // A copy stays in registers.
+    RandomStream stream = random;
     double total = total_rate();
     while (total <= rate_limit) {
-      run.time += total > 0 ? random.exponential() / total : infinity;
+      // The wait for several attempts at one rate is the logarithm of a product.
+      double product = total > 0 ? 1 : 0;
+      Change change;
+      while (change.node < 0 && product > least_product) {
+        product *= 1 - stream.uniform();
+        const Group& group = find_group(stream.uniform() * total);
+        const std::uint64_t word = stream();
+        const auto members = static_cast<std::uint64_t>(group.members.size());
+        // The upper half of word x members picks one, and the lower half is still uniform.
+        const Index node = group.members[static_cast<Index>(multiply_high(word, members))];
+        const auto share = static_cast<double>(static_cast<std::int64_t>(word * members >> 11U));
+        change = attempt(population, rates, node, share * 0x1p-53 * group.rate, stream, run);
+      }
+      run.time += total > 0 ? -std::log(product) / total : infinity;
       if (run.time >= end) {
         run.time = end;
-        return;
+        break;
       }
-      const Group& group = find_group(random.uniform() * total);
-      const Index node = group.members[random.below(group.members.size())];
-      const Change change =
-          attempt(population, rates, node, random.uniform() * group.rate, random, run);
       if (change.node >= 0) {
         withdraw(change.node, run.at[change.node]);
         run.change(population, change.node, change.rule);
@@ -100,6 +108,7 @@ class RejectionMethod {
         total = total_rate();
       }
     }
+    random = stream;
   }
 
  private:
@@ -139,6 +148,8 @@ class RejectionMethod {
   /// Slower nodes share the last group, where they waste attempts but cost no search.
   static constexpr std::uint64_t most_halvings = 40;
   static constexpr std::uint8_t no_group = 255;
+  /// The clock is read after about seven attempts at most, so that few are made beyond the end.
+  static constexpr double least_product = 1e-3;
 
   static WeightSums sum_weights(const Network& network) {
     WeightSums sums;
@@ -154,19 +165,10 @@ class RejectionMethod {
     return sums;
   }
 
-  static double largest(const double* values, Index count) {
-    double even = values[count - 1];
-    double odd = even;
-    for (Index i = 0; i + 1 < count; i += 2) {
-      even = std::max(even, values[i]);
-      odd = std::max(odd, values[i + 1]);
-    }
-    return std::max(even, odd);
-  }
-
   /// The change, if any, that a node makes at `point` of its attempt rate.
-  Change attempt(const Population& population, const Matrix& rates, Index node, double point,
-                 RandomStream& random, const Run& run) const {
+  [[gnu::always_inline]] Change attempt(const Population& population, const Matrix& rates,
+                                        Index node, double point, RandomStream& random,
+                                        const Run& run) const {
     const Actor& actor = plan_->actors[run.at[node]];
     for (Index a = actor.first_act; a < actor.end_act; ++a) {
       const Act& act = plan_->acts[a];
@@ -183,14 +185,17 @@ class RejectionMethod {
         continue;
       }
       const Index to = receiver(population.network(act.layer), sums, node, point / highest);
-      const bool accepts = random.uniform() * highest < rates(to, act.rule);
-      return {accepts && run.at[to] == act.from ? to : -1, act.rule};
+      if (run.at[to] == act.from && random.uniform() * highest < rates(to, act.rule)) {
+        return {to, act.rule};
+      }
+      break;
     }
     return {};
   }
 
   /// The neighbour whose share of the node's weight covers `point`.
-  static Index receiver(const Network& network, const WeightSums& sums, Index node, double point) {
+  [[gnu::always_inline]] static Index receiver(const Network& network, const WeightSums& sums,
+                                               Index node, double point) {
     const Index first = network.first_arc(node);
     const Index last = network.first_arc(node + 1) - 1;
     if (!network.weighted()) {
@@ -203,7 +208,7 @@ class RejectionMethod {
   void form_groups() {
     constexpr unsigned mantissa_bits = 52;
     const auto highest =
-        std::bit_cast<std::uint64_t>(largest(attempt_rates_.data(), plan_->entries));
+        std::bit_cast<std::uint64_t>(largest_of(attempt_rates_.data(), plan_->entries));
     group_of_.assign(plan_->entries, no_group);
     slot_of_.resize(nodes_);
     for (Index entry = nodes_; entry < plan_->entries; ++entry) {
@@ -220,14 +225,14 @@ class RejectionMethod {
     }
   }
 
-  void enrol(Index node, Code at) {
+  [[gnu::always_inline]] void enrol(Index node, Code at) {
     if (const std::uint8_t group = group_of_[plan_->actors[at].row + node]; group != no_group) {
       slot_of_[node] = static_cast<Network::Node>(groups_[group].members.size());
       groups_[group].members.push_back(static_cast<Network::Node>(node));
     }
   }
 
-  void withdraw(Index node, Code at) {
+  [[gnu::always_inline]] void withdraw(Index node, Code at) {
     if (const std::uint8_t group = group_of_[plan_->actors[at].row + node]; group != no_group) {
       SignedVector<Network::Node>& members = groups_[group].members;
       const Network::Node last = members[members.size() - 1];
@@ -258,13 +263,11 @@ class RejectionMethod {
 
   [[nodiscard]] const Group& find_group(double point) const {
     // Sums in the order of total_rate, so that the last partial sum is the total exactly.
-    Index found = 0;
-    double sum = 0;
-    for (Index group = 0; group + 1 < groups_.size(); ++group) {
-      sum += groups_[group].total();
-      found += sum <= point ? 1 : 0;
+    auto group = groups_.begin();
+    for (double sum = group->total(); sum <= point && group + 1 != groups_.end();) {
+      sum += (++group)->total();
     }
-    return groups_[found];
+    return *group;
   }
 
   Index nodes_;
