@@ -157,7 +157,7 @@ TEST_CASE("A flat table draws each shot in proportion to its rate") {
   for (Index leaf = 1; leaf < 20; ++leaf) {
     edges.push_back({0, leaf});
   }
-  const detail::Population population(
+  const detail::SimulatedPopulation population(
       on_layers(Process::sis(), std::vector<Layer>{{"", Network(21, edges)}}));
   const detail::ShotList<> list(population, detail::Incoming<>(population),
                                 detail::Effects<>(population));

@@ -26,7 +26,7 @@ struct Incoming {
   SignedVector<std::uint64_t> thresholds{};
   bool weighted = false;
 
-  explicit Incoming(const Population& population) : nodes(population.nodes) {
+  explicit Incoming(const SimulatedPopulation& population) : nodes(population.nodes) {
     Index arcs = 1;
     for (const Network& network : population.networks) {
       weighted = weighted || network.weighted();
@@ -91,7 +91,7 @@ class AttemptTable {
   static constexpr Index most_rules = 256;
 
   /// `rates` has each node's rate for a weight of 1, rule after rule. Their total must be positive.
-  void build(const Population& population, const Incoming<D>& arcs,
+  void build(const SimulatedPopulation& population, const Incoming<D>& arcs,
              const SignedVector<double>& rates) {
     using Node = std::uint32_t;
     slots_.resize(rates.size());

@@ -51,8 +51,8 @@ class SumTree {
 template <class = void>
 class DirectMethod {
  public:
-  void run(const Population& population, const Matrix& rates, double end, RandomStream& random,
-           Run& run) {
+  void run(const SimulatedPopulation& population, const Matrix& rates, double end,
+           RandomStream& random, Run& run) {
     const Index rules = population.rules();
     const auto rate_of = [&](Index node, Index r) {
       const Rule& rule = population.rule(r);

@@ -15,7 +15,7 @@ template <class = void>
 class EdgeTable {
  public:
   /// Empty unless the process, which must be one of infection and recovery, can suit.
-  EdgeTable(const Population& population, bool is_binary) {
+  EdgeTable(const SimulatedPopulation& population, bool is_binary) {
     if (!is_binary || population.rules() != 2 || !population.rule(0).induced() ||
         population.rule(1).induced() || population.network(0).directed() ||
         population.network(0).weighted() || !are_equal(population.rates.passive())) {

@@ -60,7 +60,7 @@ Index fire_binary(Index count, Code* infected, const FiringAt firing_at) {
 template <class = void>
 class Effects {
  public:
-  explicit Effects(const Population& population) {
+  explicit Effects(const SimulatedPopulation& population) {
     const Index size = population.process().size();
     const Rule* induced = nullptr;
     bool has_one_induced = true;

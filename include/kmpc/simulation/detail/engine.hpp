@@ -20,7 +20,7 @@ class Engine {
  public:
   Engine(const Process& process, const std::vector<Layer>& layers, SimulationMethod method);
 
-  [[nodiscard]] const Population& population() const { return *population_; }
+  [[nodiscard]] const SimulatedPopulation& population() const { return *population_; }
 
   Transitions advance(VectorRef state, const VectorView& input, RandomStream& random,
                       std::vector<Event>* events);
@@ -87,7 +87,7 @@ class Engine {
   }
 
   void prepare(const VectorView& state, const VectorView& input, Index runs) {
-    const Population& population = *population_;
+    const SimulatedPopulation& population = *population_;
     require_size("state", state.size(), population.process().state_size(population.nodes));
     read_state(state.data());
     const bool is_new = !has_rates_ || input.size() != input_.size() ||
@@ -104,7 +104,7 @@ class Engine {
   }
 
   void set_input(const VectorView& input) {
-    const Population& population = *population_;
+    const SimulatedPopulation& population = *population_;
     population.rates.apply(input, rates_);
     has_rates_ = false;
     rejection_.set_rates(rates_);
@@ -210,7 +210,7 @@ class Engine {
     }
   }
 
-  std::shared_ptr<const Population> population_;
+  std::shared_ptr<const SimulatedPopulation> population_;
   SimulationMethod method_;
   DirectMethod<D> direct_;
   RejectionMethod<D> rejection_;
@@ -231,7 +231,7 @@ class Engine {
 
 template <class D>
 Engine<D>::Engine(const Process& process, const std::vector<Layer>& layers, SimulationMethod method)
-    : population_(std::make_shared<Population>(on_layers(process, layers))),
+    : population_(std::make_shared<SimulatedPopulation>(on_layers(process, layers))),
       method_(method),
       rejection_(*population_),
       uniformised_(*population_) {}

@@ -28,7 +28,8 @@ struct ShotList {
   SignedVector<std::uint16_t> item_of{};
   SignedVector<std::int32_t> first_of_item{};
 
-  ShotList(const Population& population, const Incoming<D>& arcs, const Effects<D>& effects) {
+  ShotList(const SimulatedPopulation& population, const Incoming<D>& arcs,
+           const Effects<D>& effects) {
     Index count = 0;
     for (const Rule& rule : population.process().rules()) {
       count += rule.induced() ? population.network(rule.layer).arcs() : population.nodes;

@@ -21,7 +21,7 @@ namespace kmpc::detail {
 template <class = void>
 class RejectionMethod {
  public:
-  explicit RejectionMethod(const Population& population) : nodes_(population.nodes) {
+  explicit RejectionMethod(const SimulatedPopulation& population) : nodes_(population.nodes) {
     auto plan = std::make_shared<Plan>();
     for (const Network& network : population.networks) {
       plan->sums.push_back(sum_weights(network));
@@ -76,8 +76,8 @@ class RejectionMethod {
   [[nodiscard]] double most_attempts() const { return most_attempts_; }
 
   /// Runs until `end`, or until attempts come faster than `rate_limit`.
-  void run(const Population& population, const Matrix& rates, double end, double rate_limit,
-           RandomStream& random, Run& run) {
+  void run(const SimulatedPopulation& population, const Matrix& rates, double end,
+           double rate_limit, RandomStream& random, Run& run) {
     enrol_all(run);
     // A copy stays in registers.
     RandomStream stream = random;
@@ -166,7 +166,7 @@ class RejectionMethod {
   }
 
   /// The change, if any, that a node makes at `point` of its attempt rate.
-  [[gnu::always_inline]] Change attempt(const Population& population, const Matrix& rates,
+  [[gnu::always_inline]] Change attempt(const SimulatedPopulation& population, const Matrix& rates,
                                         Index node, double point, RandomStream& random,
                                         const Run& run) const {
     const Actor& actor = plan_->actors[run.at[node]];

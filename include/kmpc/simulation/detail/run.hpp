@@ -19,14 +19,14 @@ using Code = std::uint8_t;
 inline constexpr Code nowhere = Process::most_compartments;
 
 /// What all copies of a simulator share.
-struct Population {
+struct SimulatedPopulation {
   ProcessRates rates;
   std::vector<Network> networks;
   Index nodes;
   /// For each rule, what one change adds to the counts.
   SignedVector<Transitions> counts{};
 
-  explicit Population(LayeredProcess placed)
+  explicit SimulatedPopulation(LayeredProcess placed)
       : rates(std::move(placed.process), placed.nodes),
         networks(std::move(placed.networks)),
         nodes(placed.nodes) {
@@ -55,7 +55,7 @@ struct Run {
   Transitions transitions{};
   std::vector<Event>* events = nullptr;
 
-  void change(const Population& population, Index node, Index r) {
+  void change(const SimulatedPopulation& population, Index node, Index r) {
     at[node] = static_cast<Code>(population.rule(r).to);
     transitions.infections += population.counts[r].infections;
     transitions.recoveries += population.counts[r].recoveries;

@@ -22,10 +22,10 @@ namespace kmpc::detail {
 template <class D = void>
 class Uniformisation {
  public:
-  explicit Uniformisation(const Population& population)
+  explicit Uniformisation(const SimulatedPopulation& population)
       : plan_(std::make_shared<Plan>(population)) {}
 
-  [[nodiscard]] static bool can_run(const Population& population) {
+  [[nodiscard]] static bool can_run(const SimulatedPopulation& population) {
     return population.rules() <= AttemptTable<D>::most_rules;
   }
 
@@ -34,8 +34,8 @@ class Uniformisation {
 
   /// Must precede the rest, whenever the rates have changed or a run starts from a state that does
   /// not follow from `at`. The table is to serve for about `time` in all.
-  void set_rates(const Population& population, const Matrix& rates, const SignedVector<Code>& at,
-                 double time) {
+  void set_rates(const SimulatedPopulation& population, const Matrix& rates,
+                 const SignedVector<Code>& at, double time) {
     // A flat table has the cheapest attempts, if there are enough of them to fill it well.
     constexpr double uses_to_beat_edges = 2;
     if (const auto shots = static_cast<double>(plan_->shots.size());
@@ -50,8 +50,8 @@ class Uniformisation {
 
   /// Leaves out what can no longer happen, if that saves enough to pay for a new table. Returns
   /// whether it did.
-  bool narrow(const Population& population, const Matrix& rates, const SignedVector<Code>& at,
-              double time) {
+  bool narrow(const SimulatedPopulation& population, const Matrix& rates,
+              const SignedVector<Code>& at, double time) {
     constexpr double worth_a_table = 0.5;
     const double total = sum_rates(population, rates, at);
     if (has_table_ && total > worth_a_table * total_rate_) {
@@ -69,7 +69,7 @@ class Uniformisation {
   [[nodiscard]] double attempt_cost() const { return source_ == Source::alias ? 1 : 0.4; }
 
   /// Runs until `end`. Transitions are sure to be counted only if `counting`.
-  void run(const Population& population, const Matrix& rates, double end, bool counting,
+  void run(const SimulatedPopulation& population, const Matrix& rates, double end, bool counting,
            RandomStream& random, Run& run) {
     const double mean = total_rate_ * (end - run.time);
     run.time = end;
@@ -122,7 +122,7 @@ class Uniformisation {
     EdgeTable<D> edges;
     ShotList<D> shots;
 
-    explicit Plan(const Population& population)
+    explicit Plan(const SimulatedPopulation& population)
         : arcs(population),
           effects(population),
           is_binary(only_infects_and_recovers(population.process())),
@@ -154,7 +154,7 @@ class Uniformisation {
   }
 
   /// Sets rates_, and returns the total.
-  double sum_rates(const Population& population, const Matrix& rates,
+  double sum_rates(const SimulatedPopulation& population, const Matrix& rates,
                    const SignedVector<Code>& at) {
     const Index nodes = population.nodes;
     rates_.resize(rates.size());
