@@ -10,7 +10,10 @@
 
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/core/progress.hpp"
+#include "kmpc/io/file.hpp"
 #include "kmpc/io/labelled_network.hpp"
+#include "kmpc/io/labels.hpp"
+#include "kmpc/io/series_data.hpp"
 #include "kmpc/io/table.hpp"
 #include "kmpc/simulation/collect.hpp"
 #include "kmpc/simulation/sis_options.hpp"
@@ -31,6 +34,9 @@ struct Failure : std::runtime_error {
 
 /// Prints a line to standard error.
 void note(const std::string& message);
+
+/// Prints each of a reader's notes after the file's name.
+void print_notes(const std::string& name, const Labels& notes);
 
 /// Shows a bar if standard error is a terminal, and nothing otherwise.
 ProgressCallback terminal_progress();
@@ -68,6 +74,9 @@ CLI::Option* add_graph_options(CLI::App& command, GraphArguments& graph,
 
 /// Unless `quiet`, says what was guessed and dropped. Generated nodes are labelled 0, 1, ...
 io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, bool quiet = false);
+
+/// The graph with a node for each label, in their order. Says which it lacks.
+Network load_graph_for(const GraphArguments& graph, const Labels& labels, std::uint64_t seed);
 
 /// The SIS process, and how to sample it. Rates and limits are numbers or files: see per_label.
 struct ProcessArguments {
@@ -114,7 +123,32 @@ MatchedTable load_matched(const std::string& path, const Labels& expected,
 Matrix load_inputs(const std::string& path, const Labels& expected, const std::string& owner,
                    Index samples);
 
+/// The files of a time series, and how to read them.
+struct SeriesArguments {
+  Labels files{};
+  /// A table with a row for each row of the series; empty if there is none.
+  std::string inputs{};
+  io::SeriesOptions options{};
+
+  [[nodiscard]] bool empty() const { return files.empty(); }
+  /// For a message.
+  [[nodiscard]] std::string name() const;
+};
+
+/// Adds `name` and the options for its times, episodes, keys and shape. Returns the first, which
+/// may be repeated; allow_extra_args() lets it take several files at once.
+CLI::Option* add_series_options(CLI::App& command, SeriesArguments& series,
+                                const std::string& name = "--series");
+/// Adds --state-columns and --input-columns, for commands that have no model to name them.
+void add_column_options(CLI::App& command, SeriesArguments& series);
+io::Series read_series(const SeriesArguments& series);
+/// Reads a series with its inputs, and prints what was understood.
+io::Series load_series(const SeriesArguments& series);
+
 void make_folder(const std::filesystem::path& folder);
+/// For io::write_files. The labels and the values must outlive it.
+io::OutputFile csv_file(const std::filesystem::path& path, const Labels& labels,
+                        const Matrix& values);
 void save_csv(const std::filesystem::path& path, const Labels& labels, const MatrixView& values);
 
 }  // namespace kmpc::cli

@@ -111,9 +111,7 @@ io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, 
   }
   io::LabelledNetwork read = io::read_network(graph.name, options);
   if (!quiet) {
-    for (const std::string& text : read.notes) {
-      note(graph.name + ": " + text);
-    }
+    print_notes(graph.name, read.notes);
     if (const Network& network = read.network;
         network.dropped_self_loops() + network.dropped_repeats() > 0) {
       note(join(graph.name, ": dropped ", network.dropped_self_loops(), " self-loops and ",
@@ -121,6 +119,13 @@ io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, 
     }
   }
   return read;
+}
+
+Network load_graph_for(const GraphArguments& graph, const Labels& labels, std::uint64_t seed) {
+  const io::LabelledNetwork ordered =
+      io::in_order(load_graph(graph, seed), labels, {.name = graph.name});
+  print_notes(graph.name, ordered.notes);
+  return ordered.network;
 }
 
 void add_process_options(CLI::App& command, ProcessArguments& process) {
@@ -151,7 +156,8 @@ SISOptions ProcessArguments::sis(const Labels& nodes) const {
 
 Vector ProcessArguments::lowest_input(const Labels& nodes) const {
   Vector lowest = per_label("--input-min", input_min, nodes);
-  detail::require_non_negative("--input-min", lowest);
+  require(lowest.allFinite() && lowest.minCoeff() >= 0, "--input-min is ", input_min,
+          ", but must be finite and not negative");
   return lowest;
 }
 

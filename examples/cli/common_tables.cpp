@@ -1,7 +1,6 @@
 #include <cmath>
 #include <cstdlib>
 #include <iostream>
-#include <sstream>
 #include <system_error>
 
 #include "common.hpp"
@@ -12,9 +11,7 @@ namespace kmpc::cli {
 
 io::Table load_table(const std::string& path, const Labels& expected) {
   io::Table table = io::read_table(path, {.expected_labels = expected});
-  for (const std::string& text : table.notes) {
-    note(join(path, ": ", text));
-  }
+  print_notes(path, table.notes);
   return table;
 }
 
@@ -60,10 +57,13 @@ void make_folder(const std::filesystem::path& folder) {
   require(!error, "cannot make the folder ", folder, ": ", error.message());
 }
 
+io::OutputFile csv_file(const std::filesystem::path& path, const Labels& labels,
+                        const Matrix& values) {
+  return {path, [&labels, &values](std::ostream& out) { io::write_csv(out, labels, values); }};
+}
+
 void save_csv(const std::filesystem::path& path, const Labels& labels, const MatrixView& values) {
-  std::ostringstream text;
-  io::write_csv(text, labels, values);
-  io::write_file(path, text.view());
+  io::write_file(path, [&](std::ostream& out) { io::write_csv(out, labels, values); });
 }
 
 }  // namespace kmpc::cli

@@ -1,6 +1,11 @@
+#ifdef _WIN32
+#include <io.h>
+#else
 #include <unistd.h>
+#endif
 
 #include <algorithm>
+#include <cstdio>
 #include <iostream>
 #include <string>
 
@@ -28,8 +33,14 @@ void note(const std::string& message) {
   std::cerr << "kmpc: " << message << '\n';
 }
 
+void print_notes(const std::string& name, const Labels& notes) {
+  for (const std::string& text : notes) {
+    note(join(name, ": ", text));
+  }
+}
+
 ProgressCallback terminal_progress() {
-  if (isatty(STDERR_FILENO) == 0) {
+  if (isatty(fileno(stderr)) == 0) {
     return {};
   }
   return [](const Progress& progress) {

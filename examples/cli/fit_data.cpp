@@ -19,7 +19,10 @@ Vector load_weights(const std::string& path, Index samples) {
   require(weights.rows() == 1 && weights.cols() == samples, path, " has ", weights.rows(),
           " columns and ", weights.cols(), " rows, but must have one column, with a ",
           "weight for each of the ", samples, " samples");
-  detail::require_non_negative("--weights", weights.row(0).transpose());
+  for (Index row = 0; row < samples; ++row) {
+    require(weights(row) >= 0, "--weights[", row, "] is ", weights(row),
+            ", but must not be negative");
+  }
   require(weights.maxCoeff() > 0, path, ": the weights are all zero");
   return weights.transpose();
 }
@@ -27,9 +30,9 @@ Vector load_weights(const std::string& path, Index samples) {
 /// Inputs with the labels of the states belong to those nodes, and are put in the states' order.
 io::Table load_node_inputs(const FitArguments& arguments, const Labels& nodes) {
   io::Table inputs = load_table(arguments.inputs, nodes);
-  const io::detail::LabelFinder finder(nodes);
+  const io::LabelFinder finder(nodes);
   const auto shared = std::ranges::count_if(
-      inputs.labels, [&](const auto& label) { return finder.find(label) != io::detail::none; });
+      inputs.labels, [&](const auto& label) { return finder.find(label) != io::not_found; });
   const bool one_each = inputs.labels.size() == nodes.size();
   const bool is_network = arguments.method == "network" && inputs.labels.size() > 1;
   if ((one_each && shared == std::ssize(nodes)) || (is_network && shared > 0)) {
@@ -60,6 +63,13 @@ FitData load_tables(const FitArguments& arguments) {
   if (!arguments.weights.empty()) {
     data.weights = load_weights(arguments.weights, samples);
   }
+  note(join(arguments.states, ": ", io::counted(static_cast<std::size_t>(samples), "sample"),
+            " of ", io::counted(info.state_labels.size(), "state"), ": ",
+            io::quote_list(info.state_labels)));
+  note(info.input_labels.empty()
+           ? "no inputs"
+           : join(arguments.inputs, ": ", io::counted(info.input_labels.size(), "input"), ": ",
+                  io::quote_list(info.input_labels)));
   return hold_source(std::move(data), std::move(info));
 }
 
@@ -105,11 +115,7 @@ void add_series_options(CLI::App& command, io::SeriesOptions& columns, CLI::Opti
 }
 
 io::Series load_series(const std::string& path, const io::SeriesOptions& columns) {
-  io::Series series = io::read_series(path, columns);
-  for (const std::string& text : series.notes) {
-    note(join(path, ": ", text));
-  }
-  return series;
+  return load_series({.files = {path}, .options = columns});
 }
 
 FitData load_fit_data(const FitArguments& arguments) {
@@ -133,28 +139,7 @@ Network load_known_graph(const FitArguments& arguments, const FitData& data) {
     return *data.graph;
   }
   require(!graph.name.empty(), "--known-graph needs a graph, after it or as --graph");
-  const io::LabelledNetwork read = load_graph(graph, arguments.seed);
-  const Labels& nodes = data.info.state_labels;
-  const io::detail::LabelFinder finder(nodes);
-  std::vector<Index> positions;
-  std::vector<bool> taken(nodes.size());
-  for (const std::string& label : read.labels) {
-    const std::size_t position = finder.find(label);
-    require(position != io::detail::none && !taken[position], graph.name, " has the node ",
-            io::detail::quote(label), ", but the states have no column of its own for it");
-    taken[position] = true;
-    positions.push_back(static_cast<Index>(position));
-  }
-  if (positions.size() < nodes.size()) {
-    note(join(graph.name, " lacks ", nodes.size() - positions.size(),
-              " of the states' nodes, which are taken to be isolated"));
-  }
-  std::vector<Edge> edges = read.network.edge_list();
-  for (Edge& edge : edges) {
-    edge.from = positions[static_cast<std::size_t>(edge.from)];
-    edge.to = positions[static_cast<std::size_t>(edge.to)];
-  }
-  return {std::ssize(nodes), edges, {.directed = read.network.directed()}};
+  return load_graph_for(graph, data.info.state_labels, arguments.seed);
 }
 
 }  // namespace kmpc::cli

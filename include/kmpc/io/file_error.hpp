@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <string_view>
 
@@ -18,13 +19,21 @@ class FileError : public Error {
   FileError(std::string_view file, std::size_t line, std::string_view cause)
       : Error(line == 0 ? kmpc::detail::join(file, ": ", cause)
                         : kmpc::detail::join(file, ':', line, ": ", cause)),
-        line_(line) {}
+        line_(line),
+        cause_at_(std::string_view(what()).size() -
+                  std::min(cause.size(), std::string_view(what()).size())) {}
 
   /// The line at fault, counted from 1, or 0 if there is none.
   [[nodiscard]] std::size_t line() const { return line_; }
 
+  /// The message without the file and the line.
+  [[nodiscard]] std::string_view cause() const {
+    return std::string_view(what()).substr(cause_at_);
+  }
+
  private:
   std::size_t line_ = 0;
+  std::size_t cause_at_ = 0;
 };
 
 namespace detail {

@@ -5,9 +5,10 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
-#include "kmpc/io/detail/text/text.hpp"
+#include "kmpc/io/detail/text/labels.hpp"
 #include "kmpc/io/file_error.hpp"
 #include "kmpc/network/network.hpp"
 
@@ -45,6 +46,8 @@ struct LabelledNetwork {
   NetworkFormat format = NetworkFormat::edges;
   /// How the file was understood.
   std::vector<std::string> notes{};
+  /// For each node, the weight of the self-loop that was dropped, or 0. Empty if there was none.
+  Vector self_weights{};
 };
 
 namespace detail {
@@ -79,6 +82,74 @@ inline NetworkFormat network_format(std::string_view name) {
     known.append(i == 0 ? "" : ", ").append(to_string(format));
   }
   detail::fail("the network format is ", detail::quote(name), ", but must be one of ", known);
+}
+
+struct NodeOrderOptions {
+  /// Whether a node that is not among the labels is left out. Default: it is refused.
+  bool drop_unknown = false;
+  /// The network's name, for messages.
+  std::string name = "the graph";
+};
+
+/// The network with a node for each label, in their order. A label that it lacks becomes an
+/// isolated node. The result's notes say only what was added and dropped.
+template <class = void>
+LabelledNetwork in_order(const LabelledNetwork& from, const std::vector<std::string>& labels,
+                         const NodeOrderOptions& options = {}) {
+  const detail::LabelFinder finder(labels);
+  std::vector<Index> places;
+  std::vector<bool> taken(labels.size());
+  std::vector<std::string> unknown;
+  for (const std::string& label : from.labels) {
+    const std::size_t place = finder.find(label);
+    if (place == detail::none ? !options.drop_unknown : bool{taken[place]}) {
+      throw FileError(detail::join(options.name, " has the node ", detail::quote(label),
+                                   ", but the states have no column of its own for it"));
+    }
+    places.push_back(place == detail::none ? -1 : static_cast<Index>(place));
+    if (place == detail::none) {
+      unknown.push_back(label);
+    } else {
+      taken[place] = true;
+    }
+  }
+  if (unknown.size() == from.labels.size()) {
+    throw FileError(
+        detail::join(options.name, " has the nodes ", detail::quote_list(unknown),
+                     ", but the states have none of them: ", detail::quote_list(labels)));
+  }
+  std::vector<Edge> edges;
+  for (const Edge& edge : from.network.edge_list()) {
+    const Edge moved{places[static_cast<std::size_t>(edge.from)],
+                     places[static_cast<std::size_t>(edge.to)], edge.weight};
+    if (moved.from >= 0 && moved.to >= 0) {
+      edges.push_back(moved);
+    }
+  }
+  LabelledNetwork result{
+      {std::ssize(labels), edges, {.directed = from.network.directed()}}, labels, from.format};
+  result.self_weights.setZero(from.self_weights.size() > 0 ? std::ssize(labels) : 0);
+  for (Index node = 0; node < from.self_weights.size(); ++node) {
+    if (const Index place = places[static_cast<std::size_t>(node)]; place >= 0) {
+      result.self_weights[place] = from.self_weights[node];
+    }
+  }
+  std::vector<std::string> absent;
+  for (std::size_t place = 0; place < labels.size(); ++place) {
+    if (!taken[place]) {
+      absent.push_back(labels[place]);
+    }
+  }
+  if (!absent.empty()) {
+    result.notes.push_back(detail::join(
+        "lacks ", absent.size(),
+        " of the states' nodes, which are taken to be isolated: ", detail::quote_list(absent)));
+  }
+  if (!unknown.empty()) {
+    result.notes.push_back(detail::join("left out ", detail::counted(unknown.size(), "node"),
+                                        " that the states lack: ", detail::quote_list(unknown)));
+  }
+  return result;
 }
 
 }  // namespace kmpc::io

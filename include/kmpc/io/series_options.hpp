@@ -1,25 +1,101 @@
 #pragma once
 
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace kmpc::io {
 
+enum class TableShape : std::uint8_t {
+  automatic,
+  wide,       ///< A row for each time, and a column for each state.
+  long_form,  ///< A row for each time and key, such as a region or a node.
+  transposed  ///< A row for each key, and a column for each time.
+};
+
+/// What becomes of a rise in time that is not one step.
+enum class Gaps : std::uint8_t {
+  cut,   ///< The episode ends there, and another begins.
+  keep,  ///< The episode goes on, and its `times` are set: as in the file, and in days for dates.
+  fill   ///< Each skipped step gets states of NaN, and the inputs of the row before.
+};
+
 /// Columns are named by label; in a file without a header, by position from "0".
 struct SeriesOptions {
-  /// Default: every column of numbers that has no other role and is no index, time or total.
+  /// Columns of the file, or the labels of states in a long or transposed table. Default: every
+  /// column of numbers that has no other role and is no index, time, attribute or total.
   std::vector<std::string> state_columns{};
-  /// A row's inputs act between that row and the next. Default: no inputs.
+  /// A row's inputs act between that row and the next. Default: no inputs, or all the columns of a
+  /// file of inputs.
   std::vector<std::string> input_columns{};
-  /// Numbers or dates, which show the gaps. Default: a column of dates, one with a name such as
-  /// "t" or "week", or an index.
+  /// Numbers or dates, which show the gaps; "year,week" names several. Default: a column of dates,
+  /// those with names such as "t" or "week", or one that counts the rows.
   std::string time_column{};
-  /// Rows with the same text here form an episode. Default: a column with a name such as "episode".
+  /// Rows with the same text here form an episode; "a,b" names several. Default: a column with a
+  /// name such as "episode".
   std::string episode_column{};
   /// Whether a row with a missing cell is skipped, which ends its episode. Default: it is refused.
   bool skip_missing = false;
   /// Whether each row follows the one above it, whatever its time. Default: times are checked.
   bool ignore_time = false;
+  /// What each row of a long or transposed table is about. Each key gets states of its own.
+  /// Default: the fewest columns that tell the rows of one time apart.
+  std::vector<std::string> key_columns{};
+  /// Columns to leave out.
+  std::vector<std::string> ignore_columns{};
+  TableShape shape = TableShape::automatic;
+  /// The step of a grid on which each state keeps its last value, for times of events: "0.5", or
+  /// for dates "6 hours" or "1 week". Default: the times must be even, apart from gaps.
+  std::string grid{};
+  /// Whether 01/02/2024 is in February. Default: as the other dates show.
+  std::optional<bool> day_first{};
+  /// The names that states may have, each read as its position here. With two of them, numbers are
+  /// read too. Default: numbers, S and I, true and false.
+  std::vector<std::string> compartments{};
+  /// Whether a missing state is read as NaN.
+  bool keep_missing = false;
+  Gaps gaps = Gaps::cut;
+  /// Whether a series without two consecutive rows is refused.
+  bool need_pairs = true;
+  /// Whether a file of inputs may go on after the last state, as a plan does.
+  bool later_inputs = false;
+  /// With `keep_missing`, whether the file may lack some of `state_columns`. They are never
+  /// observed.
+  bool absent_states = false;
 };
+
+enum class ColumnRole : std::uint8_t {
+  time,
+  episode,
+  key,
+  state,
+  input,
+  attribute,  ///< Constant for each key or episode, as a population is.
+  remark,
+  unused
+};
+
+/// What a column of the file was taken for.
+struct ColumnUse {
+  std::string label{};
+  ColumnRole role = ColumnRole::unused;
+  /// Why it was left out, such as "holds text"; empty if it was not, or if the options said so.
+  std::string reason{};
+};
+
+constexpr std::string_view to_string(TableShape shape) {
+  constexpr std::array names{"auto", "wide", "long", "transposed"};
+  return names[static_cast<std::size_t>(shape)];
+}
+
+constexpr std::string_view to_string(ColumnRole role) {
+  constexpr std::array names{"time",  "episode",   "key",    "state",
+                             "input", "attribute", "remark", "unused"};
+  return names[static_cast<std::size_t>(role)];
+}
 
 }  // namespace kmpc::io

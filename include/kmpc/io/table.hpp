@@ -23,13 +23,18 @@ struct TableOptions {
   std::vector<std::string> expected_labels{};
   /// Whether a text file has a header. Default: detected.
   std::optional<bool> header{};
+  /// The names that cells may hold, each read as its position here. With two of them, numbers are
+  /// read too. Default: numbers, S and I, true and false.
+  std::vector<std::string> compartments{};
+  /// Whether a missing cell is read as NaN. Default: it is refused.
+  bool keep_missing = false;
 };
 
 struct Table {
   /// The file's column labels, in its order. Without a header: the expected labels if there are as
   /// many, and otherwise "0", "1", ...
   std::vector<std::string> labels{};
-  /// A row for each label, and a column for each sample, which is a row of the file. All finite.
+  /// A row for each label, and a column for each sample, which is a row of the file.
   Matrix values{};
   bool has_header = true;
   /// How the file was understood, where that is not plain.
@@ -41,8 +46,9 @@ struct Table {
 namespace detail {
 
 /// Whether a column only numbers or names the rows.
-inline bool is_index_column(const Sheet& sheet, std::size_t column,
-                            const std::vector<std::string>& expected) {
+template <class = void>
+bool is_index_column(const Sheet<>& sheet, std::size_t column,
+                     const std::vector<std::string>& expected) {
   const std::string& label = sheet.labels()[column];
   const bool several = sheet.first_rows().size() > 1;
   const bool one_too_many = !expected.empty() && sheet.labels().size() == expected.size() + 1;
@@ -51,7 +57,7 @@ inline bool is_index_column(const Sheet& sheet, std::size_t column,
   if (!sheet.has_header()) {
     return several && (names || (counts && one_too_many));
   }
-  if (std::ranges::find(expected, label) != expected.end()) {
+  if (has(expected, label)) {
     return false;
   }
   if (label == "X" && !several) {
@@ -62,10 +68,43 @@ inline bool is_index_column(const Sheet& sheet, std::size_t column,
          (counts && one_too_many && sheet.first_rows().size() > 2);
 }
 
-/// The columns that hold data: all but leading index columns and empty ones without a label.
-inline std::vector<std::size_t> data_columns(Source& source, const Sheet& sheet,
-                                             const std::vector<std::string>& expected) {
+/// For each column, whether it holds remarks or other text, and not data.
+template <class = void>
+std::vector<bool> remark_columns(const Sheet<>& sheet, const std::vector<std::string>& expected) {
   const std::vector<std::string>& labels = sheet.labels();
+  const LabelFinder wanted(expected);
+  std::vector<std::size_t> doubtful;
+  for (std::size_t column = 0; column < labels.size() && sheet.has_header(); ++column) {
+    const auto is_value = [&](const Record& row) {
+      return is_number(row[column]) || sheet.words().is_word(row[column]);
+    };
+    if (wanted.find(labels[column]) == none && !all_of(sheet.first_rows(), is_value)) {
+      doubtful.push_back(column);
+    }
+  }
+  std::vector<KindCounts> counts(doubtful.size());
+  if (!doubtful.empty()) {
+    sheet.for_each_row([&](const Record& row, bool /*joined*/) {
+      for (std::size_t i = 0; i < doubtful.size(); ++i) {
+        counts[i].add(row[doubtful[i]], sheet.words());
+      }
+    });
+  }
+  std::vector<bool> remarks(labels.size());
+  for (std::size_t i = 0; i < doubtful.size(); ++i) {
+    const bool only_text = counts[i].values() == 0 && counts[i].filled() > 1;
+    remarks[doubtful[i]] = only_text || counts[i].holds_remarks(labels[doubtful[i]]);
+  }
+  return remarks;
+}
+
+/// The columns that hold data: all but leading index columns, remarks, and empty ones without a
+/// label.
+template <class = void>
+std::vector<std::size_t> data_columns(Source& source, const Sheet<>& sheet,
+                                      const std::vector<std::string>& expected) {
+  const std::vector<std::string>& labels = sheet.labels();
+  const std::vector<bool> remarks = remark_columns(sheet, expected);
   std::vector<std::size_t> columns;
   for (std::size_t column = 0; column < labels.size(); ++column) {
     if (is_unnamed(labels[column]) && sheet.kind(column) == CellKind::missing) {
@@ -77,6 +116,8 @@ inline std::vector<std::size_t> data_columns(Source& source, const Sheet& sheet,
     if (may_be_index && (column + 1 < labels.size() || !columns.empty()) &&
         is_index_column(sheet, column, expected)) {
       source.note(sheet.column_name(column), " is an index of the rows, and was left out");
+    } else if (remarks[column]) {
+      source.note(sheet.column_name(column), " holds remarks or other text, and was left out");
     } else if (labels[column].empty()) {
       source.fail("column ", column + 1, " has values, but no label in the header");
     } else {
@@ -89,9 +130,11 @@ inline std::vector<std::size_t> data_columns(Source& source, const Sheet& sheet,
   return columns;
 }
 
-inline Table parse_text_table(Source& source, const TableOptions& options) {
+template <class = void>
+Table parse_text_table(Source& source, const TableOptions& options) {
   source.decode();
-  const Sheet sheet(source, options.expected_labels, options.header);
+  const Sheet<> sheet(source, {options.expected_labels, options.header, options.compartments,
+                               options.keep_missing});
   const std::vector<std::size_t> columns = data_columns(source, sheet, options.expected_labels);
   Table table{.has_header = sheet.has_header()};
   for (const std::size_t column : columns) {
@@ -105,10 +148,13 @@ inline Table parse_text_table(Source& source, const TableOptions& options) {
                  "use fewer rows");
   table.values.resize(std::ssize(columns), most);
   Index samples = 0;
-  sheet.for_each_row([&](const Record& row) {
+  sheet.for_each_row([&](const Record& row, bool /*joined*/) {
+    if (row.cells.size() <= columns.back()) {
+      sheet.fail_width(row.offset, row.cells.size());
+    }
     for (Index i = 0; const std::size_t column : columns) {
-      const double value = sheet.value(row, column);
-      if (std::isnan(value)) {
+      const double value = sheet.state(row[column], row.offset, column);
+      if (std::isnan(value) && !options.keep_missing) {
         source.fail_at(row.offset, "the value in ", sheet.column_name(column), " is missing (",
                        quote(row[column]), ')');
       }
@@ -123,12 +169,14 @@ inline Table parse_text_table(Source& source, const TableOptions& options) {
 }  // namespace detail
 
 /// A table from the bytes of a text or .npy file. `name` stands for the file in messages.
-inline Table parse_table(std::string bytes, const TableOptions& options = {},
-                         std::string_view name = "table") {
+template <class = void>
+Table parse_table(std::string bytes, const TableOptions& options = {},
+                  std::string_view name = "table") {
   detail::Source source(std::move(bytes), name);
   const std::vector<std::string>& expected = options.expected_labels;
   Table table = detail::is_npy(source)
-                    ? Table{.values = detail::parse_finite_npy(source), .has_header = false}
+                    ? Table{.values = detail::parse_finite_npy(source, options.keep_missing),
+                            .has_header = false}
                     : detail::parse_text_table(source, options);
   if (!table.has_header) {
     if (table.values.rows() == 1 && expected.size() > 1 &&
@@ -146,7 +194,8 @@ inline Table parse_table(std::string bytes, const TableOptions& options = {},
 }
 
 /// Reads a table as people save it; docs/files.md lists the forms. Throws FileError.
-inline Table read_table(const std::filesystem::path& path, const TableOptions& options = {}) {
+template <class = void>
+Table read_table(const std::filesystem::path& path, const TableOptions& options = {}) {
   return parse_table(read_file(path), options, path.string());
 }
 
@@ -157,21 +206,32 @@ struct ColumnOrder {
 
   [[nodiscard]] Matrix to_expected(const MatrixView& in_file_order) const {
     detail::require_size("each sample", in_file_order.rows(), std::ssize(positions));
-    return in_file_order(positions, Eigen::seqN(0, in_file_order.cols()));
+    Matrix values(in_file_order.rows(), in_file_order.cols());
+    for (Index sample = 0; sample < values.cols(); ++sample) {
+      for (Index i = 0; const Index position : positions) {
+        values(i++, sample) = in_file_order(position, sample);
+      }
+    }
+    return values;
   }
 
   [[nodiscard]] Matrix to_file(const MatrixView& in_expected_order) const {
     detail::require_size("each sample", in_expected_order.rows(), std::ssize(positions));
     Matrix values(in_expected_order.rows(), in_expected_order.cols());
-    values(positions, Eigen::seqN(0, values.cols())) = in_expected_order;
+    for (Index sample = 0; sample < values.cols(); ++sample) {
+      for (Index i = 0; const Index position : positions) {
+        values(position, sample) = in_expected_order(i++, sample);
+      }
+    }
     return values;
   }
 };
 
 /// Pairs a table's columns with the expected labels: by label, or by position if it has no header.
 /// Throws a FileError that names what is missing or extra. `owner` is whose labels they are.
-inline ColumnOrder match_columns(const Table& table, const std::vector<std::string>& expected,
-                                 std::string_view owner = "the model") {
+template <class = void>
+ColumnOrder match_columns(const Table& table, const std::vector<std::string>& expected,
+                          std::string_view owner = "the model") {
   ColumnOrder order{std::vector<Index>(expected.size(), -1)};
   if (!table.has_header) {
     if (table.labels.size() != expected.size()) {

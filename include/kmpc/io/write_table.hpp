@@ -29,7 +29,7 @@ inline void append_number(std::string& text, double value) {
 }
 
 /// Writes in blocks, which is faster than a stream's own buffering of small pieces.
-inline void flush_block(std::ostream& out, std::string& block, std::size_t least = 1 << 16) {
+inline void flush_block(std::ostream& out, std::string& block, std::size_t least = block_bytes) {
   if (block.size() >= least) {
     out.write(block.data(), std::ssize(block));
     block.clear();
@@ -50,7 +50,8 @@ inline std::string format_number(double value) {
 inline std::string csv_field(std::string_view label) {
   const bool guarded = detail::starts_as_formula(label) && !detail::parse_plain(label);
   // At the start of a file, these bytes would be taken for a byte-order mark, or for binary data.
-  const bool like_magic = label.starts_with("\xEF\xBB\xBF") || !detail::binary_kind(label).empty();
+  const bool like_magic =
+      label.starts_with(detail::byte_order_mark) || !detail::binary_kind(label).empty();
   if (!guarded && !like_magic && !label.empty() && detail::trim(label) == label &&
       label.find_first_of("\",;|\t\r\n #%/`{=") == detail::none) {
     return std::string(label);
@@ -62,34 +63,49 @@ inline std::string csv_field(std::string_view label) {
   return field + '"';
 }
 
-/// Writes the labels as a header, then a row for each column of `values`. Check `out` afterwards.
-inline void write_csv(std::ostream& out, const std::vector<std::string>& labels,
-                      const MatrixView& values) {
-  detail::require_size("labels", std::ssize(labels), values.rows());
-  detail::require(!labels.empty(), "labels is empty, but a table must have a column");
+namespace detail {
+
+/// Writes a header and `rows` rows, whose cells `append(text, row, column)` adds to a text.
+template <class Append>
+void write_rows(std::ostream& out, const std::vector<std::string>& labels, Index rows,
+                const Append& append) {
+  require(!labels.empty(), "labels is empty, but a table must have a column");
   std::string block;
   for (const std::string& label : labels) {
     const std::string field = csv_field(label);
     // Bare, a negative or fractional label would make the header look like data.
-    const bool like_data = detail::parse_plain(field) && !detail::all_digits(field);
+    const bool like_data = parse_plain(field) && !all_digits(field);
     block += like_data ? '"' + field + '"' : field;
     block += ',';
   }
   block.back() = '\n';
-  for (Index sample = 0; sample < values.cols() && out; ++sample) {
-    for (Index i = 0; i < values.rows(); ++i) {
-      detail::append_number(block, values(i, sample));
+  for (Index row = 0; row < rows && out; ++row) {
+    for (Index column = 0; column < std::ssize(labels); ++column) {
+      append(block, row, column);
       block += ',';
     }
     block.back() = '\n';
-    detail::flush_block(out, block);
+    flush_block(out, block);
   }
-  detail::flush_block(out, block, 0);
+  flush_block(out, block, 0);
+}
+
+}  // namespace detail
+
+/// Writes the labels as a header, then a row for each column of `values`. Check `out` afterwards.
+template <class = void>
+void write_csv(std::ostream& out, const std::vector<std::string>& labels,
+               const MatrixView& values) {
+  detail::require_size("labels", std::ssize(labels), values.rows());
+  detail::write_rows(out, labels, values.cols(), [&](std::string& text, Index sample, Index i) {
+    detail::append_number(text, values(i, sample));
+  });
 }
 
 /// Writes a table as a NumPy array with a row for each column of `values`, as write_csv does. For
 /// NumPy to see a matrix as it is, pass its transpose. `out` must be binary; check it afterwards.
-inline void write_npy(std::ostream& out, const MatrixView& values) {
+template <class = void>
+void write_npy(std::ostream& out, const MatrixView& values) {
   // The format wants the data to start at a multiple of 64 bytes; any shape fits in 128.
   constexpr std::size_t data_start = 128;
   std::string block(detail::npy_magic);

@@ -124,8 +124,8 @@ class AdjacencyReader {
 
   [[nodiscard]] bool labels_agree() const {
     const LabelFinder columns(labels_in(rows_[0]));
-    return std::ranges::all_of(
-        rows_.subspan(1), [&](const Record& row) { return columns.find(unguard(row[0])) != none; });
+    return all_of(rows_.subspan(1),
+                  [&](const Record& row) { return columns.find(unguard(row[0])) != none; });
   }
 
   /// Whether most rows start with one of the labels on top, each with another. Such a file is a

@@ -77,14 +77,14 @@ inline EdgeColumns columns_by_content(Source& source, const Dialect& dialect,
                                       std::span<const Record> rows, NetworkFormat format) {
   constexpr EdgeColumns time_first{1, 2, 0};
   const std::vector<CellKind> kinds = column_kinds(rows);
-  if (kinds.size() > 2 && std::ranges::all_of(rows, has_connector)) {
+  if (kinds.size() > 2 && all_of(rows, has_connector)) {
     return {0, 2};
   }
   if (format == NetworkFormat::edges || kinds.size() < 3) {
     return {};
   }
   const auto all = [&](std::size_t column, bool (*passes)(std::string_view)) {
-    return std::ranges::all_of(rows, [&](const Record& row) { return passes(row[column]); });
+    return all_of(rows, [&](const Record& row) { return passes(row[column]); });
   };
   const auto integral = [](std::string_view cell) { return parse_integral(cell).has_value(); };
   const auto unix_time = [](std::string_view cell) { return parse_integer(cell) > 500'000'000; };

@@ -62,13 +62,13 @@ inline bool ends_recur(const Source& source, const Dialect& dialect, const Recor
 enum class LabelStyle : std::uint8_t { number, code, capitals, capitalised, other };
 
 inline LabelStyle style_of(std::string_view label) {
-  if (std::ranges::any_of(label, is_digit)) {
+  if (any_of(label, is_digit)) {
     return is_number(label) ? LabelStyle::number : LabelStyle::code;
   }
   if (label.empty() || !is_upper(label[0])) {
     return LabelStyle::other;
   }
-  return std::ranges::any_of(label, is_lower) ? LabelStyle::capitalised : LabelStyle::capitals;
+  return any_of(label, is_lower) ? LabelStyle::capitalised : LabelStyle::capitals;
 }
 
 /// As "name1" and "name2" are, or "city_a" and "city_b".
@@ -81,8 +81,7 @@ inline bool are_paired(std::string_view first, std::string_view second) {
 /// Whether a row starts with paired names, with a stem that no label below has.
 inline bool has_paired_names(const Record& row, std::span<const Record> below) {
   const std::string_view stem = row[0].substr(0, row[0].size() - 1);
-  return stem.size() > 2 && are_paired(row[0], row[1]) &&
-         std::ranges::none_of(below, [&](const Record& other) {
+  return stem.size() > 2 && are_paired(row[0], row[1]) && none_of(below, [&](const Record& other) {
            return other[0].starts_with(stem.substr(0, 3)) ||
                   other[1].starts_with(stem.substr(0, 3));
          });
@@ -105,12 +104,12 @@ inline bool starts_with_header(const Source& source, const Dialect& dialect,
            (kinds[column] == CellKind::number || kinds[column] == CellKind::date) &&
            (kind_of(first[column]) == CellKind::text || is_one_of(first[column], "t i s f"));
   };
-  const bool other_style = std::ranges::all_of(below, [&](const Record& row) {
+  const bool other_style = all_of(below, [&](const Record& row) {
     const LabelStyle style = style_of(below[0][0]);
     return style_of(row[0]) == style && style_of(row[1]) == style && style_of(first[0]) != style &&
            style_of(first[1]) != style;
   });
-  const bool no_numbers = std::ranges::none_of(first.cells, is_number);
+  const bool no_numbers = none_of(first.cells, is_number);
   bool any_named = false;
   for (std::size_t column = 0; column < first.cells.size(); ++column) {
     any_named = any_named || names_values(column);

@@ -132,7 +132,7 @@ class EdgeListReader {
 
   void read_rows() {
     // Programs that hold identifiers as reals write 12 as 12.0 or 1.2e+01.
-    whole_numbers_ = std::ranges::all_of(rows_, [&](const Record& row) {
+    whole_numbers_ = all_of(rows_, [&](const Record& row) {
       return parse_integral(row[columns_.from]) && parse_integral(row[columns_.to]);
     });
     numbered_ = is_number(rows_.back()[columns_.from]) && is_number(rows_.back()[columns_.to]);

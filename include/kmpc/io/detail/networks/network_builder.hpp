@@ -134,26 +134,10 @@ class NetworkBuilder {
 
   /// Puts nodes whose labels are all integers in rising order.
   void sort_numbered_nodes() {
-    std::vector<std::pair<std::int64_t, std::size_t>> order;
-    for (const std::string& label : labels_) {
-      const auto number = parse_integer(label);
-      if (!number) {
-        return;
-      }
-      order.emplace_back(*number, order.size());
-    }
-    std::ranges::sort(order);
-    std::vector<Index> rank(order.size());
-    std::vector<std::string> sorted;
-    sorted.reserve(order.size());
-    for (const auto& [number, old] : order) {
-      rank[old] = std::ssize(sorted);
-      sorted.push_back(std::move(labels_[old]));
-    }
-    labels_ = std::move(sorted);
-    for (Edge& edge : edges_) {
-      edge.from = rank[static_cast<std::size_t>(edge.from)];
-      edge.to = rank[static_cast<std::size_t>(edge.to)];
+    const std::vector<std::size_t> ranks = sort_if_numbered(labels_);
+    for (std::size_t i = 0; i < edges_.size() && !ranks.empty(); ++i) {
+      edges_[i].from = static_cast<Index>(ranks[static_cast<std::size_t>(edges_[i].from)]);
+      edges_[i].to = static_cast<Index>(ranks[static_cast<std::size_t>(edges_[i].to)]);
     }
   }
 
@@ -161,7 +145,7 @@ class NetworkBuilder {
     if (labels_.empty()) {
       source_.fail("holds no nodes");
     }
-    if (!std::ranges::all_of(labels_, [](const std::string& label) { return is_utf8(label); })) {
+    if (!all_of(labels_, [](const std::string& label) { return is_utf8(label); })) {
       source_.fail("a node's label holds a character that does not exist");
     }
     ids_ = {};
@@ -173,12 +157,20 @@ class NetworkBuilder {
                    ", so 1 is used");
     }
     const bool directed = settle_direction();
+    const bool add_repeats = contacts && weighted();
     const Network network(std::ssize(labels_), edges_,
-                          {.directed = directed, .add_repeats = contacts && weighted()});
+                          {.directed = directed, .add_repeats = add_repeats});
     if (weighed_ > 0 && !contacts && network.dropped_repeats() > 0) {
       source_.note("an edge that is listed more than once keeps its first weight");
     }
-    return {network, std::move(labels_), format, source_.take_notes()};
+    LabelledNetwork result{network, std::move(labels_), format, source_.take_notes()};
+    result.self_weights.setZero(network.dropped_self_loops() > 0 ? network.nodes() : 0);
+    for (const Edge& edge : edges_) {
+      if (edge.from == edge.to && (add_repeats || result.self_weights[edge.from] == 0)) {
+        result.self_weights[edge.from] += edge.weight;
+      }
+    }
+    return result;
   }
 
  private:

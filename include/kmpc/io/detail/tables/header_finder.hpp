@@ -9,65 +9,15 @@
 #include <vector>
 
 #include "kmpc/core/types.hpp"
-#include "kmpc/io/detail/text/dates.hpp"
+#include "kmpc/io/detail/tables/cell_kinds.hpp"
 #include "kmpc/io/detail/text/dialect.hpp"
 #include "kmpc/io/detail/text/labels.hpp"
 
 namespace kmpc::io::detail {
 
-enum class CellKind : std::uint8_t { number, state_word, date, text, missing };
-
-inline CellKind kind_of(std::string_view cell) {
-  if (is_number(cell)) {
-    return CellKind::number;
-  }
-  if (is_missing(cell)) {
-    return CellKind::missing;
-  }
-  if (parse_state_word(trim(cell))) {
-    return CellKind::state_word;
-  }
-  return is_date(cell) ? CellKind::date : CellKind::text;
-}
-
-/// The commonest kind in each column, not counting missing cells.
-inline std::vector<CellKind> column_kinds(std::span<const Record> rows) {
-  std::vector<std::array<int, 4>> counts;
-  for (const Record& row : rows) {
-    const std::size_t width = row.width();
-    counts.resize(std::max(counts.size(), width));
-    for (std::size_t column = 0; column < width; ++column) {
-      if (const CellKind kind = kind_of(row[column]); kind != CellKind::missing) {
-        ++counts[column][static_cast<std::size_t>(kind)];
-      }
-    }
-  }
-  std::vector<CellKind> kinds;
-  kinds.reserve(counts.size());
-  for (const auto& count : counts) {
-    const auto* most = std::ranges::max_element(count);
-    kinds.push_back(*most == 0 ? CellKind::missing : static_cast<CellKind>(most - count.data()));
-  }
-  return kinds;
-}
-
-/// Whether a column counts up in ones from 0 or 1.
-inline bool counts_rows(std::span<const Record> rows, std::size_t column) {
-  std::int64_t next = rows.empty() || parse_integral(rows[0][column]) == 0 ? 0 : 1;
-  return std::ranges::all_of(
-      rows, [&](const Record& row) { return parse_integral(row[column]) == next++; });
-}
-
-inline std::vector<std::string> labels_in(const Record& record) {
-  std::vector<std::string> labels(record.width());
-  for (std::size_t column = 0; column < labels.size(); ++column) {
-    labels[column] = unguard(record[column]);
-  }
-  return labels;
-}
-
 /// Finds where a table starts, below any title, and whether that row is a header. Labels are often
 /// integers, so a row of numbers can be either.
+template <class = void>
 class HeaderFinder {
  public:
   struct Start {
@@ -76,10 +26,11 @@ class HeaderFinder {
   };
 
   HeaderFinder(Source& source, const std::vector<Record>& sample, char separator,
-               const std::vector<std::string>& expected)
+               const std::vector<std::string>& expected, const StateWords& words)
       : source_(source),
         sample_(sample),
-        kinds_(column_kinds(tail_of(sample))),
+        words_(words),
+        kinds_(column_kinds(tail_of(sample), words)),
         separator_(separator),
         expected_(expected),
         expected_count_(expected.size()) {}
@@ -134,7 +85,7 @@ class HeaderFinder {
     std::size_t alike = 0;
     std::size_t unlike = 0;
     for (std::size_t column = 0; column < std::min(kinds_.size(), row.width()); ++column) {
-      const CellKind kind = kind_of(row[column]);
+      const CellKind kind = kind_of(row[column], words_);
       if (kind != CellKind::missing && kinds_[column] != CellKind::text) {
         ++(kind == kinds_[column] ? alike : unlike);
       }
@@ -156,7 +107,9 @@ class HeaderFinder {
            (needed > 2 || record[0].empty() || !sample_[data].after_empty_row));
       const bool title_words = separator_ == spaces && record.filled() > kinds_.size();
       if (wide_enough && !title_words &&
-          (header == none || record.after_empty_row || is_partial(sample_[header], record))) {
+          (header == none ||
+           (record.after_empty_row && 2 * record.filled() > sample_[header].filled()) ||
+           is_partial(sample_[header], record))) {
         header = row;
       }
     }
@@ -184,7 +137,7 @@ class HeaderFinder {
     const std::vector<std::string> labels = labels_in(row);
     for (std::size_t column = 0; column < labels.size(); ++column) {
       const std::string& label = labels[column];
-      const CellKind kind = kind_of(label);
+      const CellKind kind = kind_of(label, words_);
       if (column < kinds_.size() && kind == kinds_[column] && kind != CellKind::text &&
           !all_digits(label) && !(expected && expected_.find(label) != none)) {
         return false;
@@ -193,11 +146,12 @@ class HeaderFinder {
     return is_distinct(row);
   }
 
-  /// Whether only this row has quotation marks, although no cell needs them.
+  /// Whether only this row has quotation marks, although no number in it needs them.
   static bool is_quoted_above(const Record& row, std::span<const Record> below) {
-    return row.quoted && !below.empty() && std::ranges::none_of(below, &Record::quoted) &&
-           is_distinct(row) && std::ranges::none_of(row.cells, [](std::string_view cell) {
-             return cell.find_first_of(", ") != none;
+    return row.quoted && !below.empty() &&
+           none_of(below, [](const Record& other) { return other.quoted; }) && is_distinct(row) &&
+           none_of(row.cells, [](std::string_view cell) {
+             return cell.find_first_of(", ") != none && is_number(cell);
            });
   }
 
@@ -219,13 +173,13 @@ class HeaderFinder {
         return true;  // A name above values or dates, or the empty corner of an index column.
       }
     }
-    if (numbers.empty() || below.empty() || (row.quoted && !below[0].quoted)) {
+    if (numbers.empty() || below.empty() || is_key_name(row[0])) {
       return true;
     }
-    std::ranges::sort(numbers);
+    std::sort(numbers.begin(), numbers.end());
     const auto count = static_cast<double>(numbers.size());
     const bool consecutive = numbers.back() - numbers.front() == count - 1;
-    if (consecutive && numbers.front() <= 1 && count > 2) {
+    if (consecutive && (numbers.front() <= 1 || is_year(numbers.front())) && count > 2) {
       return true;
     }
     const double largest = largest_value(below);
@@ -245,9 +199,8 @@ class HeaderFinder {
   /// Whether the cells count up from 0 or 1, even if they are written as 0.0, 1.0, 2.0.
   static bool counts_columns(const Record& row) {
     std::int64_t next = parse_integral(row[0]) == 0 ? 0 : 1;
-    return std::ranges::all_of(std::span(row.cells).first(row.width()), [&](std::string_view cell) {
-      return parse_integral(cell) == next++;
-    });
+    return all_of(std::span(row.cells).first(row.width()),
+                  [&](std::string_view cell) { return parse_integral(cell) == next++; });
   }
 
   static double largest_value(std::span<const Record> rows) {
@@ -262,6 +215,7 @@ class HeaderFinder {
 
   Source& source_;
   const std::vector<Record>& sample_;
+  const StateWords& words_;
   std::vector<CellKind> kinds_;
   char separator_;
   LabelFinder expected_;

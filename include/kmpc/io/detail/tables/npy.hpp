@@ -97,7 +97,8 @@ inline std::vector<Index> npy_shape(const Source& source, std::string_view entry
 }
 
 /// A column for each row of the array. An array of one dimension gives one row.
-inline Matrix parse_npy(const Source& source) {
+template <class = void>
+Matrix parse_npy(const Source& source) {
   const std::string_view bytes = source.text();
   if (bytes.size() < 12) {
     source.fail("the NumPy file is cut short");
@@ -134,10 +135,11 @@ inline Matrix parse_npy(const Source& source) {
   return values;
 }
 
-inline Matrix parse_finite_npy(const Source& source) {
+template <class = void>
+Matrix parse_finite_npy(const Source& source, bool keep_nan = false) {
   Matrix values = parse_npy(source);
   for (Index i = 0; i < values.size(); ++i) {
-    if (!std::isfinite(values(i))) {
+    if (std::isinf(values(i)) || (std::isnan(values(i)) && !keep_nan)) {
       source.fail("entry [", i / values.rows(), ", ", i % values.rows(), "] is ", values(i),
                   ", but must be finite");
     }

@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "kmpc/io/detail/tables/header_finder.hpp"
@@ -13,41 +14,61 @@ namespace kmpc::io::detail {
 
 inline constexpr double missing_value = std::numeric_limits<double>::quiet_NaN();
 
+struct SheetOptions {
+  /// Labels that the header is likely to have.
+  std::vector<std::string> expected{};
+  std::optional<bool> header{};
+  std::vector<std::string> compartments{};
+  /// Whether a row of empty cells is a sample at which nothing was seen, if no column numbers them.
+  bool empty_rows = false;
+};
+
 /// Delimited text as labelled columns and rows of cells: what tables and time series share.
+template <class = void>
 class Sheet {
  public:
-  Sheet(Source& source, const std::vector<std::string>& expected, std::optional<bool> header)
+  /// A row may lack this many cells at its end, as long as nothing is read from them.
+  static constexpr std::size_t most_omitted = 8;
+
+  Sheet(Source& source, const SheetOptions& options)
       : source_(source),
+        words_(options.compartments),
         dialect_(detect_dialect(source, false)),
         sample_(sample_records(source, dialect_)),
         numbers_(dialect_.separator) {
     if (sample_.empty()) {
       source.fail("has no rows, only comments or empty cells");
     }
-    HeaderFinder finder(source, sample_, dialect_.separator, expected);
-    const auto [first, is_header] = finder.find(header);
+    HeaderFinder<> finder(source, sample_, dialect_.separator, options.expected, words_);
+    const auto [first, is_header] = finder.find(options.header);
     if (first > 0) {
       source.note("skipped ", counted(first, "row"), " above the table, which starts on line ",
                   source.line(sample_[first].offset));
     }
-    const Record top = is_header ? std::move(sample_[first]) : comment_header(first, header);
+    top_ = is_header ? std::move(sample_[first]) : comment_header(first, options.header);
     sample_.erase(sample_.begin(), sample_.begin() + static_cast<Index>(first) + Index{is_header});
-    if (sample_.empty()) {
-      source.fail_at(top.offset, "there is a header, but no row of data below it");
+    kinds_ = column_kinds(sample_, words_);
+    if (options.empty_rows && is_header && !rows_are_named()) {
+      sample_empty_rows_too();
     }
-    kinds_ = column_kinds(sample_);
-    has_header_ = is_header || (!top.cells.empty() &&
-                                (expected.empty() || !words_only() || finder.names_expected(top)));
+    if (sample_.empty()) {
+      source.fail_at(top_.offset, "there is a header, but no row of data below it");
+    }
+    has_header_ = is_header || (!top_.cells.empty() && (options.expected.empty() || !words_only() ||
+                                                        finder.names_expected(top_)));
     if (has_header_) {
-      read_labels(top);
+      read_labels(top_);
     } else {
       labels_ = numbered_labels(std::max(sample_[0].width(), usual_width()));
       source.note("there is no header, so columns are taken by position");
     }
+    header_unlike_rows_ = is_header && header_is_no_data();
     kinds_.resize(labels_.size(), CellKind::missing);
     numbers_ = detect_numbers(source, dialect_, sample_[0].offset);
   }
 
+  [[nodiscard]] Source& source() const { return source_; }
+  [[nodiscard]] const StateWords& words() const { return words_; }
   [[nodiscard]] bool has_header() const { return has_header_; }
   /// One for each column. That of an index column may be empty.
   [[nodiscard]] const std::vector<std::string>& labels() const { return labels_; }
@@ -55,44 +76,64 @@ class Sheet {
   [[nodiscard]] CellKind kind(std::size_t column) const { return kinds_[column]; }
   [[nodiscard]] std::span<const Record> first_rows() const { return sample_; }
 
-  /// A bound on the rows which, times the columns, is at most the size of the text.
+  /// A bound on the rows which, times the columns, is in proportion to the size of the text.
   [[nodiscard]] Index most_rows() const {
     const std::string_view body = source_.text().substr(sample_[0].offset);
-    const auto by_size = static_cast<Index>((body.size() + 1) / labels_.size());
-    return std::min<Index>(std::ranges::count(body, '\n') + 1, by_size);
+    const std::size_t shortest = labels_.size() - std::min(labels_.size() - 1, most_omitted);
+    return static_cast<Index>(std::min(count_if(body, [](char c) { return c == '\n'; }) + 1,
+                                       (body.size() + 1) / shortest));
   }
 
-  /// Calls `visit(record)` for each row of data, which has a cell for every label.
+  /// Calls `visit(record, joined)` for each row of data. `joined` says that the header came again
+  /// above it, as it does in files that were joined end to end.
   template <class Visit>
   void for_each_row(const Visit& visit) const {
     RecordReader reader(source_, dialect_, sample_[0].offset);
+    bool joined = false;
     for (Record row; reader.next(row);) {
-      if (row.cells.size() < labels_.size() || row.width() > labels_.size()) {
-        source_.fail_at(
-            row.offset, "the row has ",
-            counted(std::min(row.cells.size(), std::max(row.width(), labels_.size())), "cell"),
-            ", but the ", has_header_ ? "header" : "table", " has ", labels_.size(),
-            " (separated by ", separator_name(dialect_.separator), ')');
+      if (repeats_header(row)) {
+        joined = true;
+        continue;
       }
-      visit(row);
+      if (row.cells.size() + most_omitted < labels_.size() || row.width() > labels_.size()) {
+        fail_width(row.offset, std::min(row.cells.size(), std::max(row.width(), labels_.size())));
+      }
+      visit(row, std::exchange(joined, false));
     }
-    if (reader.comments() > 0) {
+    if (reader.comments() > 0 && !std::exchange(noted_comments_, true)) {
       source_.note("skipped ", counted(reader.comments(), "comment line"), " among the rows");
     }
   }
 
+  [[noreturn]] void fail_width(std::size_t offset, std::size_t cells) const {
+    source_.fail_at(offset, "the row has ", counted(cells, "cell"), ", but the ",
+                    has_header_ ? "header" : "table", " has ", labels_.size(), " (separated by ",
+                    separator_name(dialect_.separator), ')');
+  }
+
   /// The number in a cell, or NaN if it is missing.
-  [[nodiscard]] double value(const Record& row, std::size_t column) const {
-    const std::string_view cell = row.cells[column];
-    const bool words = kinds_[column] == CellKind::state_word;
-    auto number = words ? parse_state_word(cell) : std::nullopt;
-    number = number ? number : numbers_.read(cell, source_, row.offset);
-    number = number ? number : parse_state_word(trim(cell));
-    if (!number && !is_missing(cell)) {
-      source_.fail_at(row.offset, quote(cell), " in ", column_name(column),
-                      " is not a finite number", words ? ", S or I, or true or false" : "");
+  [[nodiscard]] double number(std::string_view cell, std::size_t offset, std::size_t column) const {
+    auto value = numbers_.read(cell, source_, offset);
+    value = value ? value : parse_state_word(trim(cell));
+    if (!value && !is_missing(cell)) {
+      source_.fail_at(offset, quote(cell), " in ", column_name(column),
+                      StateWords().objection(cell));
     }
-    return number.value_or(missing_value);
+    return value.value_or(missing_value);
+  }
+
+  /// The same for a cell that may name a compartment.
+  [[nodiscard]] double state(std::string_view cell, std::size_t offset, std::size_t column) const {
+    const bool words_first = kinds_[column] == CellKind::state_word || !words_.takes_numbers();
+    auto value = words_first ? words_.find(cell) : std::nullopt;
+    if (!value && words_.takes_numbers()) {
+      value = numbers_.read(cell, source_, offset);
+      value = value ? value : words_.find(cell);
+    }
+    if (!value && !is_missing(cell)) {
+      source_.fail_at(offset, quote(cell), " in ", column_name(column), words_.objection(cell));
+    }
+    return value.value_or(missing_value);
   }
 
   /// For a message.
@@ -102,6 +143,44 @@ class Sheet {
   }
 
  private:
+  [[nodiscard]] bool repeats_header(const Record& row) const {
+    // The second file may bring its own byte-order mark.
+    const std::string_view start = row[0].substr(row[0].starts_with(byte_order_mark) ? 3 : 0);
+    return header_unlike_rows_ && row.cells.size() == top_.cells.size() &&
+           std::equal(row.cells.begin() + 1, row.cells.end(), top_.cells.begin() + 1) &&
+           (start == top_[0] || start == '"' + std::string(top_[0]) + '"');
+  }
+
+  /// A header such as 0,1 or S,I could also be a row of data.
+  [[nodiscard]] bool header_is_no_data() const {
+    const auto above_one = [](std::string_view cell) { return parse_plain(cell) > 1; };
+    for (std::size_t column = 0; column < std::min(top_.width(), kinds_.size()); ++column) {
+      const CellKind kind = kind_of(top_[column], words_);
+      if (kind == CellKind::text || (kind != kinds_[column] && kind != CellKind::missing)) {
+        return true;
+      }
+    }
+    return top_.width() > 2 && any_of(top_.cells, above_one) &&
+           all_of(sample_, [&](const Record& row) {
+             return row.cells == top_.cells || none_of(row.cells, above_one);
+           });
+  }
+
+  [[nodiscard]] bool rows_are_named() const {
+    return has(kinds_, CellKind::date) || is_unnamed(top_[0]) || any_of(top_.cells, [](auto label) {
+             return is_time_name(label) || is_episode_name(label);
+           });
+  }
+
+  void sample_empty_rows_too() {
+    RecordReader reader(source_, dialect_, top_.offset);
+    Record header;
+    reader.next(header);
+    dialect_.start = reader.offset();
+    dialect_.empty_records = true;
+    sample_ = sample_records(source_, dialect_);
+  }
+
   /// A comment whose cells are parted by spaces may be just a sentence.
   [[nodiscard]] bool words_only() const { return dialect_.separator == spaces; }
 
@@ -118,7 +197,7 @@ class Sheet {
     for (const Record& row : sample_) {
       widths.push_back(row.width());
     }
-    std::ranges::sort(widths);
+    std::sort(widths.begin(), widths.end());
     return std::max<std::size_t>(widths[widths.size() / 2], 1);
   }
 
@@ -144,12 +223,16 @@ class Sheet {
   }
 
   Source& source_;
+  StateWords words_;
   Dialect dialect_;
+  Record top_;
   std::vector<Record> sample_;
   NumberReader numbers_;
   std::vector<std::string> labels_;
   std::vector<CellKind> kinds_;
   bool has_header_ = false;
+  bool header_unlike_rows_ = false;
+  mutable bool noted_comments_ = false;
 };
 
 }  // namespace kmpc::io::detail

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <array>
-#include <chrono>
+#include <cmath>
 #include <optional>
 #include <string_view>
+#include <utility>
 
 #include "kmpc/io/detail/text/numbers.hpp"
 #include "kmpc/io/detail/text/text.hpp"
@@ -16,7 +17,7 @@ inline constexpr double seconds_a_day = 86'400;
 /// Removes and returns the leading characters that pass a test.
 inline std::string_view take_while(std::string_view& text, bool (*passes)(char)) {
   const std::string_view run =
-      text.substr(0, std::ranges::find_if_not(text, passes) - text.begin());
+      text.substr(0, position_if(text, [&](char c) { return !passes(c); }));
   text.remove_prefix(run.size());
   return run;
 }
@@ -40,25 +41,88 @@ inline int month_number(std::string_view name) {
   return -1;
 }
 
-inline std::optional<int> days_since_1970(int year, int month, int day) {
-  if (year < 0 || month < 1 || month > 12 || day < 1 || day > 31) {
-    return std::nullopt;
+struct CivilDate {
+  int year = 1970;
+  int month = 1;
+  int day = 1;
+};
+
+constexpr int days_in_month(int year, int month) {
+  if (month == 2) {
+    return year % 4 == 0 && (year % 100 != 0 || year % 400 == 0) ? 29 : 28;
   }
-  const auto date = std::chrono::year(year) / month / day;
-  if (!date.ok()) {
-    return std::nullopt;
-  }
-  return static_cast<int>(std::chrono::sys_days(date).time_since_epoch().count());
+  return month == 4 || month == 6 || month == 9 || month == 11 ? 30 : 31;
 }
 
-/// The Monday of an ISO week. Week 1 is the one that holds 4 January.
-inline std::optional<int> week_start(int year, int week) {
-  const auto fourth = days_since_1970(year, 1, 4);
-  if (!fourth || week < 1 || week > 53) {
+/// Days since 1970 for a valid date.
+constexpr int day_number(CivilDate date) {
+  // Years are counted from March, which puts the leap day last, and from 400 years before year 0.
+  const int year = date.year + 400 - (date.month <= 2 ? 1 : 0);
+  const int since_march = (153 * ((date.month + 9) % 12) + 2) / 5 + date.day - 1;
+  constexpr int days_before_1970 = 865'565;
+  return 365 * year + year / 4 - year / 100 + year / 400 + since_march - days_before_1970;
+}
+
+/// The inverse of day_number, within the years 0 to 99,999.
+inline CivilDate civil_date(double days) {
+  const auto day = static_cast<int>(
+      std::floor(std::clamp<double>(days, day_number({0, 1, 1}), day_number({99'999, 12, 31}))));
+  CivilDate date{1971 + day / 365, 1, 1};
+  while (day_number(date) > day) {
+    --date.year;
+  }
+  while (day_number({date.year + 1, 1, 1}) <= day) {
+    ++date.year;
+  }
+  for (date.day += day - day_number(date); date.day > days_in_month(date.year, date.month);) {
+    date.day -= days_in_month(date.year, date.month++);
+  }
+  return date;
+}
+
+inline std::optional<int> days_since_1970(int year, int month, int day) {
+  if (year < 0 || year > 9999 || month < 1 || month > 12 || day < 1 ||
+      day > days_in_month(year, month)) {
     return std::nullopt;
   }
-  const int since_monday = (*fourth % 7 + 10) % 7;  // 1970 began on a Thursday.
-  return *fourth - since_monday + 7 * (week - 1);
+  return day_number({year, month, day});
+}
+
+/// 0 for Monday. 1970 began on a Thursday.
+constexpr int day_of_week(int day) { return (day % 7 + 10) % 7; }
+
+/// The first day of week 1, which holds 4 January. ISO weeks start on Monday, MMWR weeks on Sunday.
+constexpr int week_one(int year, bool mmwr = false) {
+  const int fourth = day_number({year, 1, 4});
+  return fourth - day_of_week(fourth + (mmwr ? 1 : 0));
+}
+
+/// The Monday of an ISO week.
+inline std::optional<int> week_start(int year, int week) {
+  if (year < 0 || week < 1 || week > 53) {
+    return std::nullopt;
+  }
+  return week_one(year) + 7 * (week - 1);
+}
+
+/// The year and the week in 2020-W05, 2020w5, 2020-05, 2020_5 or 202005.
+inline std::optional<std::pair<int, int>> parse_year_week(std::string_view text) {
+  text = trim(text);
+  const int year = text.size() > 4 ? small_number(text.substr(0, 4)) : -1;
+  const std::size_t digits = text.find_first_not_of("-_/.,; wWkK", 4);
+  const int week =
+      digits == none || text.size() > digits + 2 ? -1 : small_number(text.substr(digits));
+  return year < 0 || week < 0 || week > 53 ? std::nullopt : std::optional(std::pair(year, week));
+}
+
+/// The first year of a season such as 2016-17 or 2016/2017.
+inline std::optional<int> parse_season(std::string_view text) {
+  text = trim(text);
+  const int first = small_number(take_while(text, is_digit));
+  take_while(text, [](char c) { return !is_digit(c) && !is_letter(c); });
+  const int second = small_number(text);
+  const bool follows = second == (text.size() == 2 ? (first + 1) % 100 : first + 1);
+  return first >= 1000 && follows ? std::optional(first) : std::nullopt;
 }
 
 /// Days since 1970 for 2005-01-03, 03/01/2005, 3 Jan 05, Jan 3, 2005, 2005-01, 2005-W01 or 2005Q1.
@@ -148,16 +212,20 @@ inline std::optional<double> parse_date(std::string_view text, bool day_first) {
   return day && clock ? std::optional(*day * seconds_a_day + *clock) : std::nullopt;
 }
 
-inline bool is_date(std::string_view text) {
-  return !is_number(text) && (parse_date(text, true) || parse_date(text, false));
+/// 2024-01-31 for 20240131. Any other text stays as it is.
+inline std::string with_dashes(std::string_view text) {
+  std::string date(text);
+  return date.size() == 8 && all_digits(date) ? date.insert(6, 1, '-').insert(4, 1, '-') : date;
 }
 
-inline bool is_time_name(std::string_view name) {
-  return name == "t" ||
-         is_named(name,
-                  "time times timestamp ts date datetime step timestep period second seconds "
-                  "minute hour day week month quarter year epiweek unixtime timesec timems "
-                  "tsec tms timemin timehours timedays");
+inline bool is_compact_date(std::string_view text) {
+  return text.size() == 8 && all_digits(text) && text >= "19" && text < "21" &&
+         parse_date(with_dashes(text), true);
+}
+
+inline bool is_date(std::string_view text) {
+  return any_of(text, is_digit) && !is_number(text) &&
+         (parse_date(text, true) || parse_date(text, false) || parse_season(text));
 }
 
 }  // namespace kmpc::io::detail

@@ -34,6 +34,8 @@ inline std::vector<Record> try_dialect(const Source& source, const Dialect& dial
   std::vector<Record> sample;
   try {
     sample_records(source, dialect, sample);
+  } catch (const LimitError&) {
+    throw;
   } catch (const FileError&) {
     return sample;
   }
@@ -41,18 +43,17 @@ inline std::vector<Record> try_dialect(const Source& source, const Dialect& dial
 }
 
 inline std::size_t count_split(std::span<const Record> records) {
-  return static_cast<std::size_t>(std::ranges::count_if(records, [](const Record& record) {
-    return record.cells.size() > 1 && !record.stray_quote;
-  }));
+  return count_if(
+      records, [](const Record& record) { return record.cells.size() > 1 && !record.stray_quote; });
 }
 
 /// Whether the commas of "a b 0,5" are decimal marks, and not separators.
 inline bool commas_are_decimal(std::span<const Record> by_spaces) {
-  return std::ranges::all_of(by_spaces, [](const Record& record) {
+  return all_of(by_spaces, [](const Record& record) {
     const auto fits = [](std::string_view cell) {
       return !contains(cell, ",") || is_number(cell) || cell.starts_with('{');
     };
-    return record.cells.size() > 2 ? std::ranges::all_of(record.cells, fits)
+    return record.cells.size() > 2 ? all_of(record.cells, fits)
                                    : record.cells.size() == 2 && record.all_numbers();
   });
 }
@@ -61,10 +62,10 @@ inline bool commas_are_decimal(std::span<const Record> by_spaces) {
 inline bool tabs_are_spaces(std::span<const Record> by_tabs, std::span<const Record> by_spaces) {
   const auto like_last = [&](const Record& row) { return row.width() == by_spaces.back().width(); };
   if (count_split(by_tabs) < by_tabs.size() && count_split(by_spaces) == by_spaces.size() &&
-      std::ranges::all_of(by_spaces, like_last)) {
+      all_of(by_spaces, like_last)) {
     return true;
   }
-  return std::ranges::all_of(by_spaces, &Record::all_numbers) &&
+  return all_of(by_spaces, [](const Record& row) { return row.all_numbers(); }) &&
          by_spaces.back().filled() > by_tabs.back().filled();
 }
 

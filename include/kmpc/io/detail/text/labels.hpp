@@ -1,11 +1,15 @@
 #pragma once
 
+#include <algorithm>
+#include <cstdint>
 #include <functional>
 #include <string>
 #include <string_view>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
+#include "kmpc/io/detail/text/column_names.hpp"
 #include "kmpc/io/detail/text/numbers.hpp"
 #include "kmpc/io/detail/text/text.hpp"
 
@@ -21,6 +25,23 @@ struct TextHash {
 /// Positions by text. A look-up takes a string_view without copying it.
 using TextMap = std::unordered_map<std::string, std::size_t, TextHash, std::equal_to<>>;
 
+/// Numbers texts in order of first appearance.
+class Numbering {
+ public:
+  std::size_t operator()(std::string_view text) {
+    if (const auto entry = numbers_.find(text); entry != numbers_.end()) {
+      return entry->second;
+    }
+    texts.emplace_back(text);
+    return numbers_[texts.back()] = texts.size() - 1;
+  }
+
+  std::vector<std::string> texts;
+
+ private:
+  TextMap numbers_;
+};
+
 /// The labels that occur more than once, each named once.
 inline std::vector<std::string> repeated_labels(const std::vector<std::string>& labels) {
   TextMap counts;
@@ -31,6 +52,29 @@ inline std::vector<std::string> repeated_labels(const std::vector<std::string>& 
     }
   }
   return repeated;
+}
+
+/// Puts labels in rising order if all are integers. Returns the new place of each, or nothing.
+template <class = void>
+std::vector<std::size_t> sort_if_numbered(std::vector<std::string>& labels) {
+  std::vector<std::pair<std::int64_t, std::size_t>> order;
+  for (const std::string& label : labels) {
+    const auto number = parse_integer(label);
+    if (!number) {
+      return {};
+    }
+    order.emplace_back(*number, order.size());
+  }
+  std::sort(order.begin(), order.end());
+  std::vector<std::size_t> ranks(order.size());
+  std::vector<std::string> sorted;
+  sorted.reserve(order.size());
+  for (const auto& [number, old] : order) {
+    ranks[old] = sorted.size();
+    sorted.push_back(std::move(labels[old]));
+  }
+  labels = std::move(sorted);
+  return ranks;
 }
 
 /// Finds a label exactly or else, if only one fits, despite what programs do to labels: another
@@ -68,14 +112,5 @@ class LabelFinder {
   TextMap exact_;
   TextMap loose_;
 };
-
-/// The names that pandas and R give a column of row numbers.
-inline bool is_unnamed(std::string_view label) {
-  return label.empty() || label.starts_with("Unnamed: ") || label == "...1";
-}
-
-inline bool is_index_name(std::string_view label) {
-  return label == "X" || label == "#" || is_named(label, "index idx id row rowid sample no level0");
-}
 
 }  // namespace kmpc::io::detail

@@ -1,6 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
+#include <string>
+#include <string_view>
+
+#include "kmpc/core/memory.hpp"
+#include "kmpc/io/file_error.hpp"
 
 // docs/files.md lists these limits.
 namespace kmpc::io::detail {
@@ -10,5 +16,32 @@ inline constexpr std::size_t max_columns = 10'000'000;
 inline constexpr std::size_t max_nesting = 1'000;
 /// A header may declare this many nodes, and one more for each byte of the file.
 inline constexpr std::size_t max_unlisted_nodes = 100'000;
+/// Files are read, unpacked and written in pieces of this size.
+inline constexpr std::size_t block_bytes = 1 << 16;
+
+/// The most bytes that a file may have. What is parsed from them needs room beside them.
+class SizeLimit {
+ public:
+  explicit SizeLimit(std::string_view name)
+      : name_(name), bytes_(std::min(max_file_bytes, memory_limit() / 3)) {}
+
+  void require_fits(std::size_t size) const {
+    if (static_cast<double>(size) > bytes_) {
+      throw FileError(name_, "is too large: at most " +
+                                 std::to_string(static_cast<std::size_t>(bytes_ / 1e6)) +
+                                 " MB can be read");
+    }
+  }
+
+ private:
+  std::string name_;
+  double bytes_;
+};
+
+/// A file passes a limit. Unlike other faults, this is no sign of a wrongly guessed separator.
+class LimitError : public FileError {
+ public:
+  using FileError::FileError;
+};
 
 }  // namespace kmpc::io::detail

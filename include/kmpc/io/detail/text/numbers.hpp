@@ -1,8 +1,11 @@
 #pragma once
 
+#include <algorithm>
+#include <cerrno>
 #include <charconv>
 #include <cmath>
 #include <cstdint>
+#include <cstdlib>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -23,6 +26,35 @@ inline std::optional<std::int64_t> parse_integer(std::string_view text) {
   return parse_whole_text<std::int64_t>(text);
 }
 
+/// What from_chars does for a double, where the standard library lacks that. strtod expects the
+/// locale's decimal mark, so it gets the digits without one: 1.25e3 as 125e1.
+inline std::optional<double> parse_by_strtod(std::string_view text) {
+  const std::size_t mark = std::min(text.find_first_of("eE"), text.size());
+  std::string digits(text.substr(0, mark));
+  std::int64_t exponent = 0;
+  if (mark < text.size()) {
+    std::string_view power = text.substr(mark + 1);
+    const bool negative = power.starts_with('-');
+    power.remove_prefix(negative || power.starts_with('+') ? 1 : 0);
+    if (!all_digits(power)) {
+      return std::nullopt;
+    }
+    constexpr std::int64_t beyond_any_double = std::int64_t{1} << 40U;
+    exponent = std::min(parse_integer(power).value_or(beyond_any_double), beyond_any_double);
+    exponent = negative ? -exponent : exponent;
+  }
+  if (const std::size_t point = digits.find('.'); point != none) {
+    exponent -= static_cast<std::int64_t>(digits.size() - point - 1);
+    digits.erase(point, 1);
+  }
+  if (!all_digits(std::string_view(digits).substr(text.starts_with('-') ? 1 : 0))) {
+    return std::nullopt;
+  }
+  errno = 0;
+  const double value = std::strtod((digits + 'e' + std::to_string(exponent)).c_str(), nullptr);
+  return errno == ERANGE && value == 0 ? std::nullopt : std::optional(value);
+}
+
 /// A finite number as programs write it.
 inline std::optional<double> parse_plain(std::string_view text) {
   if (text.size() == 1 && is_digit(text[0])) {
@@ -31,7 +63,11 @@ inline std::optional<double> parse_plain(std::string_view text) {
   if (text.starts_with('+') && !text.starts_with("+-")) {
     text.remove_prefix(1);
   }
+#ifdef __cpp_lib_to_chars
   const auto value = parse_whole_text<double>(text);
+#else
+  const auto value = parse_by_strtod(text);
+#endif
   return value && std::isfinite(*value) ? value : std::nullopt;
 }
 
@@ -87,14 +123,14 @@ inline std::optional<double> parse_written(std::string_view text, char decimal) 
     return std::nullopt;
   }
   plain += text;
-  std::ranges::replace(plain, ',', '.');
+  std::replace(plain.begin(), plain.end(), ',', '.');
   return parse_plain(plain);
 }
 
 /// A number with either decimal mark, for judging a file's layout before its mark is known.
 inline std::optional<double> parse_any_number(std::string_view text) {
   auto value = parse_plain(text);
-  if (!value && std::ranges::any_of(text, is_digit)) {
+  if (!value && any_of(text, is_digit)) {
     value = parse_written(text, ',');
     value = value ? value : parse_written(text, '.');
   }

@@ -22,6 +22,8 @@ struct Dialect {
   bool percent_comments = false;
   /// The offset of the first record.
   std::size_t start = 0;
+  /// Whether a row of empty cells, such as ",,", is a record.
+  bool empty_records = false;
 };
 
 /// A row of delimited text.
@@ -53,10 +55,10 @@ struct Record {
     return count;
   }
   [[nodiscard]] std::size_t filled() const {
-    return cells.size() - static_cast<std::size_t>(std::ranges::count(cells, std::string_view()));
+    return count_if(cells, [](std::string_view cell) { return !cell.empty(); });
   }
   [[nodiscard]] bool all_numbers() const {
-    return std::ranges::all_of(cells, [](auto cell) { return cell.empty() || is_number(cell); });
+    return all_of(cells, [](auto cell) { return cell.empty() || is_number(cell); });
   }
 };
 
@@ -89,7 +91,8 @@ class RecordReader {
       }
       split(record);
       // A lone "" is how a table of one column holds a missing cell.
-      if (record.width() > 0 || (record.quoted && record.cells.size() == 1)) {
+      if (record.width() > 0 || (record.quoted && record.cells.size() == 1) ||
+          (dialect_.empty_records && record.cells.size() > 1)) {
         return true;
       }
       record.after_empty_row = true;
@@ -137,7 +140,8 @@ class RecordReader {
         record.cells.push_back(peek() == '"' ? quoted_cell(record) : plain_cell());
       }
       if (record.cells.size() > max_columns) {
-        source_->fail_at(record.offset, "the row has more than ", max_columns, " cells");
+        throw LimitError(source_->name(), source_->line(record.offset),
+                         "the row has more than " + std::to_string(max_columns) + " cells");
       }
       ++at_;
     } while (at_ <= text_.size() && text_[at_ - 1] != '\n');

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "kmpc/io/detail/text/encoding.hpp"
+#include "kmpc/io/detail/text/gzip.hpp"
 #include "kmpc/io/detail/text/text.hpp"
 #include "kmpc/io/file_error.hpp"
 
@@ -16,7 +17,11 @@ namespace kmpc::io::detail {
 /// offsets, which become line numbers only in a message.
 class Source {
  public:
-  Source(std::string bytes, std::string_view name) : name_(name), text_(std::move(bytes)) {}
+  Source(std::string bytes, std::string_view name) : name_(name), text_(std::move(bytes)) {
+    if (is_gzip(text_)) {
+      text_ = gunzip(text_, name);
+    }
+  }
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::string_view text() const { return text_; }
@@ -26,7 +31,7 @@ class Source {
   [[nodiscard]] std::size_t line(std::size_t offset) const {
     return offset == none
                ? 0
-               : 1 + static_cast<std::size_t>(std::ranges::count(text().substr(0, offset), '\n'));
+               : 1 + count_if(text().substr(0, offset), [](char c) { return c == '\n'; });
   }
 
   template <class... Parts>
@@ -59,9 +64,8 @@ class Source {
     while (text_.ends_with('\x1A')) {  // The end-of-file mark of DOS.
       text_.pop_back();
     }
-    constexpr std::string_view mark = "\xEF\xBB\xBF";
-    if (text_.starts_with(mark)) {
-      text_.erase(0, mark.size());
+    if (text_.starts_with(byte_order_mark)) {
+      text_.erase(0, byte_order_mark.size());
     }
     unify_line_ends(text_);
     if (const std::size_t zero = text_.find('\0'); zero != none) {

@@ -6,9 +6,9 @@
 #include <string_view>
 #include <vector>
 
-namespace kmpc::io::detail {
+#include "kmpc/io/detail/text/search.hpp"
 
-inline constexpr std::size_t none = std::string_view::npos;
+namespace kmpc::io::detail {
 
 // Unlike those of <cctype>, these do not depend on the locale.
 constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
@@ -22,13 +22,13 @@ inline bool contains(std::string_view text, std::string_view part) {
   return text.find(part) != none;
 }
 
-inline bool all_digits(std::string_view text) {
-  return !text.empty() && std::ranges::all_of(text, is_digit);
-}
+inline bool all_digits(std::string_view text) { return !text.empty() && all_of(text, is_digit); }
 
 inline std::string lower(std::string_view text) {
   std::string result(text);
-  std::ranges::transform(result, result.begin(), to_lower);
+  for (char& c : result) {
+    c = to_lower(c);
+  }
   return result;
 }
 
@@ -44,11 +44,17 @@ inline std::string_view trim(std::string_view text) {
   return text;
 }
 
+inline bool equal_but_for_case(std::string_view a, std::string_view b) {
+  std::size_t at = 0;
+  return a.size() == b.size() &&
+         all_of(a, [&](char c) { return to_lower(c) == to_lower(b[at++]); });
+}
+
 /// Whether `word`, in any letter case, is among lower-case `words` that are parted by spaces.
 inline bool is_one_of(std::string_view word, std::string_view words) {
   while (!words.empty()) {
     const std::string_view next = words.substr(0, words.find(' '));
-    if (std::ranges::equal(word, next, {}, to_lower)) {
+    if (equal_but_for_case(word, next)) {
       return true;
     }
     words.remove_prefix(std::min(next.size() + 1, words.size()));
@@ -56,12 +62,30 @@ inline bool is_one_of(std::string_view word, std::string_view words) {
   return false;
 }
 
-/// Like is_one_of for a column's name, where punctuation and a unit in brackets do not count:
-/// "Time_stamp (s)" is "timestamp".
+/// A column's name without punctuation and a unit in brackets: "Time_stamp (s)" is "Timestamp".
+inline std::string bare_name(std::string_view name) {
+  std::string bare;
+  for (const char c : name.substr(0, name.find_first_of("(["))) {
+    if (!contains(" _-.:#%", {&c, 1})) {
+      bare += c;
+    }
+  }
+  return bare;
+}
+
 inline bool is_named(std::string_view name, std::string_view words) {
-  std::string bare(name.substr(0, name.find_first_of("([")));
-  std::erase_if(bare, [](char c) { return contains(" _-.:#%", {&c, 1}); });
-  return is_one_of(bare, words);
+  return is_one_of(bare_name(name), words);
+}
+
+/// The items of "a, b, c".
+inline std::vector<std::string> split_list(std::string_view list) {
+  std::vector<std::string> items;
+  while (!list.empty()) {
+    const std::string_view item = list.substr(0, list.find(','));
+    items.emplace_back(trim(item));
+    list.remove_prefix(std::min(item.size() + 1, list.size()));
+  }
+  return items;
 }
 
 /// A piece of a file for a message: in quotes, short, and without control characters.
@@ -71,7 +95,9 @@ inline std::string quote(std::string_view text) {
     --size;  // Not in the middle of a character.
   }
   std::string shown(text.substr(0, size));
-  std::ranges::replace_if(shown, [](unsigned char c) { return c < ' '; }, ' ');
+  for (char& c : shown) {
+    c = static_cast<unsigned char>(c) < ' ' ? ' ' : c;
+  }
   return '"' + shown + (size < text.size() ? "...\"" : "\"");
 }
 

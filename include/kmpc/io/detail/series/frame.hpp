@@ -1,0 +1,103 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/series/times.hpp"
+#include "kmpc/io/detail/tables/cells.hpp"
+
+namespace kmpc::io::detail {
+
+/// The rows of each episode, by their positions in a Frame.
+using RowGroups = std::vector<std::vector<std::size_t>>;
+
+/// The states or the inputs of a Frame.
+template <class = void>
+struct Channels {
+  std::vector<std::string> labels{};
+  /// For each row of the frame, a value for each label, or NaN.
+  std::vector<double> values{};
+  /// For messages: the file, and for each row of the frame the row of the file where it starts.
+  const Cells<>* cells = nullptr;
+  std::vector<std::size_t> origins{};
+
+  [[nodiscard]] std::size_t size() const { return labels.size(); }
+  double& at(std::size_t row, std::size_t channel) { return values[row * size() + channel]; }
+  [[nodiscard]] double at(std::size_t row, std::size_t channel) const {
+    return values[row * size() + channel];
+  }
+
+  /// Makes room for these rows, in which all is missing.
+  void start(const Cells<>& from, std::vector<std::size_t> rows) {
+    require_memory(3 * dense_bytes(std::ssize(labels), std::ssize(rows)),
+                   "reading " + from.source().name(), "use fewer rows");
+    cells = &from;
+    origins = std::move(rows);
+    values.assign(size() * origins.size(), missing_value);
+  }
+
+  [[nodiscard]] std::size_t first_missing(std::size_t row) const {
+    for (std::size_t channel = 0; channel < size(); ++channel) {
+      if (std::isnan(at(row, channel))) {
+        return channel;
+      }
+    }
+    return none;
+  }
+
+  /// These channels; for `none`, one in which all is missing.
+  [[nodiscard]] Channels only(const std::vector<std::size_t>& channels) const {
+    Channels chosen{{}, {}, cells, origins};
+    chosen.values.reserve(channels.size() * origins.size());
+    for (const std::size_t channel : channels) {
+      chosen.labels.push_back(channel == none ? "" : labels[channel]);
+    }
+    for (std::size_t row = 0; row < origins.size(); ++row) {
+      for (const std::size_t channel : channels) {
+        chosen.values.push_back(channel == none ? missing_value : at(row, channel));
+      }
+    }
+    return chosen;
+  }
+
+  /// These rows; for `none`, one in which all is missing.
+  [[nodiscard]] Channels rows(const std::vector<std::size_t>& chosen) const {
+    Channels result{labels};
+    result.start(*cells, std::vector<std::size_t>(chosen.size()));
+    for (std::size_t row = 0; row < chosen.size(); ++row) {
+      result.origins[row] = chosen[row] == none ? none : origins[chosen[row]];
+      for (std::size_t channel = 0; channel < size() && chosen[row] != none; ++channel) {
+        result.at(row, channel) = at(chosen[row], channel);
+      }
+    }
+    return result;
+  }
+
+  /// With a column for each row.
+  [[nodiscard]] Matrix matrix() const {
+    Matrix result(std::ssize(labels), std::ssize(origins));
+    std::copy(values.begin(), values.end(), result.data());
+    return result;
+  }
+};
+
+/// A series in one shape, whatever that of its file: a row for each time of each episode.
+template <class = void>
+struct Frame {
+  Channels<> states{};
+  Channels<> inputs{};
+  /// Without values, if the file has no times.
+  Times times{};
+  RowGroups episodes{};
+  std::vector<std::string> episode_names{};
+  /// The rows that lack the name of their episode.
+  std::vector<bool> nameless{};
+
+  [[nodiscard]] std::size_t rows() const { return states.origins.size(); }
+  [[nodiscard]] bool has_times() const { return !times.values.empty(); }
+};
+
+}  // namespace kmpc::io::detail

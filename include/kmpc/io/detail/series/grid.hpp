@@ -1,0 +1,156 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <span>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/series/timeline.hpp"
+
+// Times of events, put on an even grid.
+namespace kmpc::io::detail {
+
+/// The step in "0.5"; for dates, in "6 hours", "30min" or "week", where a bare number is days.
+template <class = void>
+double parse_grid_step(std::string_view text, const Calendar& calendar, const Source& source) {
+  constexpr std::array<std::pair<std::string_view, double>, 5> units{{
+      {"s sec second seconds", 1 / seconds_a_day},
+      {"min minute minutes", 60 / seconds_a_day},
+      {"h hour hours", 1.0 / 24},
+      {"d day days", 1},
+      {"w week weeks", 7},
+  }};
+  std::string_view number = trim(text);
+  while (!number.empty() && is_letter(number.back())) {
+    number.remove_suffix(1);
+  }
+  const std::string_view name = trim(text).substr(number.size());
+  const std::size_t unit =
+      position_if(units, [&](const auto& known) { return is_one_of(name, known.first); });
+  const bool numbers = calendar.kind == TimeKind::number;
+  const double step = (number.empty() ? 1 : parse_plain(trim(number)).value_or(0)) *
+                      (name.empty()              ? 1
+                       : unit == none || numbers ? 0
+                                                 : units[unit].second);
+  if (!(step > 0) || std::isinf(step)) {
+    source.fail("the step of the grid (--grid) is ", quote(text), ", but must be ",
+                numbers ? "a positive number, as the times are" : "such as 30min, 6h, 1d or 2w");
+  }
+  return step;
+}
+
+/// At each time of the grid a state has its last value. An input has its mean until the next.
+template <class = void>
+class GridSampler {
+ public:
+  GridSampler(const Frame<>& events, double step) : events_(events), step_(step) {
+    grid_.states = events.states.rows({});
+    grid_.inputs = events.inputs.rows({});
+    grid_.times.calendar = events.times.calendar;
+    grid_.times.calendar.step = step;
+    grid_.times.calendar.months = 0;
+    if (grid_.times.calendar.kind == TimeKind::week && std::fmod(step, 7) != 0) {
+      grid_.times.calendar.kind = TimeKind::date;
+    }
+  }
+
+  /// `timeline` has the events in order. A clock that starts again starts an episode.
+  Frame<> sample(const Timeline& timeline) {
+    for (std::size_t episode = 0; episode < timeline.episodes.size(); ++episode) {
+      std::vector<std::size_t> run;
+      for (const std::size_t row : timeline.episodes[episode]) {
+        if (std::isnan(time(row)) || events_.nameless[row]) {
+          events_.states.cells->fail_at(events_.states.origins[row],
+                                        "the event has no time or episode");
+        }
+        if (!run.empty() && time(row) < time(run.back())) {
+          add_run(std::exchange(run, {}), episode);
+        }
+        run.push_back(row);
+      }
+      add_run(run, episode);
+    }
+    grid_.nameless.resize(grid_.rows());
+    return std::move(grid_);
+  }
+
+  /// For each row of the grid, the last row of events before it.
+  [[nodiscard]] const std::vector<std::size_t>& last_events() const { return last_events_; }
+
+ private:
+  /// In steps. A time that misses a point of the grid by rounding is on it.
+  static constexpr double slack = 1e-6;
+
+  [[nodiscard]] double time(std::size_t row) const { return events_.times.values[row]; }
+
+  static void update(std::vector<double>& held, const Channels<>& channels, std::size_t row) {
+    for (std::size_t i = 0; i < held.size(); ++i) {
+      held[i] = std::isnan(channels.at(row, i)) ? held[i] : channels.at(row, i);
+    }
+  }
+
+  void add_run(const std::vector<std::size_t>& run, std::size_t episode) {
+    // A grid of dates starts at midnight, or at a whole step after it.
+    const double unit =
+        events_.times.calendar.kind == TimeKind::number ? step_ : std::min(step_, 1.0);
+    const double start = unit * std::ceil(time(run[0]) / unit - slack) + 0.0;
+    const double points = std::floor((time(run.back()) - start) / step_ + slack) + 1;
+    constexpr double most_points = 1e8;
+    if (!(points < most_points)) {
+      events_.states.cells->source().fail(
+          "the grid has too many times; use a longer step (--grid)");
+    }
+    if (points < 1) {
+      return;
+    }
+    const auto width = static_cast<Index>(events_.states.size() + events_.inputs.size()) + 8;
+    require_memory(
+        3 * dense_bytes(width, static_cast<Index>(points) + static_cast<Index>(grid_.rows())),
+        "the grid", "use a longer step");
+    grid_.episodes.emplace_back();
+    grid_.episode_names.push_back(events_.episode_names[episode]);
+    std::vector<double> states(events_.states.size(), missing_value);
+    std::vector<double> inputs(events_.inputs.size(), missing_value);
+    std::size_t next = 0;
+    for (Index point = 0; point < static_cast<Index>(points); ++point) {
+      const double now = start + static_cast<double>(point) * step_;
+      for (; next < run.size() && (next == 0 || time(run[next]) <= now + slack * step_); ++next) {
+        update(states, events_.states, run[next]);
+        update(inputs, events_.inputs, run[next]);
+      }
+      grid_.episodes.back().push_back(grid_.rows());
+      grid_.times.values.push_back(now);
+      last_events_.push_back(run[next - 1]);
+      grid_.states.origins.push_back(events_.states.origins[run[next - 1]]);
+      grid_.inputs.origins.push_back(events_.inputs.origins[run[next - 1]]);
+      grid_.states.values.insert(grid_.states.values.end(), states.begin(), states.end());
+      add_mean_inputs(inputs, std::span(run).subspan(next), now);
+    }
+  }
+
+  void add_mean_inputs(std::vector<double> held, std::span<const std::size_t> later, double now) {
+    std::vector<double> means = held;
+    for (const std::size_t row : later) {
+      const double share_left = 1 - (time(row) - now) / step_;
+      if (share_left <= slack) {
+        break;
+      }
+      const std::vector<double> before = held;
+      update(held, events_.inputs, row);
+      for (std::size_t i = 0; i < means.size(); ++i) {
+        means[i] += share_left * (held[i] - before[i]);
+      }
+    }
+    grid_.inputs.values.insert(grid_.inputs.values.end(), means.begin(), means.end());
+  }
+
+  const Frame<>& events_;
+  double step_;
+  Frame<> grid_;
+  std::vector<std::size_t> last_events_;
+};
+
+}  // namespace kmpc::io::detail

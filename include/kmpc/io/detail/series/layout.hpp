@@ -1,0 +1,122 @@
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/series/time_columns.hpp"
+#include "kmpc/io/series_options.hpp"
+
+namespace kmpc::io::detail {
+
+/// What a table is read for. Nothing in a table of inputs is guessed to be a clock or a total.
+enum class Purpose : std::uint8_t { states, inputs };
+
+/// The shape of a table and the role of each column.
+template <class = void>
+class Layout {
+ public:
+  TableShape shape = TableShape::wide;
+  /// In a transposed table, the columns that are each a time.
+  Columns time;
+  Columns episode;
+  Columns keys;
+  Columns states;
+  Columns inputs;
+  /// For each row; in a transposed table, for each column of `time`.
+  Times times;
+  /// Whether the times only number the rows.
+  bool indexed = false;
+  /// Whether each file is an episode of its own.
+  bool episode_per_part = false;
+  /// What the options name that is no column, and so must be a key's label.
+  std::vector<std::string> wanted_states;
+  std::vector<std::string> wanted_inputs;
+  std::vector<ColumnUse> uses;
+
+  explicit Layout(const Cells<>& cells)
+      : cells_(cells), finder_(cells.labels()), taken_(cells.columns()) {
+    for (const std::string& label : cells.labels()) {
+      uses.push_back({label});
+    }
+  }
+
+  /// The columns that have no role yet.
+  [[nodiscard]] Columns free() const {
+    Columns columns;
+    for (std::size_t column = 0; column < taken_.size(); ++column) {
+      if (!taken_[column]) {
+        columns.push_back(column);
+      }
+    }
+    return columns;
+  }
+
+  [[nodiscard]] bool has_columns(const std::vector<std::string>& labels) const {
+    return all_of(labels, [&](const std::string& label) { return finder_.find(label) != none; });
+  }
+
+  /// The labels in "year,week", unless that is one column's.
+  [[nodiscard]] std::vector<std::string> listed(const std::string& text) const {
+    return has_columns({text}) && !text.empty() ? std::vector{text} : split_list(text);
+  }
+
+  Columns take(const Columns& columns, ColumnRole role, std::string_view reason = {}) {
+    for (const std::size_t column : columns) {
+      taken_[column] = true;
+      uses[column].role = role;
+      uses[column].reason = reason;
+    }
+    return columns;
+  }
+
+  Columns take_named(const std::vector<std::string>& labels, ColumnRole role) {
+    Columns columns;
+    for (const std::string& label : labels) {
+      const std::size_t column = finder_.find(label);
+      if (column == none) {
+        cells_.source().fail("has no ", role == ColumnRole::unused ? "such" : to_string(role),
+                             " column ", quote(label), "; its columns are ",
+                             quote_list(cells_.labels()));
+      }
+      if (taken_[column]) {
+        cells_.source().fail("column ", quote(label),
+                             " is chosen twice, but can have only one role");
+      }
+      take({column}, role);
+      columns.push_back(column);
+    }
+    return columns;
+  }
+
+  /// The rows coded by their episodes.
+  [[nodiscard]] RowCodes episode_codes() const {
+    return episode_per_part ? combine(cells_.parts(), cells_.codes(episode))
+                            : cells_.codes(episode);
+  }
+
+ private:
+  const Cells<>& cells_;
+  LabelFinder finder_;
+  std::vector<bool> taken_;
+};
+
+/// The rows coded by their times.
+template <class = void>
+RowCodes time_codes(const std::vector<double>& times) {
+  std::unordered_map<std::uint64_t, std::size_t> numbers;
+  RowCodes codes;
+  codes.of_row.reserve(times.size());
+  for (const double time : times) {
+    const auto bits = std::bit_cast<std::uint64_t>(time + 0.0);  // -0 becomes 0.
+    codes.of_row.push_back(numbers.try_emplace(bits, numbers.size()).first->second);
+  }
+  codes.count = numbers.size();
+  return codes;
+}
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,261 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/series/keys.hpp"
+#include "kmpc/io/detail/series/layout.hpp"
+#include "kmpc/io/detail/series/state_columns.hpp"
+#include "kmpc/io/detail/series/time_labels.hpp"
+#include "kmpc/io/detail/series/time_reader.hpp"
+
+namespace kmpc::io::detail {
+
+/// Decides the shape of a table and the roles of its columns: as the options say, and otherwise
+/// from the labels and all the cells. Episodes come first, then times, then keys, then the rest.
+template <class = void>
+class LayoutFinder {
+ public:
+  LayoutFinder(const Cells<>& cells, const SeriesOptions& options, Purpose purpose)
+      : cells_(cells), options_(options), purpose_(purpose), layout_(cells), clocks_(cells) {}
+
+  Layout<> find() {
+    layout_.take_named(options_.ignore_columns, ColumnRole::unused);
+    layout_.keys = layout_.take_named(options_.key_columns, ColumnRole::key);
+    layout_.time = layout_.take_named(layout_.listed(options_.time_column), ColumnRole::time);
+    layout_.episode =
+        layout_.take_named(layout_.listed(options_.episode_column), ColumnRole::episode);
+    const TimeLabels header = find_time_labels(cells_, layout_.free());
+    if (is_transposed(header)) {
+      lay_out_transposed(header);
+    } else {
+      take_named_values();
+      find_episodes();
+      find_times();
+      find_keys();
+    }
+    if (layout_.shape == TableShape::wide) {  // These fail, with the labels that there are.
+      layout_.take_named(layout_.wanted_states, ColumnRole::state);
+      layout_.take_named(layout_.wanted_inputs, ColumnRole::input);
+    }
+    StateColumns<>(cells_, options_, purpose_, layout_).choose();
+    return std::move(layout_);
+  }
+
+ private:
+  [[nodiscard]] Source& source() const { return cells_.source(); }
+
+  [[nodiscard]] bool is_transposed(const TimeLabels& header) const {
+    if (options_.shape == TableShape::transposed && header.columns.empty()) {
+      source().fail("is said to be transposed, but its header holds no dates or numbers");
+    }
+    if (options_.shape != TableShape::automatic) {
+      return options_.shape == TableShape::transposed;
+    }
+    const bool dates = header.form >= LabelTime::week;
+    if (!layout_.time.empty() || header.columns.size() < (dates ? 2U : 3U)) {
+      return false;
+    }
+    const LabelFinder is_time(labels_of(header.columns));
+    Columns others = layout_.free();
+    std::erase_if(others, [&](std::size_t column) { return is_time.find(label(column)) != none; });
+    const auto holds_names = [&](std::size_t column) {
+      return (cells_.kind(column) == CellKind::text && !is_remark_name(label(column))) ||
+             (is_key_name(label(column)) && !is_index_name(label(column)));
+    };
+    const bool named_rows = !layout_.keys.empty() || any_of(others, holds_names);
+    const Columns time = clocks_.choose(others).columns();
+    const bool timed_rows = cells_.codes(time).count > 1;
+    if (dates && timed_rows && !named_rows) {
+      source().fail("has times both in its header and in ", cells_.column_names(time), "; say ",
+                    "whether it is wide or transposed (--shape)");
+    }
+    if (header.form == LabelTime::number) {  // Nodes are numbered so too.
+      return time.empty() && (!layout_.keys.empty() || (!others.empty() && others[0] == 0 &&
+                                                        is_key_name(label(0)) && holds_names(0)));
+    }
+    const bool chosen =
+        !options_.state_columns.empty() && layout_.has_columns(options_.state_columns);
+    return !chosen && (dates || (named_rows && time.empty()));
+  }
+
+  void lay_out_transposed(const TimeLabels& header) {
+    layout_.shape = TableShape::transposed;
+    layout_.time = layout_.take(header.columns, ColumnRole::time);
+    layout_.times = read_time_labels(cells_, header, options_.day_first);
+    layout_.wanted_states = options_.state_columns;
+    layout_.wanted_inputs = options_.input_columns;
+    find_episodes();
+    if (layout_.keys.empty()) {
+      const RowCodes shared = combine(layout_.episode_codes(), cells_.parts());
+      layout_.keys =
+          layout_.take(KeyFinder<>(cells_, layout_.free(), true).find(shared), ColumnRole::key);
+    }
+  }
+
+  void take_named_values() {
+    const std::vector<std::string>& states = options_.state_columns;
+    const std::vector<std::string>& inputs = options_.input_columns;
+    if (layout_.has_columns(states)) {
+      layout_.states = layout_.take_named(states, ColumnRole::state);
+    } else if (!cells_.has_header() && layout_.free().size() == states.size()) {
+      layout_.states = layout_.take(layout_.free(), ColumnRole::state);
+      for (std::size_t i = 0; i < states.size(); ++i) {
+        layout_.uses[layout_.states[i]].label = states[i];
+      }
+    } else if (options_.absent_states && !present_states().empty()) {
+      layout_.states = layout_.take_named(present_states(), ColumnRole::state);
+    } else {
+      layout_.wanted_states = states;
+    }
+    if (layout_.has_columns(inputs)) {
+      layout_.inputs = layout_.take_named(inputs, ColumnRole::input);
+    } else {
+      layout_.wanted_inputs = inputs;
+    }
+  }
+
+  [[nodiscard]] std::vector<std::string> present_states() const {
+    std::vector<std::string> present = options_.state_columns;
+    std::erase_if(present, [&](const std::string& name) { return !layout_.has_columns({name}); });
+    return present;
+  }
+
+  /// An episode's name recurs, unlike the values of a measurement that has such a label.
+  void find_episodes() {
+    for (const std::size_t column : layout_.free()) {
+      if (layout_.episode.empty() && is_episode_name(label(column)) &&
+          (is_named(label(column), "episode episodeid") ||
+           4 * cells_.codes({column}).count <= 3 * cells_.rows())) {
+        layout_.episode = layout_.take({column}, ColumnRole::episode);
+      }
+    }
+  }
+
+  void find_times() {
+    TimeParts time =
+        layout_.time.empty() ? clocks_.choose(layout_.free()) : clocks_.assign(layout_.time);
+    const Columns free = layout_.free();
+    const bool spare = !layout_.states.empty() || free.size() > 1;
+    for (const std::size_t column : free) {
+      if (time.columns().empty() && column < 2 && purpose_ == Purpose::states && spare &&
+          cells_.has_header() && !clocks_.is_row_number(column) && !is_key_name(label(column)) &&
+          !all_digits(label(column)) && clocks_.runs_like_clock(column)) {
+        time.whole = column;
+        source().note(cells_.column_name(column),
+                      " runs evenly, and was taken for the time; if it ",
+                      "is a state, name the states (--state-columns)");
+      }
+    }
+    for (const std::size_t column : free) {
+      if (time.columns().empty() && clocks_.is_row_number(column)) {
+        time.whole = column;
+        layout_.indexed = true;
+      }
+    }
+    layout_.time = layout_.take(time.columns(), ColumnRole::time);
+    const bool long_form = options_.shape == TableShape::long_form || !layout_.keys.empty();
+    if (options_.ignore_time && !long_form) {
+      layout_.take(std::exchange(layout_.time, {}), ColumnRole::unused);
+    }
+    if (!layout_.time.empty()) {
+      layout_.times = TimeReader<>(cells_, time, options_.day_first).read();
+    } else if (long_form) {
+      source().fail("has no column of times, which a long table needs; name it (--time-column)");
+    }
+  }
+
+  void find_keys() {
+    if (layout_.time.empty()) {
+      layout_.episode_per_part = true;
+      return;
+    }
+    const RowCodes times = time_codes(layout_.times.values);
+    RowCodes shared = combine(layout_.episode_codes(), times);
+    const bool given = !layout_.keys.empty();
+    Columns free = layout_.free();
+    std::erase_if(free, [&](std::size_t column) {
+      return given || options_.shape == TableShape::wide || clocks_.is_time(column) ||
+             (shared.count == cells_.rows() && !is_node_name(label(column)));
+    });
+    const KeyFinder<> finder(cells_, free, false);
+    Columns keys = given ? layout_.keys : finder.find(shared);
+    // Files that cover the same times are episodes.
+    if (const std::size_t repeats = finder.repeats(shared, keys); 4 * repeats >= cells_.rows()) {
+      const RowCodes by_part = combine(shared, cells_.parts());
+      const Columns within = given ? keys : finder.find(by_part);
+      if (2 * finder.repeats(by_part, within) < repeats) {
+        layout_.episode_per_part = true;
+        shared = by_part;
+        keys = within;
+      }
+    }
+    if (keys.empty() && options_.shape == TableShape::long_form) {
+      source().fail("is said to be long, but no column tells the rows of one time apart; name ",
+                    "the keys (--key-columns)");
+    }
+    if (keys.empty()) {
+      return;
+    }
+    const bool stated =
+        given || options_.shape == TableShape::long_form || !layout_.wanted_states.empty();
+    if (!stated && are_episodes(keys, shared)) {
+      source().note("each value in ", cells_.column_names(keys),
+                    " was taken for an episode; to make ",
+                    "each a state, name the keys (--key-columns)");
+      layout_.take(keys, ColumnRole::episode);
+      layout_.episode.insert(layout_.episode.end(), keys.begin(), keys.end());
+      return;
+    }
+    if (!stated && times.count < 3 && options_.need_pairs) {
+      source().fail("each time has several rows, which ", cells_.column_names(keys),
+                    " tells apart; ",
+                    "name the episode column (--episode-column) or the keys (--key-columns)");
+    }
+    layout_.shape = TableShape::long_form;
+    layout_.keys = layout_.take(keys, ColumnRole::key);
+  }
+
+  /// Runs that stand one below the other are episodes, unless they are those of nodes or places
+  /// over the same times.
+  [[nodiscard]] bool are_episodes(const Columns& keys, const RowCodes& shared) const {
+    const RowCodes codes = cells_.codes(keys);
+    const auto holds_words = [&](std::size_t column) {
+      return !has(keys, column) && cells_.kind(column) == CellKind::state_word;
+    };
+    if (options_.keep_missing || !options_.compartments.empty() || purpose_ == Purpose::inputs ||
+        any_of(layout_.free(), holds_words) || any_of(layout_.states, holds_words) ||
+        !in_blocks(combine(layout_.episode_codes(), codes))) {
+      return false;
+    }
+    return cells_.rows() < codes.count * shared.count ||
+           none_of(
+               keys,
+               [&](std::size_t column) {
+                 return is_key_name(label(column)) || is_named(label(column), "state");
+               });
+  }
+
+  [[nodiscard]] const std::string& label(std::size_t column) const {
+    return cells_.labels()[column];
+  }
+
+  [[nodiscard]] std::vector<std::string> labels_of(const Columns& columns) const {
+    std::vector<std::string> labels;
+    labels.reserve(columns.size());
+    for (const std::size_t column : columns) {
+      labels.push_back(label(column));
+    }
+    return labels;
+  }
+
+  const Cells<>& cells_;
+  const SeriesOptions& options_;
+  Purpose purpose_;
+  Layout<> layout_;
+  TimeFinder<> clocks_;
+};
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,166 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/detail/text/dates.hpp"
+#include "kmpc/io/detail/text/labels.hpp"
+#include "kmpc/io/detail/text/records.hpp"
+
+namespace kmpc::io::detail {
+
+/// The words that stand for states: the names of compartments, or else S, I, true, false and so on.
+class StateWords {
+ public:
+  StateWords() = default;
+  explicit StateWords(std::vector<std::string> compartments) : names_(std::move(compartments)) {}
+
+  [[nodiscard]] const std::vector<std::string>& compartments() const { return names_; }
+  /// With more than two compartments, nothing says which of them a number stands for.
+  [[nodiscard]] bool takes_numbers() const { return names_.size() <= 2; }
+
+  /// The index of the compartment that a cell names.
+  [[nodiscard]] std::optional<double> find(std::string_view cell) const {
+    cell = trim(cell);
+    std::size_t index = position_if(names_, [&](std::string_view name) { return name == cell; });
+    if (index == none) {
+      const std::string_view word = is_spelled_out(cell) ? cell.substr(0, 1) : cell;
+      index = position_if(names_, [&](std::string_view name) {
+        return equal_but_for_case(name, cell) || equal_but_for_case(name, word);
+      });
+    }
+    if (index != none) {
+      return static_cast<double>(index);
+    }
+    return takes_numbers() ? parse_state_word(cell) : std::nullopt;
+  }
+
+  /// Also true for the usual compartments that this process lacks, which are errors and no remarks.
+  [[nodiscard]] bool is_word(std::string_view cell) const {
+    return find(cell) || parse_state_word(trim(cell)) || is_one_of(trim(cell), "e r") ||
+           is_spelled_out(trim(cell));
+  }
+
+  /// Why a cell is no state, to follow its text and its place in a message.
+  [[nodiscard]] std::string objection(std::string_view cell) const {
+    if (!takes_numbers() || (!names_.empty() && !any_of(cell, is_digit))) {
+      return " is not one of the compartments " + quote_list(names_) +
+             (is_word(cell) ? "; name a process that has it (--process)" : "");
+    }
+    return is_word(cell) ? " is not a number, S or I; name a process that has it (--process)"
+                         : " is not a finite number";
+  }
+
+ private:
+  static bool is_spelled_out(std::string_view cell) {
+    return cell.size() > 1 &&
+           is_one_of(cell, "susceptible exposed infected infectious recovered removed");
+  }
+
+  std::vector<std::string> names_;
+};
+
+enum class CellKind : std::uint8_t { number, state_word, date, text, missing };
+
+inline CellKind kind_of(std::string_view cell, const StateWords& words = {}) {
+  if (is_number(cell)) {
+    return CellKind::number;
+  }
+  if (!cell.empty() && words.is_word(cell)) {
+    return CellKind::state_word;
+  }
+  if (is_missing(cell)) {
+    return CellKind::missing;
+  }
+  return is_date(cell) ? CellKind::date : CellKind::text;
+}
+
+/// How many cells of each kind a column has.
+class KindCounts {
+ public:
+  void add(CellKind kind) { ++counts_[static_cast<std::size_t>(kind)]; }
+
+  /// A censored count such as "<5" is a number that cannot be used, and no remark.
+  void add(std::string_view cell, const StateWords& words) {
+    const bool censored =
+        (cell.starts_with('<') || cell.starts_with('>')) && is_number(cell.substr(1));
+    add(censored ? CellKind::number : kind_of(cell, words));
+  }
+
+  [[nodiscard]] std::size_t operator[](CellKind kind) const {
+    return counts_[static_cast<std::size_t>(kind)];
+  }
+  [[nodiscard]] std::size_t values() const {
+    return (*this)[CellKind::number] + (*this)[CellKind::state_word];
+  }
+  [[nodiscard]] std::size_t filled() const {
+    return values() + (*this)[CellKind::date] + (*this)[CellKind::text];
+  }
+
+  /// Not counting missing cells. A few words of state among others, as F beside M, are text.
+  [[nodiscard]] CellKind commonest() const {
+    if (filled() == 0) {
+      return CellKind::missing;
+    }
+    const auto kind = static_cast<CellKind>(std::max_element(counts_.data(), counts_.data() + 4) -
+                                            counts_.data());
+    return kind == CellKind::state_word && 4 * (*this)[CellKind::text] >= filled() ? CellKind::text
+                                                                                   : kind;
+  }
+
+  /// Whether a column with this label holds remarks: it is named so and is not full of numbers, or
+  /// it is mostly empty and a fair part of the rest is text.
+  [[nodiscard]] bool holds_remarks(std::string_view label) const {
+    const std::size_t missing = (*this)[CellKind::missing];
+    const std::size_t texts = (*this)[CellKind::text];
+    return is_remark_name(label) ? missing + texts > 0
+                                 : missing > filled() && texts > 0 && 4 * texts >= filled();
+  }
+
+ private:
+  std::array<std::size_t, 5> counts_{};
+};
+
+/// The commonest kind in each column.
+template <class = void>
+std::vector<CellKind> column_kinds(std::span<const Record> rows, const StateWords& words = {}) {
+  std::vector<KindCounts> counts;
+  for (const Record& row : rows) {
+    const std::size_t width = row.width();
+    counts.resize(std::max(counts.size(), width));
+    for (std::size_t column = 0; column < width; ++column) {
+      counts[column].add(kind_of(row[column], words));
+    }
+  }
+  std::vector<CellKind> kinds;
+  kinds.reserve(counts.size());
+  for (const KindCounts& count : counts) {
+    kinds.push_back(count.commonest());
+  }
+  return kinds;
+}
+
+/// Whether a column counts up in ones from 0 or 1.
+inline bool counts_rows(std::span<const Record> rows, std::size_t column) {
+  std::int64_t next = rows.empty() || parse_integral(rows[0][column]) == 0 ? 0 : 1;
+  return all_of(rows, [&](const Record& row) { return parse_integral(row[column]) == next++; });
+}
+
+constexpr bool is_year(double number) { return number >= 1800 && number <= 2200; }
+
+inline std::vector<std::string> labels_in(const Record& record) {
+  std::vector<std::string> labels(record.width());
+  for (std::size_t column = 0; column < labels.size(); ++column) {
+    labels[column] = unguard(record[column]);
+  }
+  return labels;
+}
+
+}  // namespace kmpc::io::detail

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstddef>
+#include <limits>
+#include <string>
+#include <vector>
+
+#include "kmpc/core/episodes.hpp"
+#include "kmpc/io/calendar.hpp"
+#include "kmpc/io/series_options.hpp"
+
+namespace kmpc::io {
+
+/// A time series as it was read.
+struct Series {
+  /// In `episode_rows`, a time that was filled in.
+  static constexpr std::size_t no_row = std::numeric_limits<std::size_t>::max();
+
+  /// Unbroken runs of rows, in order of first appearance: a new one starts at each new episode, at
+  /// each skipped row, and at each gap that is cut.
+  std::vector<Episode> episodes{};
+  /// For each episode, the row of data that each of its times came from, counted from 0. In a long
+  /// or transposed table, each time of an episode counts as one row.
+  std::vector<std::vector<std::size_t>> episode_rows{};
+  std::vector<std::string> state_labels{};
+  std::vector<std::string> input_labels{};
+  /// The rows of data in the file, skipped ones included.
+  Index rows = 0;
+  /// The places within an episode where the next time is not one step later.
+  Index gaps = 0;
+  /// The rows that were skipped for a missing cell.
+  Index skipped_rows = 0;
+  /// How the file was understood.
+  std::vector<std::string> notes{};
+  /// For each episode, its name in the file, or nothing. The runs between gaps share a name.
+  std::vector<std::string> episode_names{};
+  /// For each episode, its times, which `calendar` prints and steps.
+  std::vector<std::vector<double>> times{};
+  Calendar calendar{};
+  TableShape shape = TableShape::wide;
+  /// For each column of the file.
+  std::vector<ColumnUse> columns{};
+  /// With SeriesOptions::later_inputs, a column for each row of inputs after the last state's.
+  Matrix later_inputs{};
+
+  /// The pairs of consecutive times.
+  [[nodiscard]] Index pairs() const {
+    Index count = 0;
+    for (const Episode& episode : episodes) {
+      count += episode.states.cols() - 1;
+    }
+    return count;
+  }
+};
+
+/// A file that is already in memory. `name` stands for it in messages.
+struct NamedBytes {
+  std::string name{};
+  std::string bytes{};
+};
+
+}  // namespace kmpc::io
