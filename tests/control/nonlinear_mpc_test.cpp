@@ -42,18 +42,18 @@ TEST_CASE("The projection on a budget is that of bisection") {
       (prices.dot(at(middle)) > budget ? low : high) = middle;
     }
     Vector projected = point;
-    Vector scratch(2 * size);
-    detail::project_on_budget(projected, limits, prices, budget, scratch);
+    detail::BudgetProjection<>{size}(projected.data(), limits, prices, budget);
     CHECK(max_difference(projected, at(high)) < 1e-9);
   }
 }
 
 TEST_CASE("Both ways to the sensitivity agree") {
   const Smooth model = ring_epidemic(5);
-  detail::Formulation formulation({.horizon = 4, .cost = {.lifted = {1.0}}}, {4, 5, 5, 5});
+  detail::Formulation<> formulation({.horizon = 4, .cost = {.lifted = {1.0}}}, {4, 5, 5, 5});
   const detail::Layout& layout = formulation.layout;
   const MPCOptions options;
-  detail::Search search(model, formulation, options);
+  const detail::DynamicsOf<Smooth> dynamics(model);
+  detail::Search<> search(dynamics, formulation, options);
   detail::Iterate iterate{random_state(layout.size(), 1), random_state(5, 2).replicate(1, 5)};
   search.predict(iterate);
   Matrix by_sweeps = detail::empty_sensitivity(layout);

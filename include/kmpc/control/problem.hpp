@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/core/types.hpp"
 
@@ -14,30 +15,31 @@ namespace kmpc {
 /// positive semidefinite matrix.
 class Weight {
  public:
-  Weight(double value) : shared_(value) {}
+  Weight(double value) : shared_(value), is_shared_(true) {}
 
   template <class Derived>
   Weight(const Eigen::DenseBase<Derived>& values) : values_(values.derived()) {}
 
   template <class Derived>
-  Weight(const Eigen::DiagonalBase<Derived>& values) : values_(Matrix(values.diagonal())) {}
+  Weight(const Eigen::DiagonalBase<Derived>& values) : values_(values.diagonal()) {}
 
   /// The diagonal as one column, or else the whole matrix. `name` is for an error message.
   [[nodiscard]] Matrix expand(Index size, std::string_view name) const {
-    if (!values_) {
-      return Matrix::Constant(size, 1, shared_);
+    if (is_shared_) {
+      return detail::copy_of({&shared_, size, 1, 0, 0});
     }
-    if (values_->rows() == 1 || values_->cols() == 1) {
-      detail::require_size(name, values_->size(), size);
-      return Eigen::Map<const Matrix>(values_->data(), size, 1);
+    if (values_.rows() == 1 || values_.cols() == 1) {
+      detail::require_size(name, values_.size(), size);
+      return detail::copy_of({values_.data(), size, 1, 1, 0});
     }
-    detail::require_shape(name, *values_, size, size);
-    return *values_;
+    detail::require_shape(name, values_, size, size);
+    return values_;
   }
 
  private:
-  std::optional<Matrix> values_;
+  Matrix values_;
   double shared_ = 0;
+  bool is_shared_ = false;
 };
 
 /// v'Qv + q'v for a vector v. There is no factor of one half.
@@ -121,6 +123,12 @@ struct ControlProblem {
   std::vector<Constraint> constraints{};
   /// Rows on the state at stage `horizon` alone, without `input` or `stages`. Default: none.
   std::vector<Constraint> terminal_constraints{};
+
+  /// The group of each input, a number below that of the inputs. The inputs of a group are equal,
+  /// and each still has its price, cost and limits. Empty (the default) for no groups.
+  std::vector<Index> groups{};
+  /// Whole doses: each input is at one of its bounds, which must be finite. Default: false.
+  bool whole = false;
 };
 
 }  // namespace kmpc

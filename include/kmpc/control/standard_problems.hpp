@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "kmpc/control/problem.hpp"
 
@@ -18,17 +19,23 @@ struct BudgetOptions {
   PerEntry input_upper = 1.0;
   /// q: the cost of a unit of each entry of the state. Default: 1.
   PerEntry state_linear = 1.0;
+  /// As in ControlProblem. Default: no groups, and any fraction of a dose.
+  std::vector<Index> groups{};
+  bool whole = false;
 };
 
 /// The paper's limited-budget problem: the least expected infection that a budget can buy.
 inline ControlProblem budget_problem(const BudgetOptions& options) {
-  detail::require(options.budget.has_value(), "budget is not set, but a budget problem needs one");
+  detail::require(options.budget.has_value(), detail::field("budget"),
+                  " is not set, but a budget problem needs one");
   return {.horizon = options.horizon,
           .cost = {.state = {.linear = options.state_linear}},
           .input_lower = options.input_lower,
           .input_upper = options.input_upper,
           .budget = *options.budget,
-          .prices = options.prices};
+          .prices = options.prices,
+          .groups = options.groups,
+          .whole = options.whole};
 }
 
 /// The stage cost is x'Qx + q'x + u'Ru + r'u, and the terminal cost x'Qx + q'x.

@@ -55,6 +55,9 @@ struct MPCStep {
   Matrix states{};
   /// Those of the QP solver for a linear model, and the linearisations for a nonlinear one.
   Index iterations = 0;
+  /// The cost of the best plan found with fractions of doses allowed. `cost - relaxed_cost` is what
+  /// whole doses give up; without them it is zero.
+  double relaxed_cost = 0;
 };
 
 }  // namespace kmpc

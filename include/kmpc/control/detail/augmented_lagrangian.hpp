@@ -4,21 +4,23 @@
 #include <cmath>
 
 #include "kmpc/control/detail/formulation.hpp"
-#include "kmpc/control/detail/search.hpp"
 
 namespace kmpc::detail {
 
 /// A smooth function of the trajectory that stands for the cost and for the rows that are not
 /// projected on. The multiplier of a soft row is capped at its penalty, which makes that exact.
+template <class = void>
 class AugmentedLagrangian {
  public:
-  explicit AugmentedLagrangian(const Formulation& formulation)
+  explicit AugmentedLagrangian(Formulation<>& formulation)
       : formulation_(formulation),
-        multipliers_(Vector::Zero(formulation.rows.size())),
-        stiffness_(Vector::Zero(formulation.rows.size())) {}
+        multipliers_(filled_vector(formulation.rows.size())),
+        stiffness_(filled_vector(formulation.rows.size())) {}
 
   /// Whether there is any such row.
-  [[nodiscard]] bool has_rows() const { return !stiffness_.isZero(0); }
+  [[nodiscard]] bool has_rows() const {
+    return largest_magnitude(stiffness_.data(), stiffness_.size()) > 0;
+  }
 
   /// Becomes the squared distance from the hard rows. A violated row is moved inward by
   /// `overshoot` times its violation, so that descent reaches it in finitely many steps.
@@ -36,9 +38,12 @@ class AugmentedLagrangian {
   void measure_cost(const Iterate& iterate, Vector& slopes) {
     with_cost_ = true;
     formulation_.objective.value(formulation_.layout, iterate.trajectory, &slopes);
-    const double scale = slopes.norm() / iterate.trajectory.norm();
-    set_stiffness(scale > 0 && scale < infinity ? 10 * scale : 1);
-    multipliers_.setZero();
+    const double* const values = iterate.trajectory.data();
+    const double scale = std::sqrt(dot(slopes.data(), slopes.data(), slopes.size()) /
+                                   dot(values, values, slopes.size()));
+    constexpr double dominance = 10;
+    set_stiffness(scale > 0 && scale < infinity ? dominance * scale : 1);
+    fill(multipliers_, 0);
   }
 
   [[nodiscard]] double value(const Iterate& iterate) const {
@@ -61,7 +66,7 @@ class AugmentedLagrangian {
     if (with_cost_) {
       formulation_.objective.value(formulation_.layout, iterate.trajectory, &slopes);
     } else {
-      slopes.setZero();
+      fill(slopes, 0);
     }
     for (Index i = 0; i < stiffness_.size(); ++i) {
       if (stiffness_[i] > 0) {
@@ -86,7 +91,7 @@ class AugmentedLagrangian {
     return residual;
   }
 
-  void stiffen(double factor) { stiffness_ *= factor; }
+  void stiffen(double factor) { assign(stiffness_, stiffness_, factor); }
 
  private:
   void set_stiffness(double common) {
@@ -110,7 +115,7 @@ class AugmentedLagrangian {
     return std::clamp(stiffness_[i] * excess, -penalty, penalty);
   }
 
-  const Formulation& formulation_;
+  Formulation<>& formulation_;
   Vector multipliers_;
   /// Zero for a row that is left out.
   Vector stiffness_;

@@ -23,97 +23,117 @@ inline void require_qp_memory(Index variables, Index rows) {
                  "the condensed control problem", dense_alternative);
 }
 
+/// A zero matrix for the derivative of the response in the plan.
+inline Matrix empty_sensitivity(const Layout& layout) {
+  require_sensitivity_memory(layout);
+  return zeros(layout.response_size(), layout.plan_size());
+}
+
+/// Turns the gradient of a function of the trajectory into its gradient in the plan.
+template <class = void>
+void condense_gradient(const Layout& layout, const ConstBlock& sensitivity, const Vector& slopes,
+                       Vector& gradient) {
+  std::copy_n(layout.plan(slopes), layout.plan_size(), gradient.data());
+  for (Index k = 0; k < layout.horizon; ++k) {
+    // Input k affects only the stages after it.
+    const Index first = k * layout.outputs();
+    const Index later = layout.response_size() - first;
+    for (Index at = k * layout.inputs; at < (k + 1) * layout.inputs; ++at) {
+      gradient[at] += dot(&sensitivity(first, at), layout.response(slopes) + first, later);
+    }
+  }
+}
+
 /// The control problem as a QP, for a response that is affine in the plan.
 ///
-/// The variables are the change from a given trajectory's plan, and then a slack for each side of
-/// each soft row. `sensitivity` is the derivative of the response in the plan.
+/// The variables are the change from a given trajectory's plan, one for each group of inputs and
+/// stage, and then a slack for each side of each soft row. `sensitivity` is the derivative of the
+/// response in the plan.
+template <class = void>
 class CondensedQP {
  public:
   /// An elastic QP also gives slacks to the hard rows on the state, at a price above any cost.
-  CondensedQP(const Formulation& formulation, bool elastic)
-      : plan_size_(formulation.layout.plan_size()), slopes_(formulation.layout.size()) {
-    for (Index i = 0; i < formulation.rows.size(); ++i) {
-      const Row& row = formulation.rows[i];
-      if (!row.is_hard() || (elastic && row.reads_state)) {
-        if (row.has_upper) {
-          slacks_.push_back({i, -1});
-        }
-        if (row.has_lower) {
-          slacks_.push_back({i, 1});
+  [[gnu::noinline]] CondensedQP(const Formulation<>& formulation, bool elastic)
+      : changes_(formulation.layout.horizon * formulation.inputs.groups.count()),
+        variable_(static_cast<std::size_t>(formulation.layout.plan_size())),
+        slopes_(formulation.layout.size()),
+        plan_slopes_(formulation.layout.plan_size()) {
+    const auto& [layout, objective, inputs, rows] = formulation;
+    for (Index at = 0; at < plan_size(); ++at) {
+      variable_[at] =
+          at / layout.inputs * inputs.groups.count() + inputs.groups.of(at % layout.inputs);
+    }
+    for (Index i = 0; i < rows.size(); ++i) {
+      for (const double sign : {-1.0, 1.0}) {
+        if ((!rows[i].is_hard() || (elastic && rows[i].reads_state)) &&
+            (sign < 0 ? rows[i].has_upper : rows[i].has_lower)) {
+          slacks_.push_back({i, sign});
         }
       }
     }
-    const Index variables = plan_size_ + std::ssize(slacks_);
-    const Index rows = formulation.rows.size();
-    require_qp_memory(variables, rows);
-    qp_.gradient.setZero(variables);
-    qp_.lower.setZero(variables);
-    qp_.upper.setConstant(variables, infinity);
-    qp_.rows.resize(rows, variables);
-    qp_.row_lower.resize(rows);
-    qp_.row_upper.resize(rows);
+    const Index variables = changes_ + std::ssize(slacks_);
+    require_qp_memory(plan_size() + std::ssize(slacks_), rows.size());
+    qp_.gradient = qp_.lower = filled_vector(variables);
+    qp_.upper = filled_vector(variables, infinity);
+    qp_.rows = zeros(rows.size(), variables);
+    qp_.row_lower = qp_.row_upper = filled_vector(rows.size());
   }
 
   [[nodiscard]] const QPProblem& problem() const { return qp_; }
+  /// The number of variables before the slacks.
+  [[nodiscard]] Index changes() const { return changes_; }
   /// What a unit of violation of a hard row costs in an elastic QP.
   [[nodiscard]] double elastic_price() const { return elastic_price_; }
 
   [[nodiscard]] bool has_finite_matrices() const {
-    return qp_.hessian.allFinite() && qp_.rows.allFinite();
+    return all_finite(qp_.hessian.data(), qp_.hessian.size()) &&
+           all_finite(qp_.rows.data(), qp_.rows.size());
+  }
+
+  /// Writes the change of the plan, if the solver left a point that can serve as one.
+  bool read_change(const QPResult& result, double* change) const {
+    const bool ended_well = result.status == QPStatus::optimal ||
+                            result.status == QPStatus::iteration_limit ||
+                            result.status == QPStatus::time_limit;
+    if (!ended_well || result.x.size() != qp_.gradient.size() ||
+        !all_finite(result.x.data(), result.x.size())) {
+      return false;
+    }
+    for (Index at = 0; at < plan_size(); ++at) {
+      change[at] = result.x[variable_[at]];
+    }
+    return true;
   }
 
   /// `damping` adds that multiple of half the squared change to the cost.
-  void set_matrices(const Formulation& formulation, const Matrix& sensitivity, double damping) {
-    const auto& [layout, objective, inputs, rows] = formulation;
-    const Index order = objective.is_curved() || damping > 0 ? qp_.gradient.size() : 0;
-    qp_.hessian.setZero(order, order);
+  [[gnu::noinline]] void set_matrices(const Formulation<>& formulation, const Matrix& sensitivity,
+                                      double damping) {
+    const Index order = formulation.objective.is_curved() || damping > 0 ? qp_.gradient.size() : 0;
+    qp_.hessian = zeros(order, order);
     if (order > 0) {
-      objective.add_hessian(layout, sensitivity, qp_.hessian);
-      qp_.hessian.diagonal().head(plan_size_).array() += damping;
-    }
-    qp_.rows.setZero();
-    Vector condensed(plan_size_);
-    double norms = 0;
-    double counted = 0;
-    for (Index i = 0; i < rows.size(); ++i) {
-      condensed.setZero();
-      for (const auto& [at, value] : rows.coefficients(rows[i])) {
-        if (at >= layout.state_at(1)) {
-          condensed += value * sensitivity.row(at - layout.state_at(1)).transpose();
-        } else if (at >= layout.input_at(0) && at < layout.state_at(0)) {
-          condensed[at - layout.input_at(0)] += value;
-        }
-      }
-      qp_.rows.row(i).head(plan_size_) = condensed.transpose();
-      if (const double norm = condensed.cwiseAbs().maxCoeff(); rows[i].reads_state && norm > 0) {
-        norms += std::log(norm);
-        ++counted;
+      add_hessian(formulation, sensitivity);
+      for (Index i = 0; i < changes_; ++i) {
+        qp_.hessian(i, i) += damping;
       }
     }
-    typical_row_ = counted > 0 ? std::exp(norms / counted) : 1;
-    Index variable = plan_size_;
-    for (const Slack& slack : slacks_) {
-      qp_.rows(slack.row, variable++) = slack.sign;
-    }
+    set_rows(formulation, sensitivity);
   }
 
   /// Allocates nothing. Returns whether the vectors are finite.
-  bool set_vectors(const Formulation& formulation, const Matrix& sensitivity,
-                   const Vector& trajectory) {
-    const auto& [layout, objective, inputs, rows] = formulation;
+  [[gnu::noinline]] bool set_vectors(Formulation<>& formulation, const Matrix& sensitivity,
+                                     const Vector& trajectory) {
+    auto& [layout, objective, inputs, rows] = formulation;
     objective.value(layout, trajectory, &slopes_);
-    const Index m = layout.inputs;
-    for (Index k = 0; k < layout.horizon; ++k) {
-      // Input k affects only the stages after it.
-      const Index later = (layout.horizon - k) * layout.outputs();
-      auto gradient = qp_.gradient.segment(k * m, m);
-      gradient = layout.input(slopes_, k);
-      gradient.noalias() +=
-          sensitivity.bottomRows(later).middleCols(k * m, m).transpose() * slopes_.tail(later);
-      qp_.lower.segment(k * m, m) = inputs.bounds.lower - layout.input(trajectory, k);
-      qp_.upper.segment(k * m, m) = inputs.bounds.upper - layout.input(trajectory, k);
+    condense_gradient(layout, sensitivity, slopes_, plan_slopes_);
+    std::fill_n(qp_.gradient.data(), changes_, 0.0);
+    for (Index k = 0, at = 0; k < layout.horizon; ++k) {
+      for (Index i = 0; i < layout.inputs; ++i, ++at) {
+        qp_.gradient[variable_[at]] += plan_slopes_[at];
+        qp_.lower[variable_[at]] = inputs.bounds.lower[i] - layout.plan(trajectory)[at];
+        qp_.upper[variable_[at]] = inputs.bounds.upper[i] - layout.plan(trajectory)[at];
+      }
     }
-    bool is_finite = qp_.gradient.head(plan_size_).allFinite();
+    bool is_finite = all_finite(qp_.gradient.data(), changes_);
     double violation = 0;
     for (Index i = 0; i < rows.size(); ++i) {
       const double level = rows.value(rows[i], trajectory);
@@ -132,52 +152,84 @@ class CondensedQP {
     double sign;
   };
 
-  void price_slacks(const Rows& rows, double violation) {
+  [[nodiscard]] Index plan_size() const { return plan_slopes_.size(); }
+
+  void add_hessian(const Formulation<>& formulation, const Matrix& sensitivity) {
+    const bool is_grouped = changes_ < plan_size();
+    Matrix by_input = is_grouped ? zeros(plan_size(), plan_size()) : Matrix();
+    formulation.objective.add_hessian(formulation.layout, sensitivity,
+                                      is_grouped ? by_input : qp_.hessian);
+    for (Index col = 0; col < by_input.cols(); ++col) {
+      for (Index row = 0; row < by_input.rows(); ++row) {
+        // Each sum is formed once and mirrored, so that the result is exactly symmetric.
+        if (const Index i = variable_[row], j = variable_[col]; i >= j) {
+          qp_.hessian(j, i) = qp_.hessian(i, j) += by_input(row, col);
+        }
+      }
+    }
+  }
+
+  void set_rows(const Formulation<>& formulation, const ConstBlock& sensitivity) {
+    const auto& [layout, objective, inputs, rows] = formulation;
+    fill(qp_.rows, 0);
+    double norms = 0;
+    double counted = 0;
+    for (Index i = 0; i < rows.size(); ++i) {
+      fill(plan_slopes_, 0);
+      for (const auto& [at, value] : rows.coefficients(rows[i])) {
+        if (at >= layout.state_at(1)) {
+          add_multiple(plan_slopes_, value, sensitivity.t().col(at - layout.state_at(1)));
+        } else if (at >= layout.input_at(0) && at < layout.state_at(0)) {
+          plan_slopes_[at - layout.input_at(0)] += value;
+        }
+      }
+      for (Index at = 0; at < plan_size(); ++at) {
+        qp_.rows(i, variable_[at]) += plan_slopes_[at];
+      }
+      const double norm = largest_magnitude(plan_slopes_.data(), plan_size());
+      if (rows[i].reads_state && norm > 0) {
+        norms += std::log(norm);
+        ++counted;
+      }
+    }
+    typical_row_ = counted > 0 ? std::exp(norms / counted) : 1;
+    Index variable = changes_;
+    for (const Slack& slack : slacks_) {
+      qp_.rows(slack.row, variable++) = slack.sign;
+    }
+  }
+
+  void price_slacks(const Rows<>& rows, double violation) {
     if (slacks_.empty()) {
       return;
     }
     // The steepest that the cost gets on the way to feasibility, for each unit of a typical row.
-    double slope = qp_.gradient.head(plan_size_).cwiseAbs().maxCoeff() / typical_row_;
-    if (qp_.hessian.size() > 0) {
-      slope += qp_.hessian.diagonal().maxCoeff() * violation / (typical_row_ * typical_row_);
+    double curvature = 0;
+    for (Index i = 0; i < qp_.hessian.rows(); ++i) {
+      curvature = std::max(curvature, qp_.hessian(i, i));
     }
+    double slope = largest_magnitude(qp_.gradient.data(), changes_) / typical_row_;
+    slope += curvature > 0 ? curvature * violation / (typical_row_ * typical_row_) : 0;
     for (const Slack& slack : slacks_) {
       slope = std::max(slope, rows[slack.row].is_hard() ? 0 : rows[slack.row].penalty);
     }
     constexpr double dominance = 1e4;
     elastic_price_ = slope > 0 ? dominance * slope : 1;
-    Index variable = plan_size_;
+    Index variable = changes_;
     for (const Slack& slack : slacks_) {
       qp_.gradient[variable++] = std::min(rows[slack.row].penalty, elastic_price_);
     }
   }
 
-  Index plan_size_;
+  Index changes_;
+  /// The variable of each entry of the plan.
+  std::vector<Index> variable_;
   std::vector<Slack> slacks_;
   QPProblem qp_;
   Vector slopes_;
+  Vector plan_slopes_;
   double typical_row_ = 1;
   double elastic_price_ = 1;
 };
-
-/// Whether a step can fail on the state's account, so that an elastic QP can help.
-inline bool has_hard_state_rows(const Formulation& formulation) {
-  return std::ranges::any_of(formulation.rows,
-                             [](const Row& row) { return row.is_hard() && row.reads_state; });
-}
-
-/// A zero matrix for the derivative of the response in the plan.
-inline Matrix empty_sensitivity(const Layout& layout) {
-  require_sensitivity_memory(layout);
-  return Matrix::Zero(layout.response_size(), layout.plan_size());
-}
-
-/// Whether a solver left a point that can serve as a plan.
-inline bool has_point(const QPResult& result, const QPProblem& problem) {
-  const bool ended_well = result.status == QPStatus::optimal ||
-                          result.status == QPStatus::iteration_limit ||
-                          result.status == QPStatus::time_limit;
-  return ended_well && result.x.size() == problem.gradient.size() && result.x.allFinite();
-}
 
 }  // namespace kmpc::detail

@@ -1,6 +1,7 @@
 #pragma once
 
-#include <algorithm>
+#include <chrono>
+#include <cmath>
 
 #include "kmpc/control/detail/input_set.hpp"
 #include "kmpc/control/detail/layout.hpp"
@@ -11,27 +12,77 @@
 
 namespace kmpc::detail {
 
+/// A plan with what the model predicts for it.
+struct Iterate {
+  Vector trajectory{};
+  /// A column for each stage. A linear model needs only the first.
+  Matrix lifted{};
+  /// The part of the objective that a plan can change. Infinite if the prediction is not finite.
+  double objective = infinity;
+  Violation violation{};
+  /// Which of a step's predictions this is.
+  Index number = 0;
+
+  [[nodiscard]] bool is_finite() const { return objective < infinity; }
+  [[nodiscard]] double cost() const { return objective + violation.penalties; }
+
+  void mark_not_finite() {
+    objective = infinity;
+    violation = {.largest = infinity, .hard_sum = infinity, .hard = infinity};
+  }
+
+  /// A feasible plan beats one that is not, and the less infeasible of two wins. Among feasible
+  /// plans this one must cost at least `margin` less.
+  [[nodiscard]] bool beats(const Iterate& other, double tolerance, double margin = 0) const {
+    const bool is_feasible = violation.hard <= tolerance;
+    return other.violation.hard <= tolerance
+               ? is_feasible && cost() <= other.cost() - margin
+               : is_feasible || violation.hard_sum < other.violation.hard_sum;
+  }
+};
+
 /// How a planner's work ended.
 struct Outcome {
   MPCStatus status = MPCStatus::numerical_failure;
   Index iterations = 0;
+  /// What the plan costs beyond the best one that may split doses.
+  double rounding_loss = 0;
+};
+
+/// A time limit that starts now.
+class Deadline {
+ public:
+  explicit Deadline(double seconds)
+      : seconds_(seconds), start_(seconds < infinity ? Clock::now() : Clock::time_point()) {}
+
+  /// Whether that share of the time has passed.
+  [[nodiscard]] bool has_passed(double share = 1) const {
+    return seconds_ < infinity &&
+           std::chrono::duration<double>(Clock::now() - start_).count() >= share * seconds_;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  double seconds_;
+  Clock::time_point start_;
 };
 
 /// A checked ControlProblem for a model of known sizes. It knows nothing of the dynamics.
+template <class = void>
 class Formulation {
  public:
-  Formulation(const ControlProblem& problem, const Layout& sizes)
+  [[gnu::noinline]] Formulation(const ControlProblem& problem, const Layout& sizes)
       : layout(checked(sizes)),
         objective(problem, layout),
         inputs(problem, layout.inputs),
         rows(problem, settle_layout(problem), inputs) {}
 
   /// Moves the plan within the hard limits on inputs alone, as far as they can be met together.
-  void repair(Vector& trajectory) {
+  [[gnu::noinline]] void repair(Vector& trajectory) {
     // General rows have no joint projection. Projecting on each in turn converges to a common
     // point if there is one, and costs no evaluation of the model.
-    const bool has_general = std::ranges::any_of(
-        rows, [](const Row& row) { return row.kind == RowKind::general && is_input_limit(row); });
+    const bool has_general = rows.any(is_general_input_limit);
     constexpr int max_sweeps = 2000;
     inputs.project_in_turn(layout, trajectory);
     for (int sweep = 0; has_general && sweep < max_sweeps && project_on_rows(trajectory); ++sweep) {
@@ -39,13 +90,33 @@ class Formulation {
     }
   }
 
+  /// Sets the cost and the violation of a trajectory that has been predicted.
+  [[gnu::noinline]] void assess(Iterate& iterate) {
+    iterate.objective = objective.value(layout, iterate.trajectory);
+    iterate.violation = rows.violation(iterate.trajectory);
+    if (!std::isfinite(iterate.objective)) {
+      iterate.mark_not_finite();
+    }
+  }
+
+  /// Whether a step can fail on the state's account.
+  [[nodiscard]] bool has_hard_state_rows() const {
+    return rows.any([](const Row& row) { return row.is_hard() && row.reads_state; });
+  }
+
+  [[nodiscard]] bool has_rows_beyond_budget() const {
+    return rows.any([](const Row& row) { return row.kind != RowKind::budget; });
+  }
+
   Layout layout;
-  Objective objective;
-  InputSet inputs;
-  Rows rows;
+  Objective<> objective;
+  InputSet<> inputs;
+  Rows<> rows;
 
  private:
-  static bool is_input_limit(const Row& row) { return row.is_hard() && !row.reads_state; }
+  static bool is_general_input_limit(const Row& row) {
+    return row.kind == RowKind::general && row.is_hard() && !row.reads_state && row.count > 0;
+  }
 
   static Layout checked(const Layout& sizes) {
     require_at_least("horizon", sizes.horizon, 1);
@@ -59,10 +130,12 @@ class Formulation {
   }
 
   const Layout& settle_layout(const ControlProblem& problem) {
-    const auto on_lifted = [](const Constraint& rule) { return rule.lifted.size() > 0; };
-    layout.keeps_lifted = objective.uses_lifted() ||
-                          std::ranges::any_of(problem.constraints, on_lifted) ||
-                          std::ranges::any_of(problem.terminal_constraints, on_lifted);
+    layout.keeps_lifted = objective.uses_lifted();
+    for (const auto* constraints : {&problem.constraints, &problem.terminal_constraints}) {
+      for (const Constraint& constraint : *constraints) {
+        layout.keeps_lifted |= constraint.lifted.size() > 0;
+      }
+    }
     return layout;
   }
 
@@ -71,7 +144,7 @@ class Formulation {
     constexpr double tolerance = 1e-9;
     bool moved = false;
     for (const Row& row : rows) {
-      if (row.kind != RowKind::general || !is_input_limit(row) || row.count == 0) {
+      if (!is_general_input_limit(row)) {
         continue;
       }
       const double level = rows.value(row, trajectory);

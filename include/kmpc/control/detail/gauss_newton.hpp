@@ -5,27 +5,28 @@
 #include <optional>
 #include <utility>
 
+#include "kmpc/control/detail/any_solver.hpp"
 #include "kmpc/control/detail/condensed_qp.hpp"
 #include "kmpc/control/detail/search.hpp"
 #include "kmpc/control/detail/sensitivity.hpp"
-#include "kmpc/qp/solver.hpp"
 
 namespace kmpc::detail {
 
 /// Sequential quadratic programming: the model is linearised about the predicted trajectory, and a
 /// line search on cost + price * violation follows the QP's answer. Levenberg-Marquardt damping
 /// stands in for the curvature that the linearisation misses.
-template <Model M, QPSolver Solver>
+template <class = void>
 class GaussNewton {
  public:
-  GaussNewton(Search<M>& search, Iterate start, Solver solver)
+  GaussNewton(Search<>& search, Iterate start, AnySolver solver)
       : search_(search),
         layout_(search.formulation.layout),
         solver_(std::move(solver)),
         sensitivity_(empty_sensitivity(layout_)),
         strict_(search.formulation, false),
         current_(std::move(start)),
-        trial_(current_) {}
+        trial_(current_),
+        move_(layout_.plan_size()) {}
 
   /// Leaves the result in `search.best`.
   MPCStatus run() {
@@ -72,7 +73,7 @@ class GaussNewton {
   MPCStatus aim() {
     is_relaxed_ = false;
     MPCStatus status = solve(strict_);
-    if (status == MPCStatus::infeasible && has_hard_state_rows(search_.formulation)) {
+    if (status == MPCStatus::infeasible && search_.formulation.has_hard_state_rows()) {
       if (!elastic_) {
         elastic_.emplace(search_.formulation, true);
       }
@@ -82,50 +83,53 @@ class GaussNewton {
     return status;
   }
 
-  MPCStatus solve(CondensedQP& qp) {
+  MPCStatus solve(CondensedQP<>& qp) {
     const MPCStatus status = solve_once(qp);
     if (status != MPCStatus::unbounded || damping_ > 0) {
       return status;
     }
     // Only the linearisation is known to be unbounded: try a step about as long as the plan.
-    damping_ = qp.problem().gradient.head(layout_.plan_size()).norm() /
-               std::max(1.0, layout_.plan(current_.trajectory).norm());
+    const auto norm = [](const double* v, Index size) { return std::sqrt(dot(v, v, size)); };
+    damping_ = norm(qp.problem().gradient.data(), qp.changes()) /
+               std::max(1.0, norm(layout_.plan(current_.trajectory), layout_.plan_size()));
     return solve_once(qp);
   }
 
-  MPCStatus solve_once(CondensedQP& qp) {
+  MPCStatus solve_once(CondensedQP<>& qp) {
     qp.set_matrices(search_.formulation, sensitivity_, damping_);
     if (!qp.set_vectors(search_.formulation, sensitivity_, current_.trajectory) ||
         !qp.has_finite_matrices()) {
       return MPCStatus::numerical_failure;
     }
-    solver_.setup(qp.problem());
-    const QPResult& result = solver_.solve();
+    solver_->setup(qp.problem());
+    const QPResult& result = solver_->solve();
     if (result.status != QPStatus::optimal) {
       return result.status;
     }
-    if (!has_point(result, qp.problem())) {
+    if (!qp.read_change(result, move_.data())) {
       return MPCStatus::numerical_failure;
     }
-    move_ = result.x.head(layout_.plan_size());
-    assess(qp, result.row_multipliers);
+    assess(qp, result);
     return MPCStatus::optimal;
   }
 
   /// Sets the price of violation, high enough that the move descends, and the gain it promises.
-  void assess(const CondensedQP& condensed, const Vector& multipliers) {
+  void assess(const CondensedQP<>& condensed, const QPResult& result) {
     const QPProblem& qp = condensed.problem();
-    const Index size = move_.size();
-    double cost_gain = -qp.gradient.head(size).dot(move_);
-    if (qp.hessian.size() > 0) {
-      cost_gain -= 0.5 * move_.dot(qp.hessian.topLeftCorner(size, size) * move_);
+    const Vector& multipliers = result.row_multipliers;
+    const Index size = condensed.changes();
+    const double* const change = result.x.data();
+    squared_change_ = dot(change, change, size);
+    double cost_gain = -dot(qp.gradient.data(), change, size);
+    for (Index j = 0; qp.hessian.size() > 0 && j < size; ++j) {
+      cost_gain -= 0.5 * change[j] * dot(&qp.hessian(0, j), change, size);
     }
+    const Matrix levels = times(ConstBlock(qp.rows).middle_cols(0, size), as_column(change, size));
     double violation_gain = 0;
     double needed = 0;
     for (Index i = 0; i < qp.rows.rows(); ++i) {
       const Row row{.lower = qp.row_lower[i], .upper = qp.row_upper[i]};
-      const double gain =
-          std::abs(row.excess(0)) - std::abs(row.excess(qp.rows.row(i).head(size).dot(move_)));
+      const double gain = std::abs(row.excess(0)) - std::abs(row.excess(levels(i, 0)));
       if (const double penalty = search_.formulation.rows[i].penalty; penalty < infinity) {
         cost_gain += penalty * gain;
       } else {
@@ -151,7 +155,7 @@ class GaussNewton {
     const double before = merit(current_);
     double length = 1;
     for (int halvings = 0; halvings < 60; ++halvings, length /= 2) {
-      layout_.plan(trial_.trajectory) = layout_.plan(current_.trajectory) + length * move_;
+      step_from(layout_, current_, length, move_, trial_);
       search_.formulation.repair(trial_.trajectory);
       search_.predict(trial_);
       const double gain = before - merit(trial_);
@@ -171,22 +175,23 @@ class GaussNewton {
     const double shortfall = length * promised_ - gain;
     if (length < 1 || gain < 0.5 * promised_) {
       // The curvature that would have explained the shortfall.
-      const double missed = 2 * shortfall / (length * length * move_.squaredNorm());
+      const double missed = 2 * shortfall / (length * length * squared_change_);
       damping_ = std::max(2 * damping_, damping_ + missed);
     } else if (gain > 0.9 * promised_) {
       damping_ /= 4;
     }
   }
 
-  Search<M>& search_;
+  Search<>& search_;
   const Layout& layout_;
-  Solver solver_;
+  AnySolver solver_;
   Matrix sensitivity_;
-  CondensedQP strict_;
-  std::optional<CondensedQP> elastic_;
+  CondensedQP<> strict_;
+  std::optional<CondensedQP<>> elastic_;
   Iterate current_;
   Iterate trial_;
   Vector move_;
+  double squared_change_ = 0;
   double promised_ = 0;
   double damping_ = 0;
   double price_ = 0;

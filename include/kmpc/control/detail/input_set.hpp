@@ -2,102 +2,172 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
+#include "kmpc/control/detail/budget_projection.hpp"
 #include "kmpc/control/detail/layout.hpp"
 #include "kmpc/control/detail/limits.hpp"
 #include "kmpc/control/problem.hpp"
 
 namespace kmpc::detail {
 
-/// Moves `input` to the nearest point within the limits that has prices'input <= budget, or to the
-/// cheapest if none has. `breakpoints` is scratch space for twice as many entries.
-inline void project_on_budget(VectorRef input, const Limits& limits, const Vector& prices,
-                              double budget, Vector& breakpoints) {
-  const auto& [lower, upper] = limits;
-  // The answer is clamp(input - t prices) for the least t >= 0 that is within the budget.
-  const auto spending = [&](double t) {
-    return prices.dot((input - t * prices).cwiseMax(lower).cwiseMin(upper));
-  };
-  constexpr double rounding = 1e-14;
-  if (budget == infinity || spending(0) <= budget + rounding * std::abs(budget)) {
-    input = input.cwiseMax(lower).cwiseMin(upper);
-    return;
-  }
-  // Spending is linear in t between the values at which an entry leaves or meets a bound.
-  const auto leaves_upper = [&](Index i) { return (input[i] - upper[i]) / prices[i]; };
-  const auto meets_lower = [&](Index i) { return (input[i] - lower[i]) / prices[i]; };
-  double* first = breakpoints.data();
-  double* last = first;
-  for (Index i = 0; i < input.size(); ++i) {
-    if (prices[i] > 0) {
-      for (const double t : {leaves_upper(i), meets_lower(i)}) {
-        if (t > 0 && t < infinity) {
-          *last++ = t;
-        }
+/// Which inputs are tied together. Without groups, each input is a group of its own.
+template <class = void>
+class Groups {
+ public:
+  Groups(const std::vector<Index>& labels, Index inputs)
+      : group_(static_cast<std::size_t>(inputs)), first_(group_.size(), -1) {
+    if (!labels.empty()) {
+      require_size("groups", std::ssize(labels), inputs);
+    }
+    // A label need not be used, so groups are numbered anew in the order of their first inputs.
+    std::vector<Index> numbers(group_.size(), -1);
+    for (Index i = 0; i < inputs; ++i) {
+      const Index label = labels.empty() ? i : labels[i];
+      require(label >= 0 && label < inputs, field("groups"), '[', i, "] is ", label,
+              ", but must be between 0 and ", inputs - 1);
+      if (numbers[label] < 0) {
+        first_[count_] = i;
+        numbers[label] = count_++;
       }
+      group_[i] = numbers[label];
+    }
+    sizes_ = sums_ = filled_vector(count_);
+    for (const Index group : group_) {
+      ++sizes_[group];
     }
   }
-  double start = 0;
-  while (first != last) {
-    double* middle = first + (last - first) / 2;
-    std::nth_element(first, middle, last);
-    if (spending(*middle) >= budget) {
-      start = *middle;
-      first = middle + 1;
-    } else {
-      last = middle;
-    }
-  }
-  // The entries that are free on the piece from `start` share the excess. Taking it from their
-  // clamped values keeps the sum exact however far outside the limits the input was.
-  auto free_prices = breakpoints.head(input.size());
-  for (Index i = 0; i < input.size(); ++i) {
-    const bool is_spent = prices[i] > 0 && meets_lower(i) <= start;
-    free_prices[i] = prices[i] > 0 && !is_spent && leaves_upper(i) <= start ? prices[i] : 0;
-    input[i] = is_spent ? lower[i] : std::clamp(input[i] - start * prices[i], lower[i], upper[i]);
-  }
-  if (const double slope = free_prices.squaredNorm(); slope > 0) {
-    const double rest = (prices.dot(input) - budget) / slope;
-    input = (input - rest * free_prices).cwiseMax(lower).cwiseMin(upper);
-  }
-}
 
-/// The limits on inputs that have an exact projection: bounds, the budget, and rates.
+  [[nodiscard]] Index count() const { return count_; }
+  [[nodiscard]] Index of(Index input) const { return group_[input]; }
+  [[nodiscard]] Index first_input(Index group) const { return first_[group]; }
+  [[nodiscard]] bool ties_any() const { return count_ < inputs(); }
+
+  /// Gives each input its group's mean, which is the nearest point with equal inputs.
+  [[gnu::noinline]] void average(double* values) {
+    if (!ties_any()) {
+      return;
+    }
+    // Summing the differences from one member leaves equal values exactly as they are.
+    std::fill_n(sums_.data(), count_, 0.0);
+    for (Index i = 0; i < inputs(); ++i) {
+      sums_[of(i)] += values[i] - values[first_[of(i)]];
+    }
+    for (Index group = 0; group < count_; ++group) {
+      sums_[group] = values[first_[group]] + sums_[group] / sizes_[group];
+    }
+    for (Index i = 0; i < inputs(); ++i) {
+      values[i] = sums_[of(i)];
+    }
+  }
+
+  /// Gives each input the tightest limits in its group. They may cross.
+  [[gnu::noinline]] void intersect(Limits& limits) const {
+    for (Index i = 0; ties_any() && i < inputs(); ++i) {
+      const Index first = first_[of(i)];
+      limits.lower[first] = std::max(limits.lower[first], limits.lower[i]);
+      limits.upper[first] = std::min(limits.upper[first], limits.upper[i]);
+    }
+    for (Index i = 0; ties_any() && i < inputs(); ++i) {
+      limits.lower[i] = limits.lower[first_[of(i)]];
+      limits.upper[i] = limits.upper[first_[of(i)]];
+    }
+  }
+
+ private:
+  [[nodiscard]] Index inputs() const { return std::ssize(group_); }
+
+  std::vector<Index> group_;
+  std::vector<Index> first_;
+  Index count_ = 0;
+  Vector sizes_;
+  Vector sums_;
+};
+
+/// The limits on inputs that have an exact projection: groups, bounds, the budget, and rates.
+template <class = void>
 class InputSet {
  public:
   InputSet(const ControlProblem& problem, Index inputs)
-      : bounds(problem.input_lower, problem.input_upper, inputs, "input_"),
+      : groups(problem.groups, inputs),
+        whole(problem.whole),
         changes(problem.input_change_lower, problem.input_change_upper, inputs, "input_change_"),
+        bounds(checked_bounds(problem.input_lower, problem.input_upper)),
         prices(problem.prices.expand(inputs, "prices")),
         budget(problem.budget),
         reachable_(bounds),
-        breakpoints_(2 * inputs) {
+        projection_(inputs) {
     require_non_negative("prices", prices);
     require_upper_limit("budget", budget);
+    // Equal inputs spend the same at their mean price, and a projection then keeps them equal.
+    groups.average(prices.data());
   }
 
-  /// Projects one stage's input on the bounds and the budget.
-  void project(VectorRef input) { project_on_budget(input, bounds, prices, budget, breakpoints_); }
+  [[nodiscard, gnu::noinline]] Limits checked_bounds(const PerEntry& lower,
+                                                     const PerEntry& upper) const {
+    const Index inputs = changes.lower.size();
+    Limits limits(lower, upper, inputs, "input_");
+    groups.intersect(limits);
+    for (Index i = 0; i < inputs; ++i) {
+      const double dose = limits.upper[i] - limits.lower[i];
+      require(dose >= 0, field("groups"), " ties input ", i,
+              " to others with no value in common: ", field("input_lower"), " reaches ",
+              limits.lower[i], ", and ", field("input_upper"), " goes down to ", limits.upper[i]);
+      require(!whole || dose < infinity, field("whole"), " puts each input at a bound, so ",
+              field("input_lower"), " and ", field("input_upper"), " must be finite");
+      require(!whole || std::min(changes.upper[i], -changes.lower[i]) >= dose, field("whole"),
+              " moves input ", i, " by ", dose, " at once, which ", field("input_change_upper"),
+              " or its lower limit forbids");
+    }
+    return limits;
+  }
+
+  /// Whether the inputs have finite bounds, and the budget does not buy all of them in full.
+  [[nodiscard]] bool is_rationed() const {
+    return bounds.widest() < infinity && price_of(bounds.upper.data()) > budget;
+  }
+
+  [[nodiscard]] double price_of(const double* input) const {
+    return dot(prices.data(), input, prices.size());
+  }
+
+  /// Projects one stage's input on the groups, the bounds and the given budget.
+  void project(double* input, double spending) {
+    groups.average(input);
+    projection_(input, bounds, prices, spending);
+  }
 
   /// Projects each planned input in turn, also on what the input before it can reach. In a
-  /// conflict the bounds come first, then the rates, then the budget.
-  void project_in_turn(const Layout& layout, Vector& trajectory) {
+  /// conflict the groups and bounds come first, then the rates, then the budget.
+  [[gnu::noinline]] void project_in_turn(const Layout& layout, Vector& trajectory) {
     for (Index k = 0; k < layout.horizon; ++k) {
-      const auto before = layout.input(trajectory, k - 1);
-      reachable_.lower = (before + changes.lower).cwiseMax(bounds.lower).cwiseMin(bounds.upper);
-      reachable_.upper = (before + changes.upper).cwiseMax(bounds.lower).cwiseMin(bounds.upper);
-      project_on_budget(layout.input(trajectory, k), reachable_, prices, budget, breakpoints_);
+      const double* before = layout.input(trajectory, k - 1);
+      for (Index i = 0; i < layout.inputs; ++i) {
+        const auto bounded = [&](double value) {
+          return std::min(std::max(value, bounds.lower[i]), bounds.upper[i]);
+        };
+        reachable_.lower[i] = bounded(before[i] + changes.lower[i]);
+        reachable_.upper[i] = bounded(before[i] + changes.upper[i]);
+      }
+      groups.intersect(reachable_);
+      for (Index i = 0; groups.ties_any() && i < layout.inputs; ++i) {
+        reachable_.lower[i] = std::min(reachable_.lower[i], reachable_.upper[i]);
+      }
+      groups.average(layout.input(trajectory, k));
+      projection_(layout.input(trajectory, k), reachable_, prices, budget);
     }
   }
 
-  Limits bounds;
+  Groups<> groups;
+  bool whole;
   Limits changes;
+  Limits bounds;
   Vector prices;
   double budget;
 
  private:
   Limits reachable_;
-  Vector breakpoints_;
+  BudgetProjection<> projection_;
 };
 
 }  // namespace kmpc::detail

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/core/types.hpp"
 
 namespace kmpc::detail {
@@ -25,18 +29,38 @@ struct Layout {
   [[nodiscard]] Index state_at(Index stage) const { return input_at(horizon) + stage * outputs(); }
   [[nodiscard]] Index lifted_at(Index stage) const { return state_at(stage) + states; }
 
-  [[nodiscard]] auto plan(auto& trajectory) const {
-    return trajectory.segment(inputs, plan_size());
+  // The first entry of each part of a trajectory.
+  [[nodiscard]] auto* input(auto& trajectory, Index stage) const {
+    return trajectory.data() + input_at(stage);
   }
-  [[nodiscard]] auto input(auto& trajectory, Index stage) const {
-    return trajectory.segment(input_at(stage), inputs);
+  [[nodiscard]] auto* state(auto& trajectory, Index stage) const {
+    return trajectory.data() + state_at(stage);
   }
-  [[nodiscard]] auto state(auto& trajectory, Index stage) const {
-    return trajectory.segment(state_at(stage), states);
+  [[nodiscard]] auto* lifted_state(auto& trajectory, Index stage) const {
+    return trajectory.data() + lifted_at(stage);
   }
-  [[nodiscard]] auto lifted_state(auto& trajectory, Index stage) const {
-    return trajectory.segment(lifted_at(stage), lifted);
-  }
+  [[nodiscard]] auto* plan(auto& trajectory) const { return trajectory.data() + inputs; }
+  [[nodiscard]] auto* response(auto& trajectory) const { return trajectory.data() + state_at(1); }
 };
+
+/// Consecutive entries as a column, for the dense kernels.
+template <class Scalar>
+BasicBlock<Scalar> as_column(Scalar* first, Index count) {
+  return {first, count, 1, 1, count};
+}
+
+[[gnu::noinline]] inline Vector filled_vector(Index size, double value = 0) {
+  Vector vector(size);
+  std::fill_n(vector.data(), size, value);
+  return vector;
+}
+
+[[gnu::noinline]] inline double largest_magnitude(const double* values, Index count) {
+  double largest = 0;
+  for (Index i = 0; i < count; ++i) {
+    largest = std::max(largest, std::abs(values[i]));
+  }
+  return largest;
+}
 
 }  // namespace kmpc::detail

@@ -3,79 +3,128 @@
 #include <algorithm>
 #include <utility>
 
+#include "kmpc/control/detail/any_solver.hpp"
 #include "kmpc/control/detail/budget_path.hpp"
 #include "kmpc/control/detail/gauss_newton.hpp"
 #include "kmpc/control/detail/projected_gradient.hpp"
+#include "kmpc/control/detail/whole_doses.hpp"
 
 namespace kmpc::detail {
 
 /// Plans for a model whose response to the input depends on the state.
-template <QPSolver Solver>
+template <class = void>
 class NonlinearPlanner {
  public:
-  template <Model M>
-  NonlinearPlanner(const M& /*model*/, const Formulation& formulation, const MPCOptions& options,
-                   Solver solver)
-      : options_(options), solver_(std::move(solver)) {
-    if (options_.method == MPCMethod::automatic) {
-      options_.method =
-          suits_gauss_newton(formulation) ? MPCMethod::gauss_newton : MPCMethod::projected_gradient;
-    }
-    if (options_.method == MPCMethod::gauss_newton) {
+  static constexpr bool lifts_every_stage = true;
+
+  NonlinearPlanner(const Layout& /*model*/, Formulation<>& formulation, const MPCOptions& options,
+                   AnySolver solver, const Iterate& shape)
+      : options_(options), solver_(std::move(solver)), whole_doses_(formulation, shape) {
+    set_up(formulation);
+  }
+
+  /// For the same problem with more rows.
+  void set_up(const Formulation<>& formulation) {
+    const bool is_dense = options_.method == MPCMethod::automatic
+                              ? suits_gauss_newton(formulation)
+                              : options_.method == MPCMethod::gauss_newton;
+    if (is_dense) {
       require_sensitivity_memory(formulation.layout);
       require_qp_memory(formulation.layout.plan_size(), formulation.rows.size());
     }
+    is_dense_ = is_dense;
   }
 
-  /// The warm start is the trajectory's plan, so there is nothing here to forget.
+  [[nodiscard]] const QPProblem* qp() const { return nullptr; }
+
+  /// The warm start is the iterate's plan, so there is nothing here to forget.
   void reset() {}
 
-  /// Improves the plan in `trajectory`, and predicts its response.
-  template <Model M>
-  Outcome plan(const M& model, Formulation& formulation, const Vector& lifted,
-               Vector& trajectory) const {
-    const Layout& layout = formulation.layout;
-    Search<M> search(model, formulation, options_);
-    Iterate start{.trajectory = trajectory, .lifted = Matrix(layout.lifted, layout.horizon + 1)};
-    start.lifted.col(0) = lifted;
-    search.offer_plan(start);
-    // The last plan may be stale. Rest comes last and so wins ties: no effort that buys nothing.
-    if (const Vector& upper = formulation.inputs.bounds.upper; upper.allFinite()) {
-      layout.plan(start.trajectory) = upper.replicate(layout.horizon, 1);
-      search.offer_plan(start);
+  /// Improves the plan in `iterate`, and predicts its response.
+  Outcome plan(const Dynamics* model, Formulation<>& formulation, Iterate& iterate) {
+    // A limit on the state is met to a finer tolerance than a sketch has.
+    const bool sketches = model->can_sketch() && !is_dense_ &&
+                          options_.tolerance >= MPCOptions{}.tolerance &&
+                          !formulation.rows.any([](const Row& row) { return row.reads_state; });
+    MPCOptions options = options_;
+    options.tolerance = std::max(options.tolerance, sketches ? sketch_tolerance : 0);
+    Search<> search(*model, formulation, options);
+    search.set_coarseness(sketches ? sketch_coarseness : 0);
+    Outcome outcome{.status = optimise(search, iterate), .iterations = search.iterations};
+    iterate = std::move(search.best);
+    if (formulation.inputs.whole) {
+      whole_doses_.round(search, formulation, options, search.deadline, iterate);
+      outcome.status = WholeDoses<>::status_of(iterate, outcome.status, options);
+      outcome.rounding_loss = whole_doses_.loss(iterate);
     }
-    if (options_.method == MPCMethod::projected_gradient && is_rationed(formulation.inputs)) {
-      follow_budget_path(search, start);
+    if (sketches) {
+      search.set_coarseness(0);
+      search.predict(iterate);
     }
-    layout.plan(start.trajectory).setZero();
-    search.offer_plan(start);
-
-    MPCStatus status = MPCStatus::numerical_failure;
-    if (search.best.is_finite()) {
-      status = options_.method == MPCMethod::gauss_newton
-                   ? GaussNewton<M, Solver>(search, search.best, solver_).run()
-                   : ProjectedGradient<M>(search, search.best).run();
-    }
-    trajectory = search.best.trajectory;
-    return {status, search.iterations};
+    return outcome;
   }
 
  private:
+  static constexpr Index sketch_coarseness = 2;
+  static constexpr double sketch_tolerance = 1e-3;
+
   /// Gauss-Newton pays for a Jacobian and a dense QP, and gains by knowing curvature and rows.
-  static bool suits_gauss_newton(const Formulation& formulation) {
+  static bool suits_gauss_newton(const Formulation<>& formulation) {
     constexpr Index most_inputs = 10;
     constexpr Index most_outputs = 200;
     constexpr Index most_variables = 1000;
     const Layout& layout = formulation.layout;
-    const bool has_rows = std::ranges::any_of(
-        formulation.rows, [](const Row& row) { return row.kind != RowKind::budget; });
     return layout.inputs <= most_inputs && layout.outputs() <= most_outputs &&
            layout.plan_size() <= most_variables &&
-           (has_rows || formulation.objective.is_curved_in_state());
+           (formulation.has_rows_beyond_budget() || formulation.objective.is_curved_in_state());
+  }
+
+  /// Leaves the result in `search.best`.
+  MPCStatus optimise(Search<>& search, Iterate& last_plan) const {
+    const Layout& layout = search.formulation.layout;
+    const InputSet<>& inputs = search.formulation.inputs;
+    // Under rationing the last plan lies in a local optimum, and would outbid a fresh start that
+    // ends lower. So it joins only after the descent, and a warm step is never worse than a cold.
+    const bool is_rationed = inputs.is_rationed();
+    Iterate start = last_plan;
+    if (!is_rationed) {
+      search.offer_plan(last_plan);
+    }
+    if (all_finite(inputs.bounds.upper.data(), layout.inputs)) {
+      hold_input(layout, inputs.bounds.upper, start);
+      search.offer_plan(start);
+    }
+    if (is_rationed && !is_dense_) {
+      follow_budget_path(search, start);
+    }
+    // Rest comes last and so wins ties: no effort that buys nothing.
+    std::fill_n(layout.plan(start.trajectory), layout.plan_size(), 0.0);
+    search.offer_plan(start);
+    const MPCStatus status = descend(search);
+    if (is_rationed) {
+      search.formulation.repair(last_plan.trajectory);
+      search.predict(last_plan);
+      if (!search.best.beats(last_plan, search.options.feasibility_tolerance) &&
+          search.keep_if_best(last_plan)) {
+        return descend(search);
+      }
+    }
+    return status;
+  }
+
+  MPCStatus descend(Search<>& search) const {
+    if (!search.best.is_finite()) {
+      return MPCStatus::numerical_failure;
+    }
+    return is_dense_ ? GaussNewton<>(search, search.best, solver_).run()
+                     : ProjectedGradient<>(search, search.best).run();
   }
 
   MPCOptions options_;
-  Solver solver_;
+  AnySolver solver_;
+  WholeDoses<> whole_doses_;
+  /// Whether the method is Gauss-Newton.
+  bool is_dense_ = false;
 };
 
 }  // namespace kmpc::detail

@@ -6,26 +6,25 @@
 #include <utility>
 
 #include "kmpc/control/detail/augmented_lagrangian.hpp"
-#include "kmpc/control/detail/budget_path.hpp"
 #include "kmpc/control/detail/search.hpp"
 
 namespace kmpc::detail {
 
 /// The spectral projected gradient method over the bounds and budgets, within the method of
 /// multipliers for all other rows. An iteration is one adjoint and about one prediction.
-template <Model M>
+template <class = void>
 class ProjectedGradient {
  public:
-  ProjectedGradient(Search<M>& search, Iterate start)
+  ProjectedGradient(Search<>& search, Iterate start)
       : search_(search),
         layout_(search.formulation.layout),
+        range_(search.formulation.inputs.bounds.widest()),
         merit_(search.formulation),
         current_(std::move(start)),
         trial_(current_),
         slopes_(layout_.size()),
         gradient_(layout_.plan_size()),
         last_gradient_(layout_.plan_size()),
-        target_(layout_.plan_size()),
         move_(layout_.plan_size()),
         steps_(layout_.horizon) {}
 
@@ -63,9 +62,7 @@ class ProjectedGradient {
   }
 
  private:
-  [[nodiscard]] auto stage(auto& plan, Index k) const {
-    return plan.segment(k * layout_.inputs, layout_.inputs);
-  }
+  [[nodiscard]] double* stage(Vector& plan, Index k) const { return &plan[k * layout_.inputs]; }
 
   /// Minimises the merit function, or with `until_feasible` stops at the first feasible plan.
   MPCStatus descend(bool until_feasible) {
@@ -79,9 +76,9 @@ class ProjectedGradient {
       if (const auto limit = search_.begin_iteration()) {
         return *limit;
       }
-      gradient_.swap(last_gradient_);
+      std::swap(gradient_, last_gradient_);
       merit_.gradient(current_, slopes_);
-      if (!search_.plan_gradient(current_, slopes_, layout_.horizon, gradient_)) {
+      if (!search_.plan_gradient(current_, slopes_, gradient_)) {
         return MPCStatus::numerical_failure;
       }
       if (count == 0) {
@@ -91,11 +88,16 @@ class ProjectedGradient {
       }
       const double promised = aim();
       const double negligible = search_.negligible(first, value);
-      if (!(promised > 0) || !search_line(value, std::ranges::max(recent), promised, negligible)) {
+      const double ceiling = *std::max_element(recent.begin(), recent.end());
+      if (!(promised > 0) || !search_line(value, ceiling, promised, negligible)) {
         break;
       }
       recent[count % recent.size()] = value;
-      search_.offer(current_);
+      if (search_.formulation.has_rows_beyond_budget()) {
+        search_.offer(current_);
+      } else {
+        search_.keep_if_best(current_);
+      }
       if (has_diverged(layout_, current_)) {
         return MPCStatus::unbounded;
       }
@@ -110,24 +112,22 @@ class ProjectedGradient {
 
   /// The size of a long move.
   [[nodiscard]] double longest_move() const {
-    const auto& [lower, upper] = search_.formulation.inputs.bounds;
-    const double range = (upper - lower).maxCoeff();
-    return range < infinity
-               ? range
-               : std::max(1.0, layout_.plan(current_.trajectory).cwiseAbs().maxCoeff());
+    return range_ < infinity
+               ? range_
+               : std::max(1.0, largest_magnitude(layout_.plan(current_.trajectory), move_.size()));
   }
 
   /// No length depends on the scale of the cost.
   void choose_first_steps() {
-    const Formulation& formulation = search_.formulation;
+    const Formulation<>& formulation = search_.formulation;
     const double reach = longest_move();
     // When a linear cost is rationed, the gradients stay far from zero and show how much each stage
     // matters. The stages' sets are separate, so each can then have a step length of its own.
-    const bool by_stage =
-        is_rationed(formulation.inputs) && !formulation.objective.is_curved() && !merit_.has_rows();
+    const double common = crossing_step(reach, gradient_.data(), gradient_.size());
+    const bool by_stage = formulation.inputs.is_rationed() && !formulation.objective.is_curved() &&
+                          !merit_.has_rows();
     for (Index k = 0; k < layout_.horizon; ++k) {
-      steps_[k] =
-          by_stage ? crossing_step(reach, stage(gradient_, k)) : crossing_step(reach, gradient_);
+      steps_[k] = by_stage ? crossing_step(reach, stage(gradient_, k), layout_.inputs) : common;
     }
   }
 
@@ -135,39 +135,48 @@ class ProjectedGradient {
   void adapt_steps() {
     double length = 0;
     for (Index k = 0; k < layout_.horizon; ++k) {
-      length += steps_[k] > 0 ? stage(move_, k).squaredNorm() / steps_[k] : 0;
+      length +=
+          steps_[k] > 0 ? dot(stage(move_, k), stage(move_, k), layout_.inputs) / steps_[k] : 0;
     }
-    const double curvature = move_.dot(gradient_ - last_gradient_);
+    add_multiple(last_gradient_.data(), -1, gradient_.data(), move_.size());
+    const double curvature = -dot(move_.data(), last_gradient_.data(), move_.size());
     constexpr double flat_growth = 4;
     constexpr double most_growth = 1e3;
-    steps_ *= curvature > 0 ? std::min(length / curvature, most_growth) : flat_growth;
+    const double growth = curvature > 0 ? std::min(length / curvature, most_growth) : flat_growth;
     // A far longer step reaches the same vertex, and in the end would overflow.
     const double reach = 1e8 * longest_move();
     for (Index k = 0; k < layout_.horizon; ++k) {
-      steps_[k] = std::min(steps_[k], crossing_step(reach, stage(gradient_, k)));
+      steps_[k] =
+          std::min(growth * steps_[k], crossing_step(reach, stage(gradient_, k), layout_.inputs));
     }
   }
 
-  /// Sets the projected target, and returns the gain that the gradient promises there.
+  /// Puts the projected target in the trial, and returns the gain that the gradient promises there.
   double aim() {
+    InputSet<>& inputs = search_.formulation.inputs;
     for (Index k = 0; k < layout_.horizon; ++k) {
-      auto target = stage(target_, k);
-      target = layout_.input(current_.trajectory, k) - steps_[k] * stage(gradient_, k);
-      search_.formulation.inputs.project(target);
+      double* const target = layout_.input(trial_.trajectory, k);
+      std::copy_n(layout_.input(current_.trajectory, k), layout_.inputs, target);
+      add_multiple(target, -steps_[k], stage(gradient_, k), layout_.inputs);
+      inputs.project(target, inputs.budget);
     }
-    move_ = target_ - layout_.plan(current_.trajectory);
-    return -gradient_.dot(move_);
+    set_move(trial_);
+    return -dot(gradient_.data(), move_.data(), move_.size());
+  }
+
+  void set_move(const Iterate& target) {
+    std::copy_n(layout_.plan(target.trajectory), move_.size(), move_.data());
+    add_multiple(move_.data(), -1, layout_.plan(current_.trajectory), move_.size());
   }
 
   /// Moves towards the target until the merit is enough below `ceiling`. Returns whether it did.
   bool search_line(double& value, double ceiling, double promised, double negligible) {
-    layout_.plan(trial_.trajectory) = target_;
     for (double length = 1; length > 1e-20;) {
       search_.predict(trial_);
       const double reached = merit_.value(trial_);
       if (reached <= ceiling - 1e-4 * length * promised) {
         value = reached;
-        move_ *= length;
+        assign(move_, move_, length);
         std::swap(current_, trial_);
         return true;
       }
@@ -177,7 +186,7 @@ class ProjectedGradient {
       // The minimum of the parabola through both values and the first slope.
       const double share = length * promised / (2 * (reached - value + length * promised));
       length *= share > 0.1 ? std::min(share, 0.5) : 0.1;
-      layout_.plan(trial_.trajectory) = layout_.plan(current_.trajectory) + length * move_;
+      step_from(layout_, current_, length, move_, trial_);
     }
     return false;
   }
@@ -188,26 +197,26 @@ class ProjectedGradient {
     if (search_.offer(current_)) {
       return;
     }
-    move_ = layout_.plan(search_.best.trajectory) - layout_.plan(current_.trajectory);
+    set_move(search_.best);
     double outside = 0;
     double inside = 1;
-    for (int halving = 0; halving < 12 && !search_.is_out_of_time(); ++halving) {
+    for (int halving = 0; halving < 12 && !search_.deadline.has_passed(); ++halving) {
       const double middle = (outside + inside) / 2;
-      layout_.plan(trial_.trajectory) = layout_.plan(current_.trajectory) + middle * move_;
+      step_from(layout_, current_, middle, move_, trial_);
       search_.predict(trial_);
       (search_.offer(trial_) ? inside : outside) = middle;
     }
   }
 
-  Search<M>& search_;
+  Search<>& search_;
   const Layout& layout_;
-  AugmentedLagrangian merit_;
+  double range_;
+  AugmentedLagrangian<> merit_;
   Iterate current_;
   Iterate trial_;
   Vector slopes_;
   Vector gradient_;
   Vector last_gradient_;
-  Vector target_;
   /// From the current plan to the target; after a line search, the move that was made.
   Vector move_;
   Vector steps_;

@@ -52,6 +52,7 @@ struct Violation {
 };
 
 /// Every constraint of a ControlProblem but the input bounds, as sparse rows on the trajectory.
+template <class = void>
 class Rows {
  public:
   struct Coefficient {
@@ -59,7 +60,7 @@ class Rows {
     double value;
   };
 
-  Rows(const ControlProblem& problem, const Layout& layout, const InputSet& inputs) {
+  Rows(const ControlProblem& problem, const Layout& layout, const InputSet<>& inputs) {
     const Limits states(problem.state_lower, problem.state_upper, layout.states, "state_");
     require_upper_limit("prevalence_cap", problem.prevalence_cap);
     require_penalty("state_penalty", problem.state_penalty);
@@ -100,12 +101,21 @@ class Rows {
   [[nodiscard]] auto begin() const { return rows_.begin(); }
   [[nodiscard]] auto end() const { return rows_.end(); }
 
-  /// In the order of the trajectory.
-  [[nodiscard]] std::span<const Coefficient> coefficients(const Row& row) const {
-    return std::span(coefficients_).subspan(row.first, row.count);
+  [[nodiscard]] bool any(bool (*is_such)(const Row&)) const {
+    for (const Row& row : rows_) {
+      if (is_such(row)) {
+        return true;
+      }
+    }
+    return false;
   }
 
-  [[nodiscard]] double value(const Row& row, const Vector& trajectory) const {
+  /// In the order of the trajectory.
+  [[nodiscard]] std::span<const Coefficient> coefficients(const Row& row) const {
+    return {coefficients_.data() + row.first, row.count};
+  }
+
+  [[nodiscard, gnu::noinline]] double value(const Row& row, const Vector& trajectory) const {
     double sum = 0;
     for (const auto& [at, coefficient] : coefficients(row)) {
       sum += coefficient * trajectory[at];
@@ -146,24 +156,26 @@ class Rows {
 
   /// Changes the limits of one kind of row. Returns false, and changes nothing, if a limit is
   /// finite that was not at set-up.
-  bool set_limits(RowKind kind, std::span<const double> lower, std::span<const double> upper,
+  bool set_limits(RowKind kind, const double* lower, const double* upper, Index count,
                   Index horizon) {
-    const auto is_finite = [](double limit) { return std::isfinite(limit); };
-    Index missing = horizon * (std::ranges::count_if(lower, is_finite) +
-                               std::ranges::count_if(upper, is_finite));
+    const auto finite = [](double limit) { return std::isfinite(limit) ? 1 : 0; };
+    Index missing = 0;
+    for (Index i = 0; i < count; ++i) {
+      missing += horizon * (finite(lower[i]) + finite(upper[i]));
+    }
     for (const Row& row : rows_) {
-      if (const auto i = static_cast<std::size_t>(row.entry); row.kind == kind) {
-        missing -= (row.has_lower && is_finite(lower[i]) ? 1 : 0) +
-                   (row.has_upper && is_finite(upper[i]) ? 1 : 0);
+      if (row.kind == kind) {
+        missing -= (row.has_lower ? finite(lower[row.entry]) : 0) +
+                   (row.has_upper ? finite(upper[row.entry]) : 0);
       }
     }
     if (missing > 0) {
       return false;
     }
     for (Row& row : rows_) {
-      if (const auto i = static_cast<std::size_t>(row.entry); row.kind == kind) {
-        row.lower = lower[i];
-        row.upper = upper[i];
+      if (row.kind == kind) {
+        row.lower = lower[row.entry];
+        row.upper = upper[row.entry];
       }
     }
     return true;
@@ -171,7 +183,7 @@ class Rows {
 
  private:
   /// Starts a row, unless it limits nothing.
-  bool open(Row row) {
+  [[gnu::noinline]] bool open(Row row) {
     row.has_lower = row.lower > -infinity;
     row.has_upper = row.upper < infinity;
     row.first = coefficients_.size();
@@ -181,14 +193,14 @@ class Rows {
     return row.has_lower || row.has_upper;
   }
 
-  void append(Index at, double value) {
+  [[gnu::noinline]] void append(Index at, double value) {
     if (value != 0) {
       coefficients_.push_back({at, value});
       ++rows_.back().count;
     }
   }
 
-  void append(Index at, const Matrix& matrix, Index row) {
+  [[gnu::noinline]] void append(Index at, const Matrix& matrix, Index row) {
     for (Index col = 0; matrix.size() > 0 && col < matrix.cols(); ++col) {
       append(at + col, matrix(row, col));
     }
@@ -212,12 +224,12 @@ class Rows {
     }
   }
 
-  void add(const Constraint& constraint, const std::vector<Index>& stages,
-           const std::string& prefix, const Layout& layout) {
+  [[gnu::noinline]] void add(const Constraint& constraint, const std::vector<Index>& stages,
+                             const std::string& prefix, const Layout& layout) {
     const auto& [state, lifted, input, lower, upper, penalty, given_stages] = constraint;
     require(state.size() + lifted.size() + input.size() > 0, prefix,
             "state, .lifted and .input are all empty, but one must have rows");
-    const Index count = std::max({state.rows(), lifted.rows(), input.rows()});
+    const Index count = std::max(state.rows(), std::max(lifted.rows(), input.rows()));
     const auto check = [&](const char* name, const Matrix& matrix, Index cols) {
       if (matrix.size() > 0) {
         require_shape(prefix + name, matrix, count, cols);

@@ -1,0 +1,113 @@
+#pragma once
+
+#include <vector>
+
+#include "kmpc/core/compiled.hpp"
+#include "kmpc/model/model.hpp"
+
+namespace kmpc::detail {
+
+/// What a sketch of one period keeps for its adjoint.
+using Tape = std::vector<float>;
+
+/// A Model that can also advance roughly and fast, as NetworkKoopman can.
+template <class M>
+concept SketchingModel =
+    Model<M> && requires(const M& model, const VectorView& in, VectorRef out, Tape& tape) {
+      model.sketch(in, in, out, out, Index{1}, tape);
+      model.pull_back_sketch(tape, in, in, out, out);
+    };
+
+/// The arguments of `advance`.
+struct Period {
+  const double* lifted;
+  const double* input;
+  double* lifted_next;
+  double* state_next;
+};
+
+/// The gradients that `pull_back` takes and gives.
+struct PeriodGradients {
+  const double* by_lifted_next;
+  const double* by_state_next;
+  double* by_lifted;
+  double* by_input;
+};
+
+/// A Model with its type erased, so that the optimisers are compiled once for all models.
+class Dynamics {
+ public:
+  virtual void advance(const Period& period) const = 0;
+  /// Returns false if the model has no derivative.
+  virtual bool pull_back(const double* lifted, const double* input,
+                         const PeriodGradients& gradients) const = 0;
+
+  [[nodiscard]] virtual bool can_sketch() const = 0;
+  virtual void sketch(const Period& period, Index coarseness, Tape& tape) const = 0;
+  virtual void pull_back_sketch(const Tape& tape, const PeriodGradients& gradients) const = 0;
+
+ protected:
+  ~Dynamics() = default;
+};
+
+/// Refers to the model.
+template <Model M>
+class DynamicsOf final : public Dynamics {
+ public:
+  explicit DynamicsOf(const M& model)
+      : model_(model),
+        states_(model.state_size()),
+        inputs_(model.input_size()),
+        lifted_(model.lifted_size()) {}
+
+  void advance(const Period& p) const override {
+    auto lifted_next = out(p.lifted_next, lifted_);
+    auto state_next = out(p.state_next, states_);
+    model_.advance(in(p.lifted, lifted_), in(p.input, inputs_), lifted_next, state_next);
+  }
+
+  bool pull_back([[maybe_unused]] const double* lifted, [[maybe_unused]] const double* input,
+                 [[maybe_unused]] const PeriodGradients& g) const override {
+    if constexpr (DifferentiableModel<M>) {
+      auto by_lifted = out(g.by_lifted, lifted_);
+      auto by_input = out(g.by_input, inputs_);
+      model_.pull_back(in(lifted, lifted_), in(input, inputs_), in(g.by_lifted_next, lifted_),
+                       in(g.by_state_next, states_), by_lifted, by_input);
+    }
+    return DifferentiableModel<M>;
+  }
+
+  [[nodiscard]] bool can_sketch() const override { return SketchingModel<M>; }
+
+  void sketch([[maybe_unused]] const Period& p, [[maybe_unused]] Index coarseness,
+              [[maybe_unused]] Tape& tape) const override {
+    if constexpr (SketchingModel<M>) {
+      model_.sketch(in(p.lifted, lifted_), in(p.input, inputs_), out(p.lifted_next, lifted_),
+                    out(p.state_next, states_), coarseness, tape);
+    }
+  }
+
+  void pull_back_sketch([[maybe_unused]] const Tape& tape,
+                        [[maybe_unused]] const PeriodGradients& g) const override {
+    if constexpr (SketchingModel<M>) {
+      model_.pull_back_sketch(tape, in(g.by_lifted_next, lifted_), in(g.by_state_next, states_),
+                              out(g.by_lifted, lifted_), out(g.by_input, inputs_));
+    }
+  }
+
+ private:
+  static Late<VectorView, M> in(const double* first, Index size) {
+    return Eigen::Map<const Late<Vector, M>>(first, size);
+  }
+  static Late<VectorRef, M> out(double* first, Index size) {
+    Eigen::Map<Late<Vector, M>> entries(first, size);
+    return entries;
+  }
+
+  const M& model_;
+  Index states_;
+  Index inputs_;
+  Index lifted_;
+};
+
+}  // namespace kmpc::detail

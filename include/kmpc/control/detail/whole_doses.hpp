@@ -1,0 +1,261 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "kmpc/control/detail/formulation.hpp"
+
+namespace kmpc::detail {
+
+/// What rounding needs of a planner.
+class Predictor {
+ public:
+  /// Fills in the rest of `iterate` from its plan and its first lifted state.
+  virtual void predict(Iterate& iterate) = 0;
+  /// Turns the gradient of a function of the trajectory into its gradient in the plan. Returns
+  /// whether that is finite.
+  virtual bool plan_gradient(const Iterate& iterate, const Vector& slopes, Vector& gradient) = 0;
+
+ protected:
+  ~Predictor() = default;
+};
+
+/// Turns a plan into one with each group of inputs at a bound: by rounding, and then by exchanges.
+///
+/// The gradient ranks the doses that are given, and those that are not, by their gain for their
+/// price. It cannot compare the two lists, since a whole dose is no small change. So each exchange
+/// between the heads of the lists is predicted, and kept only if it helps. Allocates nothing.
+template <class = void>
+class WholeDoses {
+ public:
+  /// Takes no memory unless the problem has whole doses.
+  WholeDoses(const Formulation<>& formulation, const Iterate& shape) {
+    if (formulation.inputs.whole) {
+      const Index groups = formulation.inputs.groups.count();
+      relaxed_ = trial_ = shape;
+      slopes_ = shape.trajectory;
+      gradient_ = filled_vector(formulation.layout.plan_size());
+      price_ = rank_ = given_ = filled_vector(groups);
+      order_ = std::vector<Index>(static_cast<std::size_t>(groups));
+    }
+  }
+
+  /// Replaces `plan`, which has been predicted.
+  [[gnu::noinline]] void round(Predictor& predictor, Formulation<>& formulation,
+                               const MPCOptions& options, const Deadline& deadline, Iterate& plan) {
+    Work work{predictor, formulation, options, deadline, plan};
+    set_prices(formulation.inputs);
+    relaxed_ = trial_ = plan;
+    // Whether half a dose does half the good depends on the model, so several thresholds are tried.
+    bool is_first = true;
+    for (const double threshold : {0.5, 1e-6, 0.25, 0.75}) {
+      for (Index k = 0; k < formulation.layout.horizon; ++k) {
+        round_stage(formulation, k, threshold);
+      }
+      predictor.predict(trial_);
+      if (std::exchange(is_first, false) || trial_.beats(plan, options.feasibility_tolerance)) {
+        plan = trial_;
+      }
+    }
+    const Index horizon = formulation.layout.horizon;
+    Index exchanges = 0;
+    for (Index k = 0, idle = 0; idle < horizon && exchanges < most_exchanges * horizon;) {
+      if (plan.is_finite() && !deadline.has_passed() && exchange(work, k)) {
+        ++exchanges;
+        idle = 0;
+      } else {
+        ++idle;
+        k = (k + 1) % horizon;
+      }
+    }
+  }
+
+  /// What the rounded plan costs beyond the relaxed one. It is itself a relaxed plan, so never
+  /// less.
+  [[nodiscard]] double loss(const Iterate& rounded) const {
+    return rounded.cost() > relaxed_.cost() ? rounded.cost() - relaxed_.cost() : 0;
+  }
+
+  /// A verdict on the relaxed plan holds for the rounded one only if that is feasible.
+  static MPCStatus status_of(const Iterate& rounded, MPCStatus relaxed, const MPCOptions& options) {
+    const bool is_feasible = rounded.violation.hard <= options.feasibility_tolerance;
+    return relaxed == MPCStatus::optimal && !is_feasible ? MPCStatus::infeasible : relaxed;
+  }
+
+ private:
+  /// For each stage. The first few exchanges bring nearly all the gain.
+  static constexpr Index most_exchanges = 20;
+  /// With so few groups every pair is tried. With more, those whose ranks add up to less than
+  /// `search_depth`.
+  static constexpr Index few_groups = 16;
+  static constexpr Index search_depth = 5;
+
+  struct Work {
+    Predictor& predictor;
+    Formulation<>& formulation;
+    const MPCOptions& options;
+    const Deadline& deadline;
+    Iterate& plan;
+  };
+
+  [[nodiscard]] Index groups() const { return price_.size(); }
+
+  void set_prices(const InputSet<>& inputs) {
+    const auto& [lower, upper] = inputs.bounds;
+    fill(price_, 0);
+    for (Index i = 0; i < lower.size(); ++i) {
+      price_[inputs.groups.of(i)] += inputs.prices[i] * (upper[i] - lower[i]);
+    }
+    // Twenty doses of 0.4 must fit a budget of 8, although their sum is rounded up.
+    constexpr double rounding = 1e-12;
+    allowance_ = inputs.budget + rounding * std::abs(inputs.budget) - inputs.price_of(lower.data());
+  }
+
+  /// The share of its dose that a group gets; none if its bounds are equal.
+  static double share(const InputSet<>& inputs, const double* input, Index group) {
+    const Index i = inputs.groups.first_input(group);
+    const double dose = inputs.bounds.upper[i] - inputs.bounds.lower[i];
+    return dose > 0 ? (input[i] - inputs.bounds.lower[i]) / dose : 0;
+  }
+
+  /// The doses that are given come first. Each part is in the order of falling rank.
+  [[gnu::noinline]] void sort_groups() {
+    for (Index group = 0; group < groups(); ++group) {
+      order_[group] = group;
+    }
+    std::sort(order_.begin(), order_.end(), [&](Index a, Index b) {
+      if (given_[a] != given_[b]) {
+        return given_[a] > given_[b];
+      }
+      return rank_[a] > rank_[b] || (rank_[a] == rank_[b] && a < b);
+    });
+  }
+
+  [[gnu::noinline]] void write_stage(const Formulation<>& formulation, Index stage) {
+    const InputSet<>& inputs = formulation.inputs;
+    double* const input = formulation.layout.input(trial_.trajectory, stage);
+    for (Index i = 0; i < formulation.layout.inputs; ++i) {
+      input[i] = given_[inputs.groups.of(i)] > 0 ? inputs.bounds.upper[i] : inputs.bounds.lower[i];
+    }
+  }
+
+  /// From the position `first` in the order on, gives each dose above the rank that still fits.
+  void give_while_affordable(Index first, double least_rank, double left) {
+    for (Index at = first; at < groups() && rank_[order_[at]] > least_rank; ++at) {
+      if (const Index group = order_[at]; given_[group] == 0 && price_[group] <= left) {
+        given_[group] = 1;
+        left -= price_[group];
+      }
+    }
+  }
+
+  void round_stage(const Formulation<>& formulation, Index stage, double threshold) {
+    const double* const input = formulation.layout.input(relaxed_.trajectory, stage);
+    for (Index group = 0; group < groups(); ++group) {
+      rank_[group] = share(formulation.inputs, input, group);
+      given_[group] = 0;
+    }
+    sort_groups();
+    give_while_affordable(0, threshold, allowance_);
+    write_stage(formulation, stage);
+  }
+
+  /// Ranks by the gain in feasibility if the plan lacks that, and else by the gain in cost.
+  bool rank_groups(const Work& work, Index stage) {
+    auto& [layout, objective, inputs, rows] = work.formulation;
+    const Vector& trajectory = work.plan.trajectory;
+    const bool is_feasible = work.plan.violation.hard <= work.options.feasibility_tolerance;
+    objective.value(layout, trajectory, &slopes_);
+    if (!is_feasible) {
+      fill(slopes_, 0);
+    }
+    for (const Row& row : rows) {
+      const double excess = row.excess(rows.value(row, trajectory));
+      if (excess != 0 && row.is_hard() != is_feasible) {
+        rows.add_to(row, std::copysign(is_feasible ? row.penalty : 1, excess), slopes_);
+      }
+    }
+    if (!work.predictor.plan_gradient(work.plan, slopes_, gradient_)) {
+      return false;
+    }
+    fill(rank_, 0);
+    for (Index i = 0; i < layout.inputs; ++i) {
+      rank_[inputs.groups.of(i)] -=
+          gradient_[stage * layout.inputs + i] * (inputs.bounds.upper[i] - inputs.bounds.lower[i]);
+    }
+    for (Index group = 0; group < groups(); ++group) {
+      if (inputs.budget < infinity && rank_[group] != 0) {
+        rank_[group] = price_[group] > 0 ? rank_[group] / price_[group] : rank_[group] * infinity;
+      }
+      given_[group] = share(inputs, layout.input(trajectory, stage), group);
+    }
+    sort_groups();
+    return true;
+  }
+
+  /// Sets `given_` to the first `count` doses of the order, with the `adds`-th best of the others
+  /// and without the `drops`-th worst of these; zero stands for none. More doses are dropped to
+  /// pay for an exchange, and others take up what it saves. Returns whether that is a new plan.
+  bool propose(Index count, Index adds, Index drops) {
+    for (Index at = 0; at < groups(); ++at) {
+      given_[order_[at]] =
+          (at < count && at != count - drops) || (adds > 0 && at == count + adds - 1);
+    }
+    double left = allowance_ - dot(price_.data(), given_.data(), groups());
+    for (Index at = count - 1; at >= 0 && drops > 0 && left < 0; --at) {
+      if (const Index group = order_[at]; price_[group] > 0) {
+        left += price_[group] * std::exchange(given_[group], 0);
+      }
+    }
+    if (adds > 0 && drops > 0) {
+      give_while_affordable(count, 0, left);
+    }
+    return left >= 0 && adds + drops > 0;
+  }
+
+  /// Makes the first exchange within the stage that helps, if there is one.
+  bool exchange(const Work& work, Index stage) {
+    if (!rank_groups(work, stage)) {
+      return false;
+    }
+    const auto count = static_cast<Index>(dot(given_.data(), given_.data(), groups()));
+    // A margin above rounding, so that two plans of equal cost never take turns.
+    constexpr double least_share = 1e-12;
+    const double margin =
+        std::max(work.options.tolerance, least_share) * std::abs(work.plan.cost()) +
+        std::numeric_limits<double>::min();
+    trial_ = work.plan;
+    const Index depth = groups() <= few_groups ? groups() : search_depth;
+    for (Index ranks = 1; ranks <= depth && !work.deadline.has_passed(); ++ranks) {
+      for (Index adds = std::max<Index>(0, ranks - count); adds <= ranks; ++adds) {
+        if (adds > groups() - count || !propose(count, adds, ranks - adds)) {
+          continue;
+        }
+        write_stage(work.formulation, stage);
+        work.predictor.predict(trial_);
+        if (trial_.beats(work.plan, work.options.feasibility_tolerance, margin)) {
+          std::swap(work.plan, trial_);
+          return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  Iterate relaxed_;
+  Iterate trial_;
+  Vector slopes_;
+  Vector gradient_;
+  /// For each group: the price of its dose, its rank, and 1 if it is given or else 0.
+  Vector price_;
+  Vector rank_;
+  Vector given_;
+  std::vector<Index> order_;
+  /// The budget that the lower bounds leave.
+  double allowance_ = 0;
+};
+
+}  // namespace kmpc::detail
