@@ -2,7 +2,6 @@
 
 #include <boost/graph/graph_traits.hpp>
 #include <boost/graph/properties.hpp>
-#include <boost/range/iterator_range_core.hpp>
 #include <map>
 #include <type_traits>
 #include <vector>
@@ -21,41 +20,66 @@ concept BoostGraph = requires(const Graph& graph) {
 
 namespace detail {
 
-/// The type of a graph's edge properties. Boost's own trait fails to compile on a graph without
-/// any.
+/// The graph that holds the properties, below any of Boost's filtered, reversed and sub-graphs.
 template <class Graph>
-constexpr auto edge_properties() {
-  if constexpr (requires { typename Graph::edge_property_type; }) {
-    return std::type_identity<typename Graph::edge_property_type>{};
-  } else if constexpr (requires { typename Graph::edge_bundled; }) {
-    return std::type_identity<typename Graph::edge_bundled>{};
-  } else if constexpr (requires(const Graph& adaptor) { vertices(adaptor.m_g); }) {
-    // Boost's filtered and reversed graphs.
-    return edge_properties<std::remove_cvref_t<decltype(Graph::m_g)>>();
+constexpr auto innermost() {
+  if constexpr (requires(const Graph& adaptor) { vertices(adaptor.m_g); }) {
+    return innermost<std::remove_cvref_t<decltype(Graph::m_g)>>();
+  } else if constexpr (requires(const Graph& subgraph) { vertices(subgraph.m_graph); }) {
+    return innermost<std::remove_cvref_t<decltype(Graph::m_graph)>>();
   } else {
-    return std::type_identity<boost::no_property>{};
+    return std::type_identity<Graph>{};
+  }
+}
+
+// Boost's own traits fail to compile on a graph without properties.
+template <class Graph>
+using Innermost = typename decltype(innermost<Graph>())::type;
+
+template <class Properties>
+concept ListsWeight = bool(boost::lookup_one_property<Properties, boost::edge_weight_t>::found);
+
+template <class Graph>
+concept HasWeightProperty = ListsWeight<typename Innermost<Graph>::edge_property_type>;
+
+/// A compressed_sparse_row_graph keeps even a list of properties as its bundle.
+template <class Graph>
+concept HasWeightInBundledList = ListsWeight<typename Innermost<Graph>::edge_bundled>;
+
+/// The structure at the end of such a list, or the bundle itself if it is no list.
+template <class Bundle>
+constexpr const auto& end_of_list(const Bundle& bundle) {
+  if constexpr (requires { bundle.m_base; }) {
+    return end_of_list(bundle.m_base);
+  } else {
+    return bundle;
   }
 }
 
 template <class Graph>
-using EdgeProperties = typename decltype(edge_properties<Graph>())::type;
+concept HasWeightMember =
+    requires(const typename Innermost<Graph>::edge_bundled& bundle) { end_of_list(bundle).weight; };
 
-template <class Graph>
-concept HasWeightProperty =
-    boost::lookup_one_property<EdgeProperties<Graph>, boost::edge_weight_t>::found;
-
-template <class Graph>
-concept HasWeightMember = requires(const EdgeProperties<Graph>& bundle) { bundle.weight; };
+/// A filtered graph's own subscript does not compile over a subgraph.
+template <class Graph, class Descriptor>
+const auto& bundle_of(const Graph& graph, const Descriptor& edge) {
+  if constexpr (requires { graph.m_edge_pred; }) {
+    return bundle_of(graph.m_g, edge);
+  } else {
+    return graph[edge];
+  }
+}
 
 template <class Graph, class WeightOf>
 Network convert(const Graph& graph, const WeightOf& weight_of, bool weighted) {
   // Descriptors need not be consecutive integers: think of listS storage or a filtered graph.
   std::map<typename boost::graph_traits<Graph>::vertex_descriptor, Index> numbers;
-  for (const auto& vertex : boost::make_iterator_range(vertices(graph))) {
-    numbers.emplace_hint(numbers.end(), vertex, std::ssize(numbers));
+  for (auto [vertex, end] = vertices(graph); vertex != end; ++vertex) {
+    numbers.emplace_hint(numbers.end(), *vertex, std::ssize(numbers));
   }
   std::vector<Edge> list;
-  for (const auto& edge : boost::make_iterator_range(edges(graph))) {
+  for (auto [at, end] = edges(graph); at != end; ++at) {
+    const auto edge = *at;
     list.push_back({numbers.at(source(edge, graph)), numbers.at(target(edge, graph)),
                     static_cast<double>(weight_of(edge))});
   }
@@ -77,8 +101,20 @@ template <BoostGraph Graph>
 Network to_network(const Graph& graph) {
   if constexpr (detail::HasWeightProperty<Graph>) {
     return to_network(graph, get(boost::edge_weight, graph));
+  } else if constexpr (detail::HasWeightInBundledList<Graph>) {
+    return detail::convert(
+        graph,
+        [&](const auto& edge) {
+          return boost::get_property_value(detail::bundle_of(graph, edge), boost::edge_weight);
+        },
+        true);
   } else if constexpr (detail::HasWeightMember<Graph>) {
-    return detail::convert(graph, [&](const auto& edge) { return graph[edge].weight; }, true);
+    return detail::convert(
+        graph,
+        [&](const auto& edge) {
+          return detail::end_of_list(detail::bundle_of(graph, edge)).weight;
+        },
+        true);
   } else {
     return detail::convert(graph, [](const auto& /*edge*/) { return 1; }, false);
   }

@@ -2,17 +2,21 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
+#include <numeric>
 #include <optional>
+#include <vector>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/network/components.hpp"
+#include "kmpc/network/detail/perron.hpp"
 #include "kmpc/network/network.hpp"
 
 namespace kmpc {
 
 /// The summed weight of each node's edges, in and out: its degree if there are no weights.
 inline Vector degree_centrality(const Network& network) {
-  Vector degree = Vector::Zero(network.nodes());
+  Vector degree = detail::filled(network.nodes(), 0);
   network.for_each_arc([&](Index from, Index to, double weight) {
     degree[from] += weight;
     degree[to] += network.directed() ? weight : 0;
@@ -20,34 +24,76 @@ inline Vector degree_centrality(const Network& network) {
   return degree;
 }
 
-/// The largest eigenvalue of the weighted adjacency matrix, by power iteration.
-inline double spectral_radius(const Network& network) {
-  // Arcs between strong components leave the spectrum as it is, but stall the iteration.
-  auto matrix = network.influence();
-  if (network.directed()) {
-    const auto component = strong_components(network).of_node;
-    matrix.prune([&](Index row, Index col, double /*weight*/) {
-      return component[static_cast<std::size_t>(row)] == component[static_cast<std::size_t>(col)];
-    });
-  }
-  const Index most_iterations =
-      std::clamp<Index>(2'000'000'000 / (network.arcs() + network.nodes()), 200, 100'000);
-  Vector direction = Vector::Ones(network.nodes()).normalized();
-  double radius = 0;
-  for (Index iteration = 0; iteration < most_iterations; ++iteration) {
-    const Vector image = matrix * direction;
-    radius = image.stableNorm();
-    if (radius == 0 || (image / radius - direction).norm() < 1e-8) {
-      break;
+struct SpectralRadius {
+  double value = 0;
+  /// The range that it was narrowed to.
+  double lower = 0;
+  double upper = 0;
+  /// Whether that is within a millionth of it.
+  bool converged = true;
+};
+
+/// The largest eigenvalue of the weighted adjacency matrix, as far as a few seconds can find it.
+template <class Later = void>
+SpectralRadius estimate_spectral_radius(const Network& network) {
+  SpectralRadius radius;
+  const auto include = [&](const Network& part) {
+    if (const double scale = detail::largest_weight(part); scale > 0) {
+      const detail::Bracket found = part.directed() ? detail::directed_radius<Later>(part, scale)
+                                                    : detail::undirected_radius<Later>(part, scale);
+      radius.lower = std::max(radius.lower, scale * found.lower);
+      radius.upper = std::max(radius.upper, scale * found.upper);
     }
-    // Keeping part of the old direction stops a bipartite or cyclic graph from oscillating.
-    direction = (image / radius + 0.5 * direction).normalized();
+  };
+  if (!network.directed()) {
+    include(network);
+  } else {
+    // Arcs between strong components leave the spectrum as it is, but stall an iteration.
+    std::vector<Edge> arcs = network.edge_list();
+    std::erase_if(arcs, [](const Edge& arc) { return arc.weight == 0; });
+    Components parts = strong_components(Network(network.nodes(), arcs, {.directed = true}));
+    std::vector<detail::Late<std::vector<Edge>, Later>> within(parts.sizes.size());
+    std::vector<Index> counts(parts.sizes.size());
+    std::vector<Index> numbers;
+    numbers.reserve(parts.of_node.size());
+    for (const Index part : parts.of_node) {
+      numbers.push_back(counts.begin()[part]++);
+    }
+    for (const Edge& arc : arcs) {
+      if (const Index part = parts.of_node.begin()[arc.from];
+          part == parts.of_node.begin()[arc.to]) {
+        within.begin()[part].push_back(
+            {numbers.begin()[arc.from], numbers.begin()[arc.to], arc.weight});
+      }
+    }
+    for (std::size_t part = 0; part < within.size(); ++part) {
+      if (!within[part].empty()) {
+        include(Network(counts[part], within[part], {.directed = true}));
+      }
+    }
   }
+  radius.value =
+      network.directed() ? radius.lower + (radius.upper - radius.lower) / 2 : radius.lower;
+  radius.converged =
+      detail::Bracket{radius.lower, radius.upper}.is_within(detail::perron_acceptance);
   return radius;
+}
+KMPC_PRECOMPILED(SpectralRadius estimate_spectral_radius(const Network&));
+
+/// The same as a number. Throws Error, with the range that was found, if it did not converge.
+template <class = void>
+double spectral_radius(const Network& network) {
+  const SpectralRadius radius = estimate_spectral_radius(network);
+  if (!radius.converged) {
+    detail::fail<Error>("the spectral radius did not converge: it lies between ", radius.lower,
+                        " and ", radius.upper, "; estimate_spectral_radius returns that range");
+  }
+  return radius.value;
 }
 
 /// The ratio beta / delta below which a mean-field SIS outbreak dies out.
-inline double epidemic_threshold(const Network& network) {
+template <class = void>
+double epidemic_threshold(const Network& network) {
   const double radius = spectral_radius(network);
   return radius > 0 ? 1 / radius : infinity;
 }
@@ -59,23 +105,38 @@ struct KatzOptions {
 };
 
 /// The attenuated number of walks that end at each node, scaled to unit length.
-inline Vector katz_centrality(const Network& network, const KatzOptions& options = {}) {
-  const double radius = spectral_radius(network);
-  const double scale = radius > 0 ? radius : std::max(degree_centrality(network).maxCoeff(), 1.0);
+template <class = void>
+Vector katz_centrality(const Network& network, const KatzOptions& options = {}) {
+  const Index nodes = network.nodes();
+  const SpectralRadius found = estimate_spectral_radius(network);
+  const double radius = found.converged ? found.value : found.upper;
+  const Vector degree = degree_centrality(network);
+  const double scale =
+      radius > 0 ? radius : std::max(*std::max_element(degree.data(), degree.data() + nodes), 1.0);
   const double attenuation = options.attenuation.value_or(0.85 / scale);
   detail::require_non_negative("attenuation", attenuation);
   detail::require(attenuation * radius < 1 - 1e-6, "attenuation is ", attenuation,
                   ", but must be below 1 / spectral radius = ", 1 / radius);
-  const auto matrix = network.influence();
-  Vector walks = Vector::Ones(network.nodes());
+  const Network incoming = network.reversed();
+  const auto sum = [&](const Vector& values) {
+    return std::accumulate(values.data(), values.data() + nodes, 0.0);
+  };
+  Vector walks = detail::filled(nodes, 1);
+  Vector longer(nodes);
   Vector centrality = walks;
-  while (walks.sum() > 1e-14 * centrality.sum()) {
-    walks = attenuation * (matrix * walks);
-    centrality += walks;
+  while (sum(walks) > 1e-14 * sum(centrality)) {
+    detail::sum_over_arcs(incoming, 1, walks, longer);
+    detail::assign(walks, longer, attenuation);
+    detail::add_multiple(centrality, 1, walks);
   }
-  detail::require(centrality.allFinite(), "attenuation is ", attenuation,
+  detail::require(std::isfinite(sum(centrality)), "attenuation is ", attenuation,
                   ", which makes the number of walks overflow");
-  return centrality.stableNormalized();
+  // In two steps, so that no square overflows.
+  detail::assign(centrality, centrality, 1 / sum(centrality));
+  detail::assign(centrality, centrality,
+                 1 / std::sqrt(detail::dot(centrality.data(), centrality.data(), nodes)));
+  return centrality;
 }
+KMPC_PRECOMPILED(Vector katz_centrality(const Network&, const KatzOptions&));
 
 }  // namespace kmpc

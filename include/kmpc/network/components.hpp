@@ -1,9 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <boost/graph/compressed_sparse_row_graph.hpp>
-#include <boost/graph/strong_components.hpp>
-#include <utility>
+#include <cstddef>
 #include <vector>
 
 #include "kmpc/network/network.hpp"
@@ -17,40 +15,59 @@ struct Components {
   std::vector<Index> sizes{};
 };
 
-namespace detail {
-
-inline Components find_components(const Network& network, bool both_ways) {
-  std::vector<std::pair<std::size_t, std::size_t>> arcs;
-  network.for_each_arc([&](Index from, Index to, double /*weight*/) {
-    arcs.emplace_back(from, to);
-    if (both_ways && network.directed()) {
-      arcs.emplace_back(to, from);
-    }
-  });
+/// The sets of nodes that can all reach one another along the direction of edges.
+///
+/// This is Tarjan's search. Boost.Graph's would add a second to every file that includes kmpc.
+inline Components strong_components(const Network& network) {
+  constexpr Index none = -1;
   const auto nodes = static_cast<std::size_t>(network.nodes());
-  const boost::compressed_sparse_row_graph<boost::directedS> graph(
-      boost::edges_are_unsorted_multi_pass, arcs.begin(), arcs.end(), nodes);
-  Components found{.of_node = std::vector<Index>(nodes)};
-  const auto count = boost::strong_components(
-      graph,
-      boost::make_iterator_property_map(found.of_node.begin(), get(boost::vertex_index, graph)));
-  found.sizes.resize(static_cast<std::size_t>(count));
-  for (const Index component : found.of_node) {
-    ++found.sizes[static_cast<std::size_t>(component)];
+  Components found{.of_node = std::vector<Index>(nodes, none)};
+  std::vector<Index> memory(3 * nodes, none);
+  Index* const component = found.of_node.data();
+  // A node's place among the open ones, the lowest place that it reaches, and its next arc.
+  Index* const place = memory.data();
+  Index* const lowest = place + nodes;
+  Index* const next_arc = lowest + nodes;
+  std::vector<Index> open;
+  std::vector<Index> path;
+  const auto enter = [&](Index node) {
+    place[node] = lowest[node] = std::ssize(open);
+    next_arc[node] = network.first_arc(node);
+    open.push_back(node);
+    path.push_back(node);
+  };
+  for (Index root = 0; root < network.nodes(); ++root) {
+    if (place[root] == none) {
+      enter(root);
+    }
+    while (!path.empty()) {
+      const Index node = path.back();
+      if (next_arc[node] < network.first_arc(node + 1)) {
+        // An arc to a new node is looked at again when the search comes back.
+        if (const Index to = network.target(next_arc[node]); place[to] == none) {
+          enter(to);
+        } else {
+          lowest[node] = component[to] == none ? std::min(lowest[node], lowest[to]) : lowest[node];
+          ++next_arc[node];
+        }
+        continue;
+      }
+      path.pop_back();
+      if (lowest[node] == place[node]) {
+        found.sizes.push_back(std::ssize(open) - place[node]);
+        for (; std::ssize(open) > place[node]; open.pop_back()) {
+          component[open.back()] = std::ssize(found.sizes) - 1;
+        }
+      }
+    }
   }
   return found;
 }
 
-}  // namespace detail
-
 /// The connected components, ignoring the direction of edges.
 inline Components components(const Network& network) {
-  return detail::find_components(network, true);
-}
-
-/// The sets of nodes that can all reach one another along the direction of edges.
-inline Components strong_components(const Network& network) {
-  return detail::find_components(network, false);
+  return strong_components(network.directed() ? Network(network.nodes(), network.edge_list())
+                                              : network);
 }
 
 }  // namespace kmpc

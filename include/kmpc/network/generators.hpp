@@ -7,6 +7,8 @@
 #include <unordered_set>
 #include <vector>
 
+#include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/function_ref.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/network/components.hpp"
@@ -33,8 +35,9 @@ inline Index pair_key(Index a, Index b, Index nodes) {
   return std::min(a, b) * nodes + std::max(a, b);
 }
 
-template <class Draw>
-Network draw_network(const RandomGraphOptions& options, const Draw& draw) {
+template <class = void>
+Network draw_network(const RandomGraphOptions& options,
+                     FunctionRef<std::vector<Edge>(RandomStream&)> draw) {
   require(options.nodes > 0, "nodes is ", options.nodes, ", but the graph must not be empty");
   require_at_least("edges", options.edges, options.connected ? options.nodes - 1 : 0);
   require_memory(80 * (static_cast<double>(options.edges) + static_cast<double>(options.nodes)),
@@ -53,6 +56,8 @@ Network draw_network(const RandomGraphOptions& options, const Draw& draw) {
   fail("none of ", attempts, " random graphs with ", options.nodes, " nodes and ", options.edges,
        " edges was connected; add edges, or set connected to false");
 }
+KMPC_PRECOMPILED(Network draw_network(const RandomGraphOptions&,
+                                      FunctionRef<std::vector<Edge>(RandomStream&)>));
 
 struct NearPair {
   double squared_distance;
@@ -61,7 +66,7 @@ struct NearPair {
 };
 
 /// Every pair of points in the unit square within `radius`, found through a grid of cells.
-inline std::vector<NearPair> pairs_within(const Eigen::Matrix2Xd& points, double radius) {
+inline std::vector<NearPair> pairs_within(const Matrix& points, double radius) {
   const auto side = static_cast<Index>(
       std::clamp(1 / radius, 1.0, std::sqrt(static_cast<double>(points.cols()))));
   const auto cell_of = [&](double x) { return static_cast<Index>(x * static_cast<double>(side)); };
@@ -73,7 +78,9 @@ inline std::vector<NearPair> pairs_within(const Eigen::Matrix2Xd& points, double
     for (Index i = std::max<Index>(x - 1, 0); i <= std::min(x + 1, side - 1); ++i) {
       for (Index j = std::max<Index>(y - 1, 0); j <= std::min(y + 1, side - 1); ++j) {
         for (const Index b : cells[static_cast<std::size_t>(i * side + j)]) {
-          const double squared = (points.col(a) - points.col(b)).squaredNorm();
+          const double across = points(0, a) - points(0, b);
+          const double up = points(1, a) - points(1, b);
+          const double squared = across * across + up * up;
           if (squared <= radius * radius) {
             pairs.push_back({squared, a, b});
           }
@@ -116,7 +123,8 @@ inline Network watts_strogatz(const RandomGraphOptions& options = {}, double rew
   return detail::draw_network(options, [&](RandomStream& random) {
     const Index nodes = options.nodes;
     std::unordered_set<Index> taken(static_cast<std::size_t>(options.edges));
-    Eigen::Matrix<Index, Eigen::Dynamic, 1> degree = decltype(degree)::Zero(nodes);
+    std::vector<Index> degrees(static_cast<std::size_t>(nodes));
+    Index* const degree = degrees.data();
     std::vector<Edge> edges;
     for (Index pair = 0; pair < options.edges; ++pair) {
       const Edge edge{pair % nodes, (pair % nodes + pair / nodes + 1) % nodes};
@@ -145,9 +153,9 @@ inline Network watts_strogatz(const RandomGraphOptions& options = {}, double rew
 /// Uniform points in the unit square, joined within the radius that gives the number of edges.
 inline Network random_geometric(const RandomGraphOptions& options = {}) {
   return detail::draw_network(options, [&](RandomStream& random) {
-    Eigen::Matrix2Xd points(2, options.nodes);
-    for (double& coordinate : points.reshaped()) {
-      coordinate = random.uniform();
+    Matrix points(2, options.nodes);
+    for (Index at = 0; at < points.size(); ++at) {
+      points(at) = random.uniform();
     }
     double radius = std::sqrt(2 * static_cast<double>(options.edges + 1) / std::numbers::pi) /
                     static_cast<double>(options.nodes);
@@ -156,8 +164,9 @@ inline Network random_geometric(const RandomGraphOptions& options = {}) {
       radius *= 1.15;
       pairs = detail::pairs_within(points, radius);
     }
-    std::ranges::nth_element(pairs, pairs.begin() + options.edges, {},
-                             &detail::NearPair::squared_distance);
+    std::nth_element(
+        pairs.begin(), pairs.begin() + options.edges, pairs.end(),
+        [](const auto& a, const auto& b) { return a.squared_distance < b.squared_distance; });
     std::vector<Edge> edges;
     for (auto pair = pairs.begin(); pair != pairs.begin() + options.edges; ++pair) {
       edges.push_back({pair->a, pair->b});

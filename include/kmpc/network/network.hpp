@@ -38,7 +38,8 @@ class Network {
  public:
   using Node = std::int32_t;
 
-  Network(Index nodes, const std::vector<Edge>& edges, const NetworkOptions& options = {}) {
+  [[gnu::noinline]] Network(Index nodes, const std::vector<Edge>& edges,
+                            const NetworkOptions& options = {}) {
     constexpr Index most = std::numeric_limits<Node>::max() / 2;
     detail::require(nodes > 0, "the graph is empty, but must have at least one node");
     detail::require(nodes <= most && std::ssize(edges) <= most, "the graph has ", nodes,
@@ -72,8 +73,8 @@ class Network {
   }
   /// The nodes that `node` can infect, in rising order.
   [[nodiscard]] std::span<const Node> neighbours(Index node) const {
-    return {lists_->targets.begin() + first_arc(node),
-            lists_->targets.begin() + first_arc(node + 1)};
+    return {lists_->targets.data() + first_arc(node),
+            static_cast<std::size_t>(first_arc(node + 1) - first_arc(node))};
   }
 
   /// Calls `visit(from, to, weight)` for every arc.
@@ -115,8 +116,10 @@ class Network {
     const Network incoming = reversed();
     Eigen::SparseMatrix<double, Eigen::RowMajor> matrix(nodes(), nodes());
     matrix.resizeNonZeros(arcs());
-    std::ranges::copy(incoming.lists_->offsets, matrix.outerIndexPtr());
-    std::ranges::copy(incoming.lists_->targets, matrix.innerIndexPtr());
+    std::copy(incoming.lists_->offsets.begin(), incoming.lists_->offsets.end(),
+              matrix.outerIndexPtr());
+    std::copy(incoming.lists_->targets.begin(), incoming.lists_->targets.end(),
+              matrix.innerIndexPtr());
     for (Index arc = 0; arc < arcs(); ++arc) {
       matrix.valuePtr()[arc] = incoming.weight(arc);
     }
@@ -195,7 +198,7 @@ class Network {
         offsets[node] = static_cast<Node>(targets.size());
         begin = end;
       }
-      if (std::ranges::all_of(weights, [](double weight) { return weight == 1; })) {
+      if (std::all_of(weights.begin(), weights.end(), [](double weight) { return weight == 1; })) {
         weights = std::vector<double>();
       }
     }
