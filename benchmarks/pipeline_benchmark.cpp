@@ -112,8 +112,9 @@ void add_to_regression(benchmark::State& state) {
   const detail::LiftedShape shape{201, 100, 100};
   detail::LiftedSums sums(shape, false);
   const Matrix samples = Matrix::Random(shape.rows(), 250);
+  const Vector roots = Vector::Ones(250);
   for ([[maybe_unused]] auto iteration : state) {
-    sums.add(samples, 250);
+    sums.add(samples, roots);
   }
   state.counters["flop"] = per_second(250.0 * (301 * (301 + 2 * 301) + 201 * (201 + 2 * 100)));
 }

@@ -129,20 +129,6 @@ TEST_CASE("A fit is the same on any threads and from a lazy source") {
   CHECK(fit(collect_snapshots(plant, sampling), 1) == fit(SimulatedSnapshots(plant, sampling), 3));
 }
 
-TEST_CASE("The Gram kernel matches a plain product at any size") {
-  RandomStream random(5);
-  for (int trial = 0; trial < 60; ++trial) {
-    const Index rows = 1 + random.below(60);
-    const Index leading = 1 + random.below(rows);
-    const Matrix padded = normal_matrix(rows + 2, 1 + random.below(300), random);
-    const auto samples = padded.middleRows(1, rows);
-    Matrix sums = Matrix::Ones(rows, leading);
-    detail::GramKernel::add(samples, sums);
-    const Matrix product = samples * samples.topRows(leading).transpose();
-    CHECK(max_difference(sums.array() - 1, product.triangularView<Eigen::Lower>()) < 1e-11);
-  }
-}
-
 /// Noisy samples of a linear system with three states and two inputs.
 struct LinearData {
   RandomStream random{6};

@@ -1,6 +1,6 @@
+#include "kmpc/core/detail/dense.hpp"
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "kmpc/model/bilinear_koopman.hpp"
-#include "kmpc/model/detail/dense.hpp"
 #include "kmpc/model/fixed_koopman.hpp"
 #include "kmpc/model/network_koopman.hpp"
 #include "kmpc/model/predict.hpp"

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "kmpc/core/detail/dense.hpp"
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "kmpc/identification/edmd.hpp"
-#include "kmpc/model/detail/dense.hpp"
 #include "support/matrices.hpp"
 
 namespace kmpc::testing {

@@ -1,6 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
+#include <tuple>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
@@ -19,6 +23,30 @@ struct Episode {
   Vector times{};
 };
 
+/// An episode unpacks as `auto [states, inputs]`.
+template <std::size_t index, class E>
+  requires std::is_same_v<std::remove_cvref_t<E>, Episode>
+constexpr auto&& get(E&& episode) {
+  return std::get<index>(
+      std::forward_as_tuple(std::forward<E>(episode).states, std::forward<E>(episode).inputs));
+}
+
+namespace detail {
+
+inline bool is_evenly_timed(const Episode& episode) {
+  // Times in a file are rounded.
+  constexpr double tolerance = 1e-3;
+  const Vector& times = episode.times;
+  for (Index k = 2; k < times.size(); ++k) {
+    if (std::abs((times[k] - times[k - 1]) / (times[1] - times[0]) - 1) > tolerance) {
+      return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace detail
+
 /// Every pair of consecutive states as a sample. No pair spans two episodes.
 inline Snapshots to_snapshots(const std::vector<Episode>& episodes) {
   detail::require(!episodes.empty(), "episodes is empty, but must hold an episode");
@@ -35,6 +63,8 @@ inline Snapshots to_snapshots(const std::vector<Episode>& episodes) {
     detail::require(input_size == 0 || steps == length || steps == length - 1, "episode ", index,
                     " has inputs at ", steps, " times, but its ", length, " states need ",
                     length - 1, " or ", length);
+    detail::require(detail::is_evenly_timed(episode), "episode ", index,
+                    " has uneven times, but snapshots are all one period long");
     samples += std::max<Index>(length - 1, 0);
     ++index;
   }
@@ -46,11 +76,13 @@ inline Snapshots to_snapshots(const std::vector<Episode>& episodes) {
   for (Index index = 0; const Episode& episode : episodes) {
     const Index first = std::ssize(data.episodes);
     if (const Index pairs = episode.states.cols() - 1; pairs > 0) {
-      data.states.middleCols(first, pairs) = episode.states.leftCols(pairs);
-      data.next.middleCols(first, pairs) = episode.states.rightCols(pairs);
-      if (input_size > 0) {
-        data.inputs.middleCols(first, pairs) = episode.inputs.leftCols(pairs);
-      }
+      const auto place = [&](Matrix& to, const Matrix& from, Index offset) {
+        detail::assign(detail::Block(to).middle_cols(first, pairs),
+                       detail::ConstBlock(from).middle_cols(offset, pairs));
+      };
+      place(data.states, episode.states, 0);
+      place(data.next, episode.states, 1);
+      place(data.inputs, episode.inputs, 0);
       data.episodes.resize(static_cast<std::size_t>(first + pairs), index);
     }
     ++index;
@@ -60,3 +92,9 @@ inline Snapshots to_snapshots(const std::vector<Episode>& episodes) {
 }
 
 }  // namespace kmpc
+
+template <>
+struct std::tuple_size<kmpc::Episode> : std::integral_constant<std::size_t, 2> {};
+
+template <std::size_t index>
+struct std::tuple_element<index, kmpc::Episode> : std::type_identity<kmpc::Matrix> {};

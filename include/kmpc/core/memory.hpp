@@ -1,7 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <fstream>
+#include <cstdio>
 #include <iomanip>
 #include <string_view>
 
@@ -16,8 +16,10 @@
 namespace kmpc::detail {
 
 /// The least of the machine's, the container's and the process's memory, in bytes.
-inline double memory_limit() {
-  double limit = infinity;
+[[gnu::noinline]] inline double memory_limit() {
+  // Where the system does not say, an absurd size must still be refused.
+  constexpr double beyond_any_machine = 1e13;
+  double limit = beyond_any_machine;
 #ifdef _SC_PHYS_PAGES
   limit = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   if (rlimit process{}; getrlimit(RLIMIT_AS, &process) == 0 && process.rlim_cur != RLIM_INFINITY) {
@@ -26,8 +28,11 @@ inline double memory_limit() {
 #endif
   for (const char* path :
        {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (double bytes = 0; std::ifstream(path) >> bytes) {
-      limit = std::min(limit, bytes);
+    if (std::FILE* file = std::fopen(path, "r")) {
+      if (unsigned long long bytes = 0; std::fscanf(file, "%llu", &bytes) == 1) {  // NOLINT
+        limit = std::min(limit, static_cast<double>(bytes));
+      }
+      std::fclose(file);
     }
   }
   return limit;
@@ -39,7 +44,8 @@ inline double dense_bytes(Index rows, Index cols) {
 }
 
 /// Throws TooLarge before `work` claims more memory than there is.
-inline void require_memory(double bytes, std::string_view work, std::string_view alternative) {
+[[gnu::noinline]] inline void require_memory(double bytes, std::string_view work,
+                                             std::string_view alternative) {
   constexpr double always_fits = 64e6;
   if (bytes <= always_fits) {
     return;

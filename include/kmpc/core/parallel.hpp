@@ -12,6 +12,8 @@
 #endif
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/function_ref.hpp"
 #include "kmpc/core/progress.hpp"
 
 namespace kmpc {
@@ -59,11 +61,14 @@ inline bool is_calling_thread() {
 #endif
 }
 
-/// Calls `body(local, task)` for every task. Each thread makes its own `local` with `make_local()`.
-/// After a failure no new task starts, and the exception of the lowest task is rethrown.
-template <class MakeLocal, class Body>
-void parallel_for_with(Index tasks, const MakeLocal& make_local, const Body& body,
-                       const ProgressCallback& progress = {}, std::string_view stage = {}) {
+/// Runs the tasks that are left, one after another, with the function that it is given.
+using TaskLoop = FunctionRef<void(FunctionRef<void(Index)>)>;
+
+/// Calls `work(loop)` once on each thread. After a failure no new task starts, and the exception of
+/// the lowest task is rethrown.
+template <class = void>
+void share_tasks(Index tasks, FunctionRef<void(TaskLoop)> work, const ProgressCallback& progress,
+                 std::string_view stage) {
   std::atomic<Index> next{0};
   std::atomic<Index> done{0};
   std::mutex failure_lock;
@@ -77,13 +82,14 @@ void parallel_for_with(Index tasks, const MakeLocal& make_local, const Body& bod
   {
     Index task = -1;
     try {
-      auto local = make_local();
-      while ((task = next++) < tasks) {
-        body(local, task);
-        if (const Index finished = ++done; finished < tasks && is_calling_thread()) {
-          report(progress, stage, finished, tasks);
+      work([&](FunctionRef<void(Index)> body) {
+        while ((task = next++) < tasks) {
+          body(task);
+          if (const Index finished = ++done; finished < tasks && is_calling_thread()) {
+            report(progress, stage, finished, tasks);
+          }
         }
-      }
+      });
     } catch (...) {
       next = tasks;
       const std::scoped_lock lock(failure_lock);
@@ -98,12 +104,24 @@ void parallel_for_with(Index tasks, const MakeLocal& make_local, const Body& bod
   }
   report(progress, stage, tasks, tasks);
 }
+KMPC_PRECOMPILED(void share_tasks(Index, FunctionRef<void(TaskLoop)>, const ProgressCallback&,
+                                  std::string_view));
 
-template <class Body>
-void parallel_for(Index tasks, const Body& body, const ProgressCallback& progress = {},
+/// Calls `body(local, task)` for every task. Each thread makes its own `local` with `make_local()`.
+template <class MakeLocal, class Body>
+void parallel_for_with(Index tasks, const MakeLocal& make_local, const Body& body,
+                       const ProgressCallback& progress = {}, std::string_view stage = {}) {
+  const auto work = [&](TaskLoop loop) {
+    auto local = make_local();
+    loop([&](Index task) { body(local, task); });
+  };
+  share_tasks(tasks, work, progress, stage);
+}
+
+template <class = void>
+void parallel_for(Index tasks, FunctionRef<void(Index)> body, const ProgressCallback& progress = {},
                   std::string_view stage = {}) {
-  parallel_for_with(
-      tasks, [] { return 0; }, [&](int /*local*/, Index task) { body(task); }, progress, stage);
+  share_tasks(tasks, [body](TaskLoop loop) { loop(body); }, progress, stage);
 }
 
 /// As parallel_for_with, and after each `body` calls `finish(local, task)`: for one task at a time,

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/core/types.hpp"
 
 namespace kmpc {
@@ -21,7 +22,7 @@ class PerEntry {
   /// The values as a vector of `size` entries. `name` is the option's name in an error message.
   [[nodiscard]] Vector expand(Index size, std::string_view name) const {
     if (is_shared_) {
-      return Vector::Constant(size, shared_);
+      return detail::filled(size, shared_);
     }
     detail::require_size(name, values_.size(), size);
     return values_;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/core/types.hpp"
 
 namespace kmpc {
@@ -28,7 +29,7 @@ struct Snapshots {
   [[nodiscard]] Index runs() const { return samples() == 0 ? 0 : next.cols() / samples(); }
 
   /// Throws unless the sizes agree. Costs nothing, since it does not look at the values.
-  void check_sizes() const {
+  [[gnu::noinline]] void check_sizes() const {
     detail::require(states.size() > 0, "snapshots.states is empty, but must hold a sample");
     if (input_size() > 0) {
       detail::require_shape("snapshots.inputs", inputs, input_size(), samples());
@@ -45,7 +46,7 @@ struct Snapshots {
   }
 
   /// Throws unless the sizes agree and every value is finite.
-  void validate() const {
+  [[gnu::noinline]] void validate() const {
     check_sizes();
     detail::require_finite("snapshots.states", states);
     detail::require_finite("snapshots.inputs", inputs);
@@ -54,18 +55,15 @@ struct Snapshots {
   }
 
   /// Copies `count` samples from `first` on into `block`, reusing its memory.
-  void read(Index first, Index count, Snapshots& block) const {
+  [[gnu::noinline]] void read(Index first, Index count, Snapshots& block) const {
     check_sizes();
     detail::require_range(first, count, samples());
-    block.states = states.middleCols(first, count);
-    block.inputs.resize(input_size(), count);
-    if (input_size() > 0) {
-      block.inputs = inputs.middleCols(first, count);
-    }
-    block.next = next.middleCols(first * runs(), count * runs());
+    detail::copy_columns(states, first, count, block.states);
+    detail::copy_columns(inputs, first, count, block.inputs);
+    detail::copy_columns(next, first * runs(), count * runs(), block.next);
     block.weights.resize(weights.size() > 0 ? count : 0);
     if (weights.size() > 0) {
-      block.weights = weights.segment(first, count);
+      std::copy_n(weights.data() + first, count, block.weights.data());
     }
     block.episodes.clear();
     if (!episodes.empty()) {
@@ -76,11 +74,17 @@ struct Snapshots {
   /// The mean end state of each sample.
   [[nodiscard]] Matrix mean_next() const {
     check_sizes();
-    Matrix mean = Matrix::Zero(state_size(), samples());
+    Matrix mean = detail::zeros(state_size(), samples());
     for (Index col = 0; col < next.cols(); ++col) {
-      mean.col(col / runs()) += next.col(col);
+      const Index sample = col / runs();
+      for (Index row = 0; row < next.rows(); ++row) {
+        mean(row, sample) += next(row, col);
+      }
     }
-    return mean / static_cast<double>(runs());
+    for (Index at = 0; at < mean.size(); ++at) {
+      mean(at) /= static_cast<double>(runs());
+    }
+    return mean;
   }
 };
 
@@ -112,6 +116,19 @@ void require_samples(const Source& source) {
   }
   require(source.state_size() > 0 && source.samples() > 0 && source.runs() > 0,
           "the snapshots are empty, but must hold a sample");
+}
+
+/// Fills the block's states and weights, without simulating if the source can.
+template <SnapshotSource Source>
+void read_starts(const Source& source, Index first, Index count, Snapshots& block) {
+  if constexpr (requires { source.read_starts(first, count, block); }) {
+    source.read_starts(first, count, block);
+  } else if constexpr (requires { source.read_states(first, count, block.states); }) {
+    source.read_states(first, count, block.states);
+    block.weights.resize(0);
+  } else {
+    source.read(first, count, block);
+  }
 }
 
 /// Reads a block, and names the sample if a value in it is not finite.

@@ -41,6 +41,8 @@ inline Episode embed(const Episode& episode, const Delays& delays) {
   const Index steps = episode.inputs.cols();
   detail::require(m == 0 || steps == length || steps == length - 1, "the episode has inputs at ",
                   steps, " times, but its ", length, " states need ", length - 1, " or ", length);
+  detail::require(detail::is_evenly_timed(episode),
+                  "the episode has uneven times, but a model steps by one period");
   const Index size = delays.size(n, m);
   const Index first = delays.depth();
   const Index times = std::max<Index>(length - first, 0);
@@ -50,15 +52,18 @@ inline Episode embed(const Episode& episode, const Delays& delays) {
   if (times == 0) {
     return delayed;
   }
+  const auto place = [&](Index row, const Matrix& from, Index lag) {
+    detail::assign(detail::Block(delayed.states).middle_rows(row, from.rows()),
+                   detail::ConstBlock(from).middle_cols(first - lag, times));
+  };
   for (Index lag = 0; lag <= delays.states; ++lag) {
-    delayed.states.middleRows(lag * n, n) = episode.states.middleCols(first - lag, times);
+    place(lag * n, episode.states, lag);
   }
   for (Index lag = 1; lag <= delays.inputs; ++lag) {
-    delayed.states.middleRows((delays.states + 1) * n + (lag - 1) * m, m) =
-        episode.inputs.middleCols(first - lag, times);
+    place((delays.states + 1) * n + (lag - 1) * m, episode.inputs, lag);
   }
   if (m > 0) {
-    delayed.inputs = episode.inputs.rightCols(steps - first);
+    detail::copy_columns(episode.inputs, first, steps - first, delayed.inputs);
   }
   return delayed;
 }
@@ -90,7 +95,7 @@ class DelayLine {
       : state_size_(state_size), input_size_(input_size) {
     detail::require_at_least("state_size", state_size, 1);
     detail::require_at_least("input_size", input_size, 0);
-    delayed_.setZero(delays.size(state_size, input_size));
+    delayed_ = detail::filled(delays.size(state_size, input_size), 0);
     split_ = (delays.states + 1) * state_size;
   }
 
@@ -99,7 +104,7 @@ class DelayLine {
   const Vector& observe(const VectorView& state) {
     detail::require_size("state", state.size(), state_size_);
     do {
-      push(delayed_.head(split_), state);
+      push(0, split_, state);
       ++observed_;
     } while (observed_ * state_size_ < split_);
     return delayed_;
@@ -109,15 +114,15 @@ class DelayLine {
   void apply(const VectorView& input) {
     detail::require_size("input", input.size(), input_size_);
     if (split_ < delayed_.size()) {
-      push(delayed_.tail(delayed_.size() - split_), input);
+      push(split_, delayed_.size(), input);
     }
   }
 
  private:
-  static void push(VectorRef line, const VectorView& newest) {
-    double* const end = line.data() + line.size();
-    std::shift_right(line.data(), end, newest.size());
-    line.head(newest.size()) = newest;
+  void push(Index first, Index last, const VectorView& newest) {
+    double* const line = delayed_.data();
+    std::copy_backward(line + first, line + last - newest.size(), line + last);
+    std::copy_n(newest.data(), newest.size(), line + first);
   }
 
   Index state_size_;

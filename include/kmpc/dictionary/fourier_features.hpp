@@ -5,6 +5,7 @@
 #include <numbers>
 #include <utility>
 
+#include "kmpc/core/detail/product.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/dictionary/dictionary.hpp"
@@ -31,11 +32,16 @@ class FourierFeatures {
     return phases_.size();
   }
 
+  template <class = void>
   void lift(const MatrixView& states, MatrixRef lifted) const {
     detail::require_lift_shape(*this, states, lifted);
-    lifted.noalias() = frequencies_ * states;
-    lifted = std::sqrt(2 / static_cast<double>(phases_.size())) *
-             (lifted.colwise() + phases_).array().cos();
+    detail::set_product(lifted, frequencies_, states);
+    const double amplitude = std::sqrt(2 / static_cast<double>(phases_.size()));
+    for (Index col = 0; col < lifted.cols(); ++col) {
+      for (Index k = 0; k < lifted.rows(); ++k) {
+        lifted(k, col) = amplitude * std::cos(lifted(k, col) + phases_[k]);
+      }
+    }
   }
 
  private:

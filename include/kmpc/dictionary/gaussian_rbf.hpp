@@ -16,34 +16,45 @@ namespace kmpc {
 class GaussianRBF {
  public:
   /// `centres` has a column for each centre.
-  GaussianRBF(Matrix centres, double width) : width_(width) {
-    detail::require_positive("width", width);
-    centres_ = std::make_shared<const detail::Centres>(std::move(centres));
-    if (const Matrix& points = this->centres();
-        points.rows() <= detail::BinaryGaussians::largest_state && points.minCoeff() >= 0 &&
-        points.maxCoeff() <= 1) {
-      binary_ = std::make_shared<const detail::BinaryGaussians>(points, width);
-    }
-  }
+  template <class = void>
+  GaussianRBF(Matrix centres, double width);
 
   [[nodiscard]] const Matrix& centres() const { return centres_->points(); }
   [[nodiscard]] double width() const { return width_; }
   [[nodiscard]] Index size(Index state_size) const { return centres_->count(state_size); }
 
-  void lift(const MatrixView& states, MatrixRef lifted) const {
-    detail::require_lift_shape(*this, states, lifted);
-    if (binary_ && binary_->lift(states, lifted)) {
-      return;
-    }
-    centres_->squared_distances(states, lifted);
-    lifted = (lifted.array() * (-0.5 / (width_ * width_))).exp();
-  }
+  template <class = void>
+  void lift(const MatrixView& states, MatrixRef lifted) const;
 
  private:
   std::shared_ptr<const detail::Centres> centres_;
   std::shared_ptr<const detail::BinaryGaussians> binary_;
   double width_;
 };
+
+template <class>
+GaussianRBF::GaussianRBF(Matrix centres, double width) : width_(width) {
+  detail::require_positive("width", width);
+  centres_ = std::make_shared<const detail::Centres>(std::move(centres));
+  if (detail::BinaryGaussians::suits(centres_->points())) {
+    binary_ = std::make_shared<const detail::BinaryGaussians>(centres_->points(), width);
+  }
+}
+KMPC_PRECOMPILED(GaussianRBF::GaussianRBF(Matrix, double));
+
+template <class Later>
+void GaussianRBF::lift(const MatrixView& states, MatrixRef lifted) const {
+  detail::require_lift_shape(*this, states, lifted);
+  if (binary_ && binary_->lift(states, lifted)) {
+    return;
+  }
+  centres_->squared_distances(states, lifted);
+  for (Index col = 0; col < lifted.cols(); ++col) {
+    Eigen::Map<detail::Late<Eigen::ArrayXd, Later>> values(&lifted(0, col), lifted.rows());
+    values = (values * (-0.5 / (width_ * width_))).exp();
+  }
+}
+KMPC_PRECOMPILED(void GaussianRBF::lift(const MatrixView&, MatrixRef) const);
 
 struct GaussianRBFOptions {
   /// The number of functions. Default: 200.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <tuple>
 #include <type_traits>
 #include <utility>
@@ -11,9 +12,10 @@ namespace kmpc {
 namespace detail {
 
 inline const Vector& zero_state(Index size) {
-  thread_local Vector zeros;
-  zeros.setZero(size);
-  return zeros;
+  thread_local Vector zero;
+  zero.resize(size);
+  std::fill_n(zero.data(), size, 0.0);
+  return zero;
 }
 
 }  // namespace detail

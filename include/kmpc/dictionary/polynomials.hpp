@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/dictionary/dictionary.hpp"
 
 namespace kmpc {
@@ -35,7 +36,7 @@ class Polynomials {
     return count_monomials(state_size + 1, degree_);
   }
 
-  void lift(const MatrixView& states, MatrixRef lifted) const {
+  void lift(const MatrixView& states, Late<MatrixRef, Polynomials> lifted) const {
     require_lift_shape(*this, states, lifted);
     if (states.cols() == 0) {
       return;  // An empty matrix has no address from which rows could be counted.

@@ -26,6 +26,7 @@ enum class Kernel : std::uint8_t {
 class RadialBasis {
  public:
   /// `centres` has a column for each centre: your own, or from kmeans or uniform_centres.
+  template <class = void>
   RadialBasis(Kernel kernel, Matrix centres, double width = 1)
       : kernel_(kernel),
         centres_(std::make_shared<const detail::Centres>(std::move(centres))),
@@ -38,35 +39,42 @@ class RadialBasis {
   [[nodiscard]] double width() const { return width_; }
   [[nodiscard]] Index size(Index state_size) const { return centres_->count(state_size); }
 
-  void lift(const MatrixView& states, MatrixRef lifted) const {
-    detail::require_lift_shape(*this, states, lifted);
-    centres_->squared_distances(states, lifted);
-    lifted /= width_ * width_;
-    const auto squared = lifted.array();
-    switch (kernel_) {
-      case Kernel::thin_plate:
-        lifted = 0.5 * squared * squared.max(std::numeric_limits<double>::min()).log();
-        break;
-      case Kernel::cubic:
-        lifted = squared * squared.sqrt();
-        break;
-      case Kernel::multiquadric:
-        lifted = (1 + squared).sqrt();
-        break;
-      case Kernel::inverse_multiquadric:
-        lifted = (1 + squared).sqrt().inverse();
-        break;
-      case Kernel::inverse_quadratic:
-        lifted = (1 + squared).inverse();
-        break;
-    }
-  }
+  template <class = void>
+  void lift(const MatrixView& states, MatrixRef lifted) const;
 
  private:
   Kernel kernel_;
   std::shared_ptr<const detail::Centres> centres_;
   double width_;
 };
+
+template <class Later>
+void RadialBasis::lift(const MatrixView& states, MatrixRef lifted) const {
+  detail::require_lift_shape(*this, states, lifted);
+  centres_->squared_distances(states, lifted);
+  for (Index col = 0; col < lifted.cols(); ++col) {
+    Eigen::Map<detail::Late<Eigen::ArrayXd, Later>> values(&lifted(0, col), lifted.rows());
+    values /= width_ * width_;
+    switch (kernel_) {
+      case Kernel::thin_plate:
+        values = 0.5 * values * values.max(std::numeric_limits<double>::min()).log();
+        break;
+      case Kernel::cubic:
+        values = values * values.sqrt();
+        break;
+      case Kernel::multiquadric:
+        values = (1 + values).sqrt();
+        break;
+      case Kernel::inverse_multiquadric:
+        values = (1 + values).sqrt().inverse();
+        break;
+      case Kernel::inverse_quadratic:
+        values = (1 + values).inverse();
+        break;
+    }
+  }
+}
+KMPC_PRECOMPILED(void RadialBasis::lift(const MatrixView&, MatrixRef) const);
 
 struct UniformCentresOptions {
   /// The number of centres. Default: 100.
@@ -86,7 +94,10 @@ inline Matrix uniform_centres(Index state_size, const UniformCentresOptions& opt
                          "holding the centres", "use fewer");
   const Vector lower = options.lower.expand(state_size, "lower");
   const Vector upper = options.upper.expand(state_size, "upper");
-  detail::require_non_negative("(upper - lower)", upper - lower);
+  for (Index i = 0; i < state_size; ++i) {
+    detail::require(std::isfinite(upper[i] - lower[i]) && lower[i] <= upper[i], "(upper - lower)[",
+                    i, "] is ", upper[i] - lower[i], ", but must be finite and not negative");
+  }
   RandomStream random(detail::seed_for(detail::Purpose::centres, options.seed));
   Matrix centres(state_size, options.centres);
   for (Index at = 0; at < centres.size(); ++at) {

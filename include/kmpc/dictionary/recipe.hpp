@@ -44,9 +44,8 @@ struct DictionaryRecipe {
 namespace detail {
 
 /// A source's start states, scaled if asked, as snapshots that stand still.
-template <SnapshotSource Source>
 struct ScaledStarts {
-  const Source* source;
+  const SnapshotView* source;
   std::optional<Scaling> scaling;
 
   [[nodiscard]] Index state_size() const { return source->state_size(); }
@@ -55,7 +54,7 @@ struct ScaledStarts {
   [[nodiscard]] Index runs() const { return 1; }
 
   void read(Index first, Index count, Snapshots& block) const {
-    read_starts(*source, first, count, block);
+    source->read_starts(first, count, block);
     if (scaling) {
       scaling->apply(block.states, block.states);
     }
@@ -65,21 +64,20 @@ struct ScaledStarts {
   }
 };
 
-template <SnapshotSource Source>
-ScaledStarts<Source> scaled_starts(const Source& source, const DictionaryRecipe& recipe) {
-  require_samples(source);
+template <class = void>
+ScaledStarts scaled_starts(const SnapshotView& source, const DictionaryRecipe& recipe) {
   return {&source, recipe.standardise ? std::optional(fit_scaling(source)) : std::nullopt};
 }
 
 /// The centres, in scaled units, and the spread of the states.
-template <SnapshotSource Source>
-Clustering place_centres(const ScaledStarts<Source>& starts, const DictionaryRecipe& recipe) {
+template <class = void>
+Clustering place_centres(const ScaledStarts& starts, const DictionaryRecipe& recipe) {
   const bool radial = recipe.gaussians || !recipe.kernels.empty();
   if (radial && recipe.centres.size() == 0 && !recipe.uniform_centres) {
     return kmeans(starts, {.centres = recipe.count, .seed = recipe.seed});
   }
-  const StateSummary summary = summarise_states(starts);
-  Clustering placed{.variance = summary.deviation.squaredNorm()};
+  const StateSummary summary = summarise_states(SnapshotView(starts));
+  Clustering placed{.variance = summary.variance()};
   if (recipe.centres.size() > 0) {
     require_shape("centres", recipe.centres, starts.state_size(), recipe.centres.cols());
     placed.centres = starts.scaling ? (*starts.scaling)(recipe.centres) : recipe.centres;
@@ -92,23 +90,12 @@ Clustering place_centres(const ScaledStarts<Source>& starts, const DictionaryRec
   return placed;
 }
 
-}  // namespace detail
-
-/// The rbf_width of the start states, after standardising if the recipe asks for that.
-template <SnapshotSource Source>
-double default_width(const Source& source, const DictionaryRecipe& recipe) {
-  const auto summary = detail::summarise_states(detail::scaled_starts(source, recipe));
-  return rbf_width({.variance = summary.deviation.squaredNorm()});
-}
-
-/// The recipe's functions, in the order of its fields, with scaling, centres and width taken from
-/// the start states.
-template <SnapshotSource Source>
-RuntimeDictionary make_dictionary(const Source& source, const DictionaryRecipe& recipe) {
-  detail::require_at_least("count", recipe.count, 0);
-  detail::require(!recipe.monomials || !recipe.hermite,
-                  "monomials and Hermite polynomials span the same functions; choose one");
-  const auto starts = detail::scaled_starts(source, recipe);
+template <class = void>
+RuntimeDictionary follow_recipe(const SnapshotView& source, const DictionaryRecipe& recipe) {
+  require_at_least("count", recipe.count, 0);
+  require(!recipe.monomials || !recipe.hermite,
+          "monomials and Hermite polynomials span the same functions; choose one");
+  const auto starts = scaled_starts(source, recipe);
   std::vector<RuntimeDictionary::Part> parts;
   const auto add = [&](auto functions) { parts.push_back({std::move(functions), starts.scaling}); };
   const bool polynomials = recipe.monomials || recipe.hermite;
@@ -122,7 +109,7 @@ RuntimeDictionary make_dictionary(const Source& source, const DictionaryRecipe& 
     recipe.hermite ? add(Hermite(recipe.degree)) : add(Monomials(recipe.degree));
   }
   if (recipe.count > 0 && (recipe.gaussians || recipe.fourier || !recipe.kernels.empty())) {
-    const Clustering placed = detail::place_centres(starts, recipe);
+    const Clustering placed = place_centres(starts, recipe);
     const double width = recipe.width.value_or(rbf_width(placed));
     if (recipe.gaussians) {
       add(GaussianRBF(placed.centres, width));
@@ -135,8 +122,26 @@ RuntimeDictionary make_dictionary(const Source& source, const DictionaryRecipe& 
                                   {.features = recipe.count, .width = width, .seed = recipe.seed}));
     }
   }
-  detail::require(!parts.empty(), "the recipe names no function, but a dictionary must have one");
+  require(!parts.empty(), "the recipe names no function, but a dictionary must have one");
   return RuntimeDictionary(std::move(parts));
+}
+KMPC_PRECOMPILED(RuntimeDictionary follow_recipe(const SnapshotView&, const DictionaryRecipe&));
+
+}  // namespace detail
+
+/// The rbf_width of the start states, after standardising if the recipe asks for that.
+template <SnapshotSource Source>
+double default_width(const Source& source, const DictionaryRecipe& recipe) {
+  const SnapshotView view(source);
+  const detail::ScaledStarts starts = detail::scaled_starts(view, recipe);
+  return rbf_width({.variance = detail::summarise_states(SnapshotView(starts)).variance()});
+}
+
+/// The recipe's functions, in the order of its fields, with scaling, centres and width taken from
+/// the start states.
+template <SnapshotSource Source>
+RuntimeDictionary make_dictionary(const Source& source, const DictionaryRecipe& recipe) {
+  return detail::follow_recipe(SnapshotView(source), recipe);
 }
 
 }  // namespace kmpc

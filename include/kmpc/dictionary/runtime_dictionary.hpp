@@ -80,25 +80,8 @@ class RuntimeDictionary {
     return total;
   }
 
-  void lift(const MatrixView& states, MatrixRef lifted) const {
-    detail::require_lift_shape(*this, states, lifted);
-    if (states.cols() == 0) {
-      return;  // An empty matrix has no address from which rows could be counted.
-    }
-    Index first = 0;
-    for (const Part& part : parts_) {
-      const auto lift_part = [&](const auto& functions) {
-        MatrixRef rows = lifted.middleRows(first, functions.size(states.rows()));
-        if (part.scaling) {
-          detail::lift_scaled(functions, *part.scaling, states, rows);
-        } else {
-          functions.lift(states, rows);
-        }
-        first += rows.rows();
-      };
-      std::visit(lift_part, part.functions);
-    }
-  }
+  template <class = void>
+  void lift(const MatrixView& states, MatrixRef lifted) const;
 
  private:
   static void require_scaled_once(bool outer, bool inner) {
@@ -126,5 +109,27 @@ class RuntimeDictionary {
 
   std::vector<Part> parts_;
 };
+
+template <class>
+void RuntimeDictionary::lift(const MatrixView& states, MatrixRef lifted) const {
+  detail::require_lift_shape(*this, states, lifted);
+  if (states.cols() == 0) {
+    return;  // An empty matrix has no address from which rows could be counted.
+  }
+  Index first = 0;
+  for (const Part& part : parts_) {
+    const auto lift_part = [&](const auto& functions) {
+      MatrixRef rows = lifted.middleRows(first, functions.size(states.rows()));
+      if (part.scaling) {
+        detail::lift_scaled(functions, *part.scaling, states, rows);
+      } else {
+        functions.lift(states, rows);
+      }
+      first += rows.rows();
+    };
+    std::visit(lift_part, part.functions);
+  }
+}
+KMPC_PRECOMPILED(void RuntimeDictionary::lift(const MatrixView&, MatrixRef) const);
 
 }  // namespace kmpc

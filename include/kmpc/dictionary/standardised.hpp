@@ -1,8 +1,12 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "kmpc/core/parallel.hpp"
+#include "kmpc/core/snapshot_view.hpp"
 #include "kmpc/core/snapshots.hpp"
 #include "kmpc/dictionary/dictionary.hpp"
 
@@ -14,8 +18,8 @@ class Scaling {
   Scaling(Vector mean, Vector scale) : mean_(std::move(mean)), scale_(std::move(scale)) {
     detail::require_finite("mean", mean_);
     detail::require_size("scale", scale_.size(), mean_.size());
-    for (const double entry : scale_) {
-      detail::require_positive("an entry of scale", entry);
+    for (Index i = 0; i < scale_.size(); ++i) {
+      detail::require_positive("an entry of scale", scale_[i]);
     }
   }
 
@@ -32,7 +36,11 @@ class Scaling {
   void apply(const MatrixView& states, MatrixRef scaled) const {
     detail::require_shape("states", states, mean_.size(), states.cols());
     detail::require_shape("scaled", scaled, mean_.size(), states.cols());
-    scaled = (states.colwise() - mean_).array().colwise() / scale_.array();
+    for (Index col = 0; col < states.cols(); ++col) {
+      for (Index row = 0; row < states.rows(); ++row) {
+        scaled(row, col) = (states(row, col) - mean_[row]) / scale_[row];
+      }
+    }
   }
 
  private:
@@ -42,59 +50,54 @@ class Scaling {
 
 namespace detail {
 
-/// Fills the block's states and weights, without simulating if the source can.
-template <SnapshotSource Source>
-void read_starts(const Source& source, Index first, Index count, Snapshots& block) {
-  if constexpr (requires { source.read_starts(first, count, block); }) {
-    source.read_starts(first, count, block);
-  } else if constexpr (requires { source.read_states(first, count, block.states); }) {
-    source.read_states(first, count, block.states);
-    block.weights.resize(0);
-  } else {
-    source.read(first, count, block);
-  }
-}
-
 /// Of the start states whose weight is not zero.
 struct StateSummary {
   Vector mean{};
   Vector deviation{};
   Vector lowest{};
   Vector highest{};
+
+  /// The mean squared distance from the mean.
+  [[nodiscard]] double variance() const {
+    return std::inner_product(deviation.data(), deviation.data() + deviation.size(),
+                              deviation.data(), 0.0);
+  }
 };
 
-template <SnapshotSource Source>
-StateSummary summarise_states(const Source& source) {
-  require_samples(source);
+template <class = void>
+StateSummary summarise_states(const SnapshotView& source) {
   const Index size = source.state_size();
-  StateSummary summary{Vector::Zero(size), Vector::Zero(size), Vector::Constant(size, infinity),
-                       Vector::Constant(size, -infinity)};
+  StateSummary summary{filled(size, 0), filled(size, 0), filled(size, infinity),
+                       filled(size, -infinity)};
   const Blocks blocks{0, source.samples(), samples_per_block(source)};
   Snapshots block;
-  Vector change(size);
   double total = 0;
   for (Index index = 0; index < blocks.count(); ++index) {
-    read_starts(source, blocks.first(index), blocks.length(index), block);
+    source.read_starts(blocks.first(index), blocks.length(index), block);
     require_non_negative("the weights", block.weights);
     for (Index i = 0; i < block.samples(); ++i) {
-      const auto state = block.states.col(i);
-      require(state.allFinite(), "the state of sample ", blocks.first(index) + i,
+      const double* state = &block.states(0, i);
+      require(all_finite(state, size), "the state of sample ", blocks.first(index) + i,
               " holds NaN or infinity, but must be finite");
-      if (const double weight = block.weights.size() > 0 ? block.weights[i] : 1; weight > 0) {
+      const double weight = block.weights.size() > 0 ? block.weights[i] : 1;
+      total += weight;
+      for (Index k = 0; k < size && weight > 0; ++k) {
         // Welford's update, so that a large offset costs no digits.
-        total += weight;
-        change = state - summary.mean;
-        summary.mean += weight / total * change;
-        summary.deviation += weight * change.cwiseProduct(state - summary.mean);
-        summary.lowest = summary.lowest.cwiseMin(state);
-        summary.highest = summary.highest.cwiseMax(state);
+        const double change = state[k] - summary.mean[k];
+        summary.mean[k] += weight / total * change;
+        summary.deviation[k] += weight * change * (state[k] - summary.mean[k]);
+        summary.lowest[k] = std::min(summary.lowest[k], state[k]);
+        summary.highest[k] = std::max(summary.highest[k], state[k]);
       }
     }
   }
   require(total > 0, "no sample has a positive weight, so there is nothing to learn from");
-  summary.deviation = (summary.deviation / total).cwiseMax(0).cwiseSqrt();
+  for (Index k = 0; k < size; ++k) {
+    summary.deviation[k] = std::sqrt(std::max(summary.deviation[k] / total, 0.0));
+  }
   return summary;
 }
+KMPC_PRECOMPILED(StateSummary summarise_states(const SnapshotView&));
 
 /// Each D has its own buffer, so that dictionaries can nest. It grows only for a larger batch.
 template <Dictionary D>
@@ -104,7 +107,7 @@ void lift_scaled(const D& dictionary, const Scaling& scaling, const MatrixView& 
   if (buffer.size() < states.size()) {
     buffer.resize(states.size());
   }
-  Eigen::Map<Matrix> scaled(buffer.data(), states.rows(), states.cols());
+  Eigen::Map<Late<Matrix, D>> scaled(buffer.data(), states.rows(), states.cols());
   scaling.apply(states, scaled);
   dictionary.lift(MatrixView(scaled), lifted);
 }
@@ -115,8 +118,10 @@ void lift_scaled(const D& dictionary, const Scaling& scaling, const MatrixView& 
 /// entry that never changes is only shifted.
 template <SnapshotSource Source>
 Scaling fit_scaling(const Source& source) {
-  const detail::StateSummary summary = detail::summarise_states(source);
-  return {summary.mean, (summary.deviation.array() > 0).select(summary.deviation, 1)};
+  detail::StateSummary summary = detail::summarise_states(SnapshotView(source));
+  Vector& scale = summary.deviation;
+  std::replace(scale.data(), scale.data() + scale.size(), 0.0, 1.0);
+  return {std::move(summary.mean), std::move(scale)};
 }
 
 /// A dictionary applied to the scaled state. A model on it takes and predicts the original units.

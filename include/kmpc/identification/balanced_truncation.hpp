@@ -31,19 +31,19 @@ class BalancedTruncation {
     const Index inputs = full.input_size();
     detail::require(balancing_.as_trained || inputs > 0,
                     "as_trained is false, but the model has no inputs to drive it");
-    Matrix drive = detail::times(full.b(), full.b().transpose());
+    Matrix drive = detail::times(full.b(), detail::transposed(full.b()));
     if (balancing_.as_trained) {
-      const Matrix& moments = fit.statistics.regressor_moments;
-      drive = moments.topLeftCorner(size, size);
-      drive += detail::congruent(full.b(), moments.bottomRightCorner(inputs, inputs));
+      const detail::ConstBlock moments = fit.statistics.regressor_moments;
+      drive = detail::congruent(full.b(), moments.block(size, size, inputs, inputs));
+      detail::add_multiple(drive, 1, moments.block(0, 0, size, size));
     }
     const Matrix a = detail::without_growth(full);
     const detail::Projection projection = detail::balance(
         detail::gramian(a, drive, balancing_.horizon),
-        detail::gramian(a.transpose(), detail::times(full.c().transpose(), full.c()),
-                        balancing_.horizon),
+        detail::gramian(detail::transposed(a),
+                        detail::times(detail::transposed(full.c()), full.c()), balancing_.horizon),
         options_, "the Hankel matrix");
-    return {full.dictionary(), detail::project(full, projection)};
+    return {full.dictionary(), detail::project(full.system(), projection)};
   }
 
  private:

@@ -22,12 +22,15 @@ class BilinearEDMD {
     const Index inputs = source.input_size();
     detail::require(inputs > 0, "the snapshots have no inputs, but a bilinear model needs one");
     return detail::fit_lifted(
-        source, dictionary, true, options_, [&](detail::LiftedSolution found) {
+        SnapshotView(source), dictionary, true, options_, [&](detail::LiftedSolution found) {
           const Index order = found.dynamics.rows();
+          const auto columns = [&](Index first, Index count) {
+            return detail::copy_of(detail::ConstBlock(found.dynamics).middle_cols(first, count));
+          };
           return BilinearFit<D>{{dictionary,
-                                 {.a = found.dynamics.leftCols(order),
-                                  .b = found.dynamics.middleCols(order, inputs),
-                                  .n = found.dynamics.rightCols(order * inputs),
+                                 {.a = columns(0, order),
+                                  .b = columns(order, inputs),
+                                  .n = columns(order + inputs, order * inputs),
                                   .c = std::move(found.output)}},
                                 std::move(found.statistics)};
         });

@@ -25,18 +25,19 @@ class FeedThroughReducer {
     // Each period shows at most as many modes as the state has entries.
     const Index periods = std::clamp<Index>(options_.rank, 3, std::max<Index>(size, 3));
     const detail::Projection projection = detail::balance(
-        fit.statistics.regressor_moments.topLeftCorner(size, size),
+        detail::ConstBlock(fit.statistics.regressor_moments).block(0, 0, size, size),
         detail::gramian(detail::transposed(detail::without_growth(full)),
-                        detail::times(next_output.transpose(), next_output), periods),
+                        detail::times(detail::transposed(next_output), next_output), periods),
         options_, "the path from state to state");
-    LinearSystem system = detail::project(full, projection);
+    LinearSystem system = detail::project(full.system(), projection);
 
     // C A_r = (C A)_r, since C acts on the next reduced state. Then C B_r + D = (C B) of the full.
-    const Matrix wanted = detail::times(next_output, projection.expand).transpose();
-    system.c = detail::solve_root({system.a.transpose(), wanted}, 0).coefficients;
-    system.d = detail::times(full.c(), full.b()) - detail::times(system.c, system.b);
+    const Matrix wanted = detail::transposed(detail::times(next_output, projection.expand));
+    system.c = detail::solve_root({detail::transposed(system.a), wanted}, 0).coefficients;
+    system.d = detail::times(full.c(), full.b());
+    detail::add_product(system.d, -1, system.c, system.b);
     if (full.d().size() > 0) {
-      system.d += full.d();
+      detail::add_multiple(system.d, 1, full.d());
     }
     return {full.dictionary(), std::move(system)};
   }

@@ -1,10 +1,14 @@
 #pragma once
 
 #include <concepts>
+#include <cstddef>
 #include <optional>
+#include <tuple>
 #include <type_traits>
+#include <utility>
 
 #include "kmpc/core/snapshots.hpp"
+#include "kmpc/identification/fit_checks.hpp"
 #include "kmpc/model/model.hpp"
 
 namespace kmpc {
@@ -18,6 +22,22 @@ struct Fit {
   /// The error, in percent, of one-period predictions of the mean end states of samples that were
   /// kept out of a trial fit. It includes the noise of those means. Empty if none were kept out.
   std::optional<double> held_out_error{};
+  /// Whether the model can be trusted.
+  FitChecks checks{};
+
+  /// A fit unpacks as `auto [model, statistics, held_out_error]`.
+  template <std::size_t index>
+  [[nodiscard]] auto& get() & {
+    return std::get<index>(std::tie(model, statistics, held_out_error));
+  }
+  template <std::size_t index>
+  [[nodiscard]] const auto& get() const& {
+    return std::get<index>(std::tie(model, statistics, held_out_error));
+  }
+  template <std::size_t index>
+  [[nodiscard]] auto&& get() && {
+    return std::move(get<index>());
+  }
 };
 
 /// `identify(snapshots, dictionary)` returns a Fit. D is the kind of dictionary that it works with.
@@ -43,3 +63,10 @@ struct NoReducer {
 };
 
 }  // namespace kmpc
+
+template <class M, class Statistics>
+struct std::tuple_size<kmpc::Fit<M, Statistics>> : std::integral_constant<std::size_t, 3> {};
+
+template <std::size_t index, class M, class Statistics>
+struct std::tuple_element<index, kmpc::Fit<M, Statistics>>
+    : std::tuple_element<index, std::tuple<M, Statistics, std::optional<double>>> {};

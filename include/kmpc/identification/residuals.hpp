@@ -22,8 +22,8 @@ Vector eigenpair_residuals(const Fit<M, EDMDStatistics>& fit, const Spectrum& of
   detail::require_size("each eigenfunction", of_model.coefficients.cols(), system.a.rows());
 
   // The error of z_next is P g - K f, for the regressors f and the mean lifted end states g.
-  Matrix projection = Matrix::Identity(functions, functions);
-  Matrix gain(system.a.rows(), statistics.regressor_moments.rows());
+  Matrix projection = detail::identity(functions);
+  detail::Late<Matrix, M> gain(system.a.rows(), statistics.regressor_moments.rows());
   if constexpr (requires { system.projection; }) {
     projection = system.projection.size() > 0 ? system.projection : projection;
     detail::require_shape("the projection", projection, system.a.rows(), functions);
@@ -34,25 +34,28 @@ Vector eigenpair_residuals(const Fit<M, EDMDStatistics>& fit, const Spectrum& of
                          system.a.cols() + system.b.cols() + system.n.cols());
     gain << system.a, system.b, system.n;
   }
-  const Matrix cross =
-      detail::times(detail::times(projection, statistics.cross_moments), gain.transpose());
   Matrix errors = detail::congruent(projection, statistics.target_moments);
-  errors += detail::congruent(gain, statistics.regressor_moments);
-  errors -= 2 * cross;
+  detail::add_multiple(errors, 1, detail::congruent(gain, statistics.regressor_moments));
+  detail::add_product(errors, -2, detail::times(projection, statistics.cross_moments),
+                      detail::ConstBlock(gain).t());
   const Matrix sizes = detail::congruent(
-      projection, statistics.regressor_moments.topLeftCorner(functions, functions));
+      projection,
+      detail::ConstBlock(statistics.regressor_moments).block(0, 0, functions, functions));
+  Matrix diagonal = detail::zeros(sizes.rows(), sizes.cols());
+  detail::assign(detail::Block(diagonal).diagonal(), detail::ConstBlock(sizes).diagonal());
 
   const auto mean_squares = [&](const Matrix& moments) {
-    Vector sums = Vector::Zero(of_model.coefficients.rows());
-    for (const Matrix& part :
-         {Matrix(of_model.coefficients.real()), Matrix(of_model.coefficients.imag())}) {
-      sums += detail::congruent(part, moments).diagonal();
+    Vector sums = detail::filled(of_model.coefficients.rows(), 0);
+    for (const bool imaginary : {false, true}) {
+      const Matrix products =
+          detail::congruent(detail::part_of(of_model.coefficients, imaginary), moments);
+      detail::add_multiple(sums, 1, detail::ConstBlock(products).diagonal());
     }
     return sums;
   };
   Vector residuals = mean_squares(errors);
   const Vector size = mean_squares(sizes);
-  const Vector without_cancelling = mean_squares(sizes.diagonal().asDiagonal());
+  const Vector without_cancelling = mean_squares(diagonal);
   for (Index j = 0; j < residuals.size(); ++j) {
     const bool vanishes = size[j] <= 1e-14 * without_cancelling[j];
     residuals[j] = vanishes ? infinity : std::sqrt(std::abs(residuals[j]) / size[j]);

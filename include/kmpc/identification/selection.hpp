@@ -4,6 +4,7 @@
 #include <cmath>
 #include <concepts>
 #include <map>
+#include <numeric>
 #include <optional>
 #include <string>
 #include <utility>
@@ -11,7 +12,6 @@
 
 #include "kmpc/identification/detail/held_out.hpp"
 #include "kmpc/identification/snapshot_view.hpp"
-#include "kmpc/model/detail/dense.hpp"
 #include "kmpc/model/predict.hpp"
 
 namespace kmpc {
@@ -34,86 +34,96 @@ class HoldOut {
   template <class Source>
     requires std::constructible_from<SnapshotView, Source>
   explicit HoldOut(Source&& source, const HoldOutOptions& options = {})
-      : training_(std::forward<Source>(source)),
-        scored_(options.scored_states.value_or(training_.state_size())) {
-    detail::require(options.share > 0 && options.share <= 0.5, "share is ", options.share,
-                    ", but must be above 0 and at most 0.5");
-    detail::require(scored_ >= 1 && scored_ <= training_.state_size(), "scored_states is ", scored_,
-                    ", but must be between 1 and ", training_.state_size());
-    detail::require_at_least("the number of samples to split", training_.samples(), 2);
-    split(options.share);
-    size_ = size_of_cases();
+      : training_(std::forward<Source>(source)) {
+    split(options);
   }
 
   [[nodiscard]] const SnapshotView& training() const { return training_; }
   /// The held-out samples, each with its mean end state.
-  [[nodiscard]] const Snapshots& cases() const { return cases_; }
+  [[nodiscard]] const Snapshots& cases() const { return held_.cases; }
 
   /// The error of the model's predictions one period ahead, in percent of the held-out end states
   /// or, if those are all zero, of typical training states.
   template <Model M>
   [[nodiscard]] double error(const M& model) const {
-    return score(predict(model, cases_.states, cases_.inputs));
+    return 100 * held_.distance(predict(model, cases().states, cases().inputs)) / size_;
+  }
+
+  /// The same for the model that `fit(training)` returns. Empty if that throws InvalidArgument:
+  /// all the data may yet bear what a part of them cannot.
+  template <class FitModel>
+  [[nodiscard]] std::optional<double> trial_error(const FitModel& fit) const {
+    try {
+      return error(fit(training_));
+    } catch (const InvalidArgument&) {
+      return std::nullopt;
+    }
   }
 
   /// The error of predicting that nothing changes, which a useful model must beat.
-  [[nodiscard]] double persistence_error() const { return score(cases_.states); }
+  [[nodiscard]] double persistence_error() const { return naive_.persistence; }
+
+  /// Compares a model that has this error with the naive forecasts.
+  void check(double error, FitChecks& checks) const { checks.compare(error, naive_); }
 
  private:
-  [[nodiscard]] double weighted_norm(const Matrix& states) const {
-    const Matrix scored = detail::transposed(states.topRows(scored_));
-    return detail::scale_rows(cases_.weights.cwiseSqrt(), scored).norm();
-  }
-
-  [[nodiscard]] double size_of_cases() const {
-    if (const double size = weighted_norm(cases_.next); size > 0) {
-      return size;
-    }
-    const detail::StateSummary typical = detail::summarise_states(training_);
-    const double size =
-        std::hypot(typical.mean.head(scored_).norm(), typical.deviation.head(scored_).norm());
-    return size > 0 ? size * std::sqrt(cases_.weights.sum()) : 1;
-  }
-
-  [[nodiscard]] double score(const Matrix& predicted) const {
-    const double error = 100 * weighted_norm(predicted - cases_.next) / size_;
-    return std::isnan(error) ? infinity : error;
-  }
-
-  void split(double share) {
-    const Index samples = training_.samples();
-    const Index wanted =
-        std::max<Index>(1, static_cast<Index>(share * static_cast<double>(samples)));
-    const std::vector<Index>& episodes = training_.episodes;
-    std::map<Index, Index> lengths;
-    for (const Index episode : episodes) {
-      ++lengths[episode];
-    }
-    std::map<Index, bool> is_held;
-    Index count = 0;
-    for (auto at = lengths.rbegin(); at != lengths.rend() && count < wanted; ++at) {
-      is_held[at->first] = 3 * (count + at->second) <= 2 * samples;
-      count += is_held[at->first] ? at->second : 0;
-    }
-    std::vector<Index> kept;
-    std::vector<Index> held;
-    for (Index i = 0; i < samples; ++i) {
-      const bool hold = 4 * count >= wanted ? is_held[episodes[static_cast<std::size_t>(i)]]
-                                            : i >= samples - wanted;
-      (hold ? held : kept).push_back(i);
-    }
-    const SnapshotView part = training_.subset(held);
-    cases_ = detail::mean_cases(part, 0);
-    cases_.episodes = part.episodes;
-    detail::require(cases_.weights.sum() > 0, "no held-out sample has a positive weight");
-    training_ = training_.subset(kept);
-  }
+  template <class = void>
+  void split(const HoldOutOptions& options);
 
   SnapshotView training_;
-  Snapshots cases_;
-  Index scored_;
+  detail::HeldOutCases held_;
   double size_ = 1;
+  NaiveErrors naive_;
 };
+
+template <class Later>
+void HoldOut::split(const HoldOutOptions& options) {
+  const Index scored = options.scored_states.value_or(training_.state_size());
+  const Index samples = training_.samples();
+  detail::require(options.share > 0 && options.share <= 0.5, detail::field("share"), " is ",
+                  options.share, ", but must be above 0 and at most 0.5");
+  detail::require(scored >= 1 && scored <= training_.state_size(), detail::field("scored_states"),
+                  " is ", scored, ", but must be between 1 and ", training_.state_size());
+  detail::require_at_least("the number of samples to split", samples, 2);
+  const Index wanted =
+      std::max<Index>(1, static_cast<Index>(options.share * static_cast<double>(samples)));
+  const std::vector<Index>& episodes = training_.episodes;
+  std::map<detail::Late<Index, Later>, Index> lengths;
+  for (const Index episode : episodes) {
+    ++lengths[episode];
+  }
+  // From here on, only the episodes that are held out have a length.
+  Index count = 0;
+  for (auto at = lengths.rbegin(); at != lengths.rend(); ++at) {
+    at->second = count < wanted && 3 * (count + at->second) <= 2 * samples ? at->second : 0;
+    count += at->second;
+  }
+  std::vector<Index> kept;
+  std::vector<Index> held;
+  for (Index i = 0; i < samples; ++i) {
+    const bool hold = 4 * count >= wanted ? lengths[episodes[static_cast<std::size_t>(i)]] > 0
+                                          : i >= samples - wanted;
+    (hold ? held : kept).push_back(i);
+  }
+  const SnapshotView part = training_.subset(held);
+  held_ = detail::hold_out(part, 0);
+  held_.cases.episodes = part.episodes;
+  held_.scored = scored;
+  const Vector& weights = held_.cases.weights;
+  const double weight = std::accumulate(weights.data(), weights.data() + weights.size(), 0.0);
+  detail::require(weight > 0, "no held-out sample has a positive weight");
+  training_ = training_.subset(kept);
+
+  const detail::StateSummary typical = detail::summarise_states(training_);
+  size_ = held_.size();
+  if (size_ == 0) {
+    const double square = detail::dot(typical.mean.data(), typical.mean.data(), scored) +
+                          detail::dot(typical.deviation.data(), typical.deviation.data(), scored);
+    size_ = square > 0 ? std::sqrt(square * weight) : 1;
+  }
+  naive_ = held_.naive_errors(typical.mean, size_);
+}
+KMPC_PRECOMPILED(void HoldOut::split(const HoldOutOptions&));
 
 /// What `select_settings` chooses. The function that fits gives each field its meaning.
 struct Settings {
@@ -164,9 +174,10 @@ Selection select_settings(const HoldOut& data, const SelectionOptions& options,
   Selection selection;
   std::string failure = "no trial has a finite error";
   const auto attempt = [&](const Settings& settings) {
-    if (const auto done = std::ranges::find(selection.trials, settings, &Trial::settings);
-        done != selection.trials.end()) {
-      return *done;
+    for (const Trial& done : selection.trials) {
+      if (done.settings == settings) {
+        return done;
+      }
     }
     Trial trial{settings};
     try {
@@ -185,8 +196,9 @@ Selection select_settings(const HoldOut& data, const SelectionOptions& options,
       least = std::min(least, line.emplace_back(attempt(settings)).error);
     }
     if (least < infinity) {
-      selection.best = *std::ranges::find_if(
-          line, [&](const Trial& trial) { return trial.error <= least * (1 + options.tolerance); });
+      selection.best = *std::find_if(line.begin(), line.end(), [&](const Trial& trial) {
+        return trial.error <= least * (1 + options.tolerance);
+      });
     }
   };
   selection.best = attempt({.size = options.sizes.empty() ? 0 : options.sizes.back(),

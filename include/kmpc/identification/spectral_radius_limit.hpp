@@ -17,7 +17,7 @@ namespace detail {
 /// The Schur basis there is orthonormal, so shrinking one diagonal block adds no more than it must.
 template <class Dense>
 Dense shrink_eigenvalues(const Dense& a, const Dense& moments, double radius) {
-  const MomentRoot whitening(moments, 1e-12);
+  const MomentRoot whitening = moment_root(moments, 1e-12);
   const Eigen::RealSchur<Dense> schur(times(times(whitening.inverse, a), whitening.root));
   require_converged(schur);
   const Dense& t = schur.matrixT();
@@ -53,6 +53,7 @@ Dense limit_radius(const Dense& a, const Dense& moments, double radius) {
   }
   return limited;
 }
+KMPC_PRECOMPILED(Matrix limit_radius(const Matrix&, const Matrix&, double));
 
 }  // namespace detail
 
@@ -76,18 +77,19 @@ class SpectralRadiusLimit {
     LinearSystem system = model.system();
     const Index size = fit.model.lifted_size();
     const Index inputs = model.input_size();
-    const Matrix& moments = fit.statistics.regressor_moments;
-    Matrix of_states = moments.topLeftCorner(size, size);
-    Matrix with_inputs = moments.bottomLeftCorner(inputs, size);
+    const detail::ConstBlock moments = fit.statistics.regressor_moments;
+    Matrix of_states = detail::copy_of(moments.block(0, 0, size, size));
+    Matrix with_inputs = detail::copy_of(moments.block(0, size, size, inputs));
     if (model.is_reduced()) {
       of_states = detail::congruent(system.projection, of_states);
-      with_inputs = detail::times(with_inputs, system.projection.transpose());
+      with_inputs = detail::times(system.projection, with_inputs);
     }
     system.a = detail::limit_radius(model.a(), of_states, radius_);
     if (inputs > 0 && system.a != model.a()) {
-      const Matrix lost = detail::times(with_inputs, detail::transposed(model.a() - system.a));
-      const Matrix of_inputs = moments.bottomRightCorner(inputs, inputs);
-      system.b += detail::solve_root(detail::root_of_gram(of_inputs, lost), 0).coefficients;
+      const Matrix lost = detail::times(Matrix(model.a() - system.a), with_inputs);
+      const detail::RootForm form =
+          detail::root_of_gram(moments.block(size, size, inputs, inputs), lost);
+      detail::add_multiple(system.b, 1, detail::solve_root(form, 0).coefficients);
     }
     return {model.dictionary(), std::move(system)};
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -24,7 +25,8 @@ class StreamingEDMD {
       : dictionary_(std::move(dictionary)),
         options_(std::move(options)),
         shape_(checked_shape(state_size, input_size)),
-        sums_(shape_, options_.regression.method != LeastSquares::normal_equations),
+        totals_{{shape_, options_.regression.method != LeastSquares::normal_equations},
+                {state_size, input_size}},
         waiting_{.states = Matrix(state_size, batch),
                  .inputs = Matrix(input_size, batch),
                  .next = Matrix(state_size, batch),
@@ -34,9 +36,9 @@ class StreamingEDMD {
   template <SnapshotSource Source>
   void add(const Source& source) {
     require_sizes("the snapshots have ", source.state_size(), source.input_size());
-    detail::LiftedSums sums = all_sums();
-    absorb(SnapshotView(source), sums, options_.regression.progress);
-    replace_sums(std::move(sums));
+    Totals totals = all_totals();
+    absorb(SnapshotView(source), totals, options_.regression.progress);
+    replace_totals(std::move(totals));
     samples_ += source.samples();
   }
 
@@ -51,11 +53,11 @@ class StreamingEDMD {
     detail::require_finite("the lifted state", lift(dictionary_, state));
     detail::require_finite("the lifted next state", lift(dictionary_, next));
     if (waiting_count_ == batch) {
-      replace_sums(all_sums());
+      replace_totals(all_totals());
     }
-    waiting_.states.col(waiting_count_) = state;
-    waiting_.inputs.col(waiting_count_) = input;
-    waiting_.next.col(waiting_count_) = next;
+    detail::assign(detail::Block(waiting_.states).col(waiting_count_), state);
+    detail::assign(detail::Block(waiting_.inputs).col(waiting_count_), input);
+    detail::assign(detail::Block(waiting_.next).col(waiting_count_), next);
     waiting_.weights[waiting_count_++] = weight;
     ++samples_;
   }
@@ -64,15 +66,25 @@ class StreamingEDMD {
   /// Both must have the same dictionary.
   void merge(const StreamingEDMD& other) {
     require_sizes("the other stream has ", other.shape_.state_size, other.shape_.input_size);
-    detail::LiftedSums sums = all_sums();
-    sums.merge(other.all_sums());
-    replace_sums(std::move(sums));
+    Totals totals = all_totals();
+    const Totals theirs = other.all_totals();
+    totals.sums.merge(theirs.sums);
+    totals.inputs.merge(theirs.inputs);
+    replace_totals(std::move(totals));
     samples_ += other.samples_;
   }
 
   /// The fit to the samples so far, which a Reducer accepts. More can be added afterwards.
   [[nodiscard]] EDMDFit<D> fit() const {
-    return detail::to_linear_fit(dictionary_, *all_sums().solve(options_.regression, false));
+    const Totals totals = all_totals();
+    EDMDFit<D> result =
+        detail::to_linear_fit(dictionary_, *totals.sums.solve(options_.regression, false));
+    // Under forgetting, the moments are those of the samples that are still remembered.
+    const double remembered =
+        std::min(static_cast<double>(samples_), 1 / (1 - options_.forgetting));
+    result.checks.unidentified_inputs = totals.inputs.unidentified(
+        result.statistics.regressor_moments, shape_.functions, static_cast<Index>(remembered));
+    return result;
   }
 
   /// The number of samples that were added.
@@ -81,6 +93,11 @@ class StreamingEDMD {
  private:
   /// Single samples wait until there are this many, since a QR update has a large fixed cost.
   static constexpr Index batch = 256;
+
+  struct Totals {
+    detail::Late<detail::LiftedSums, D> sums;
+    detail::InputMoments<detail::Late<void, D>> inputs;
+  };
 
   [[nodiscard]] detail::LiftedShape checked_shape(Index state_size, Index input_size) const {
     detail::require_at_least("state_size", state_size, 1);
@@ -98,31 +115,31 @@ class StreamingEDMD {
                     shape_.state_size, " and ", shape_.input_size);
   }
 
-  void absorb(const SnapshotView& view, detail::LiftedSums& sums,
-              const ProgressCallback& progress) const {
-    sums.scale_weights(std::pow(options_.forgetting, static_cast<double>(view.samples())));
-    detail::accumulate(view.discounted(options_.forgetting), dictionary_, shape_, 0, view.samples(),
-                       sums, progress);
+  void absorb(const SnapshotView& view, Totals& totals, const ProgressCallback& progress) const {
+    totals.sums.scale_weights(std::pow(options_.forgetting, static_cast<double>(view.samples())));
+    detail::accumulate(view.discounted(options_.forgetting), detail::lift_by(dictionary_), shape_,
+                       0, view.samples(), totals.sums, progress);
+    totals.inputs.merge(detail::gather_input_moments<detail::Late<void, D>>(view));
   }
 
-  [[nodiscard]] detail::LiftedSums all_sums() const {
-    detail::LiftedSums sums = sums_;
+  [[nodiscard]] Totals all_totals() const {
+    Totals totals = totals_;
     if (waiting_count_ > 0) {
       const Snapshots waiting = slice(waiting_, 0, waiting_count_);
-      absorb(SnapshotView(waiting), sums, {});
+      absorb(SnapshotView(waiting), totals, {});
     }
-    return sums;
+    return totals;
   }
 
-  void replace_sums(detail::LiftedSums sums) {
-    sums_ = std::move(sums);
+  void replace_totals(Totals totals) {
+    totals_ = std::move(totals);
     waiting_count_ = 0;
   }
 
   D dictionary_;
   StreamingOptions options_;
   detail::LiftedShape shape_;
-  detail::LiftedSums sums_;
+  Totals totals_;
   Snapshots waiting_;
   Index waiting_count_ = 0;
   Index samples_ = 0;

@@ -1,7 +1,8 @@
 #pragma once
 
-#include <Eigen/Eigenvalues>
+#include <algorithm>
 #include <limits>
+#include <numeric>
 #include <optional>
 
 #include "kmpc/identification/edmd.hpp"
@@ -24,34 +25,56 @@ namespace detail {
 inline Index choose_rank(const Vector& energies, const ReducerOptions& options, const char* what) {
   const double noise =
       energies[0] * static_cast<double>(energies.size()) * std::numeric_limits<double>::epsilon();
-  const Index available = (energies.array() > noise).count();
+  const Index available = std::count_if(energies.data(), energies.data() + energies.size(),
+                                        [&](double energy) { return energy > noise; });
   Index rank = options.rank;
   if (options.energy) {
-    require(*options.energy > 0 && *options.energy <= 1, "energy is ", *options.energy,
+    require(*options.energy > 0 && *options.energy <= 1, field("energy"), " is ", *options.energy,
             ", but must be above 0 and at most 1");
-    const double wanted = *options.energy * energies.head(available).sum();
-    for (rank = 1; rank < available && energies.head(rank).sum() < wanted;) {
+    double left =
+        *options.energy * std::accumulate(energies.data(), energies.data() + available, 0.0);
+    for (rank = 1; rank < available && (left -= energies[rank - 1]) > 0;) {
       ++rank;
     }
   }
   require_at_least("rank", rank, 1);
-  require(rank <= available, "rank is ", rank, ", but must not exceed ", available,
+  require(rank <= available, field("rank"), " is ", rank, ", but must not exceed ", available,
           ", the numerical rank of ", what);
   return rank;
 }
 
 /// The eigenvectors of a positive semidefinite matrix with the largest eigenvalues. The largest
 /// entry of each is positive, so that the result does not depend on the solver's choice of sign.
-inline Matrix leading_modes(const Matrix& moments, const ReducerOptions& options,
-                            const char* what) {
-  const Eigen::SelfAdjointEigenSolver<Matrix> solver(moments);
-  const Index rank = choose_rank(solver.eigenvalues().reverse(), options, what);
-  Matrix modes = solver.eigenvectors().rightCols(rank).rowwise().reverse();
-  for (auto mode : modes.colwise()) {
-    mode *= mode.maxCoeff() >= -mode.minCoeff() ? 1 : -1;
+template <class = void>
+Matrix leading_modes(const Matrix& moments, const ReducerOptions& options, const char* what) {
+  require_finite(what, moments);
+  const SymmetricEigen eigen = symmetric_eigen(moments);
+  Matrix modes(moments.rows(), choose_rank(eigen.values, options, what));
+  for (Index k = 0; k < modes.cols(); ++k) {
+    const double* mode = &eigen.vectors(0, k);
+    const auto extremes = std::minmax_element(mode, mode + modes.rows());
+    assign(Block(modes).col(k), ConstBlock(eigen.vectors).col(k),
+           *extremes.second >= -*extremes.first ? 1 : -1);
   }
   return modes;
 }
+KMPC_PRECOMPILED(Matrix leading_modes(const Matrix&, const ReducerOptions&, const char*));
+
+/// The reduced state is `reduce` z, and z is about `expand` times that.
+struct Projection {
+  Matrix reduce{};
+  Matrix expand{};
+};
+
+template <class = void>
+LinearSystem project(const LinearSystem& full, const Projection& projection) {
+  return {.a = times(times(projection.reduce, full.a), projection.expand),
+          .b = times(projection.reduce, full.b),
+          .c = times(full.c, projection.expand),
+          .d = full.d,
+          .projection = projection.reduce};
+}
+KMPC_PRECOMPILED(LinearSystem project(const LinearSystem&, const Projection&));
 
 template <Dictionary D>
 void require_full_fit(const EDMDFit<D>& fit) {
@@ -73,13 +96,8 @@ class SVDReducer {
     detail::require_full_fit(fit);
     const Matrix modes =
         detail::leading_modes(fit.statistics.target_moments, options_, "the lifted end states");
-    const LinearKoopman<D>& full = fit.model;
-    return {full.dictionary(),
-            {.a = modes.transpose() * full.a() * modes,
-             .b = modes.transpose() * full.b(),
-             .c = full.c() * modes,
-             .d = full.d(),
-             .projection = modes.transpose()}};
+    return {fit.model.dictionary(),
+            detail::project(fit.model.system(), {detail::transposed(modes), modes})};
   }
 
  private:

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/product.hpp"
 #include "kmpc/dictionary/dictionary.hpp"
 #include "kmpc/model/model.hpp"
 
@@ -49,12 +50,12 @@ class BilinearKoopman {
   void advance(const VectorView& lifted, const VectorView& input, VectorRef lifted_next,
                VectorRef state_next) const {
     detail::require_advance_sizes(*this, lifted, input, lifted_next, state_next);
-    lifted_next.noalias() = system_.a * lifted;
-    lifted_next.noalias() += system_.b * input;
+    detail::set_product(lifted_next, system_.a, lifted);
+    detail::add_product(lifted_next, 1, system_.b, input);
     for (Index j = 0; j < input_size(); ++j) {
-      lifted_next.noalias() += input[j] * coupling(j) * lifted;
+      detail::add_product(lifted_next, input[j], coupling(j), lifted);
     }
-    state_next.noalias() = system_.c * lifted_next;
+    detail::set_product(state_next, system_.c, lifted_next);
   }
 
   /// Allocates one buffer the first time that a thread calls it.
@@ -72,16 +73,16 @@ class BilinearKoopman {
     if (buffer.size() < 2 * order) {
       buffer.resize(2 * order);
     }
-    VectorRef total = buffer.head(order);
-    VectorRef coupled = buffer.segment(order, order);
-    total = lifted_next_gradient;
-    total.noalias() += system_.c.transpose() * state_next_gradient;
-    lifted_gradient.noalias() = system_.a.transpose() * total;
-    input_gradient.noalias() = system_.b.transpose() * total;
+    const detail::Block total(buffer.data(), order, 1, 1, 0);
+    const detail::Block coupled(buffer.data() + order, order, 1, 1, 0);
+    detail::assign(total, lifted_next_gradient);
+    detail::add_product(total, 1, detail::ConstBlock(system_.c).t(), state_next_gradient);
+    detail::set_product(lifted_gradient, detail::ConstBlock(system_.a).t(), total);
+    detail::set_product(input_gradient, detail::ConstBlock(system_.b).t(), total);
     for (Index j = 0; j < input_size(); ++j) {
-      coupled.noalias() = coupling(j).transpose() * total;
-      lifted_gradient += input[j] * coupled;
-      input_gradient[j] += coupled.dot(lifted);
+      detail::set_product(coupled, coupling(j).t(), total);
+      detail::add_multiple(lifted_gradient, input[j], coupled);
+      input_gradient[j] += detail::dot(coupled.data, lifted.data(), order);
     }
   }
 
@@ -91,8 +92,8 @@ class BilinearKoopman {
     detail::require_finite(name, matrix);
   }
 
-  [[nodiscard]] auto coupling(Index input) const {
-    return system_.n.middleCols(input * lifted_size(), lifted_size());
+  [[nodiscard]] detail::ConstBlock coupling(Index input) const {
+    return detail::ConstBlock(system_.n).middle_cols(input * lifted_size(), lifted_size());
   }
 
   D dictionary_;

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/product.hpp"
 #include "kmpc/dictionary/dictionary.hpp"
 #include "kmpc/model/model.hpp"
 
@@ -67,19 +68,19 @@ class LinearKoopman {
     if (buffer.size() < system_.projection.cols()) {
       buffer.resize(system_.projection.cols());
     }
-    VectorRef functions = buffer.head(system_.projection.cols());
-    dictionary_.lift(MatrixView(state), MatrixRef(functions));
-    lifted.noalias() = system_.projection * functions;
+    const Index functions = system_.projection.cols();
+    dictionary_.lift(MatrixView(state), MatrixRef(Eigen::Map<Matrix>(buffer.data(), functions, 1)));
+    detail::set_product(lifted, system_.projection, {buffer.data(), functions, 1, 1, 0});
   }
 
   void advance(const VectorView& lifted, const VectorView& input, VectorRef lifted_next,
                VectorRef state_next) const {
     detail::require_advance_sizes(*this, lifted, input, lifted_next, state_next);
-    lifted_next.noalias() = system_.a * lifted;
-    lifted_next.noalias() += system_.b * input;
-    state_next.noalias() = system_.c * lifted_next;
+    detail::set_product(lifted_next, system_.a, lifted);
+    detail::add_product(lifted_next, 1, system_.b, input);
+    detail::set_product(state_next, system_.c, lifted_next);
     if (system_.d.size() > 0) {
-      state_next.noalias() += system_.d * input;
+      detail::add_product(state_next, 1, system_.d, input);
     }
   }
 

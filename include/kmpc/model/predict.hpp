@@ -1,8 +1,11 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/block.hpp"
+#include "kmpc/core/memory.hpp"
 #include "kmpc/core/parallel.hpp"
 #include "kmpc/core/snapshots.hpp"
 #include "kmpc/model/model.hpp"
@@ -25,7 +28,8 @@ void propagate(const M& model, const VectorView& start, Index periods, Propagati
                const InputAt& input_at, const Keep& keep) {
   Vector lifted(model.lifted_size());
   Vector lifted_next(model.lifted_size());
-  Vector state = start;
+  Vector state(start.size());
+  assign(state, start);
   for (Index k = 0; k < periods; ++k) {
     if (k == 0 || propagation == Propagation::relifted) {
       model.lift(state, VectorRef(lifted));
@@ -47,11 +51,15 @@ Matrix predict_trajectory(const M& model, const VectorView& state, const MatrixV
   detail::require_shape("inputs", inputs, model.input_size(), inputs.cols());
   detail::require_finite("state", state);
   detail::require_finite("inputs", inputs);
+  detail::require_memory(2 * detail::dense_bytes(model.state_size(), inputs.cols()),
+                         "holding the trajectory", "predict fewer periods");
   Matrix trajectory(model.state_size(), inputs.cols());
   detail::propagate(
       model, state, inputs.cols(), propagation,
-      [&](Index k) { return inputs.rows() > 0 ? Vector(inputs.col(k)) : Vector(); },
-      [&](Index k, const Vector& expected) { trajectory.col(k) = expected; });
+      [&](Index k) { return detail::column_of(inputs, k); },
+      [&](Index k, const Vector& expected) {
+        detail::assign(detail::Block(trajectory).col(k), expected);
+      });
   return trajectory;
 }
 
@@ -76,11 +84,13 @@ Matrix predict(const M& model, const MatrixView& states, const MatrixView& input
   detail::require_finite("inputs", inputs);
   Matrix ends(states.rows(), states.cols());
   detail::parallel_for(states.cols(), [&](Index i) {
-    const Vector input = inputs.size() > 0 ? Vector(inputs.col(i)) : Vector();
+    const Vector input = detail::column_of(inputs, i);
     detail::propagate(
-        model, states.col(i), options.periods, options.propagation,
+        model, detail::column_of(states, i), options.periods, options.propagation,
         [&](Index /*k*/) -> const Vector& { return input; },
-        [&](Index /*k*/, const Vector& expected) { ends.col(i) = expected; });
+        [&](Index /*k*/, const Vector& expected) {
+          detail::assign(detail::Block(ends).col(i), expected);
+        });
   });
   return ends;
 }
@@ -88,8 +98,16 @@ Matrix predict(const M& model, const MatrixView& states, const MatrixView& input
 /// 100 |predicted - actual| / |actual|, in the Frobenius norm. Zero if the two are equal.
 inline double relative_error(const MatrixView& predicted, const MatrixView& actual) {
   detail::require_shape("predicted", predicted, actual.rows(), actual.cols());
-  const double distance = (predicted - actual).norm();
-  return distance == 0 ? 0 : 100 * distance / actual.norm();
+  double distance = 0;
+  double size = 0;
+  for (Index col = 0; col < actual.cols(); ++col) {
+    for (Index row = 0; row < actual.rows(); ++row) {
+      const double miss = predicted(row, col) - actual(row, col);
+      distance += miss * miss;
+      size += actual(row, col) * actual(row, col);
+    }
+  }
+  return distance == 0 ? 0 : 100 * std::sqrt(distance / size);
 }
 
 /// The relative error of the model's predictions of the mean end states of `cases`.
@@ -97,12 +115,14 @@ template <Model M>
 double prediction_error(const M& model, const Snapshots& cases,
                         const PredictOptions& options = {}) {
   cases.validate();
-  const Matrix predicted = predict(model, cases.states, cases.inputs, options);
-  if (cases.weights.size() == 0) {
-    return relative_error(predicted, cases.mean_next());
+  Matrix predicted = predict(model, cases.states, cases.inputs, options);
+  Matrix actual = cases.mean_next();
+  for (Index i = 0; i < cases.weights.size(); ++i) {
+    for (const detail::Block& ends : {detail::Block(predicted), detail::Block(actual)}) {
+      detail::assign(ends.col(i), ends.col(i), std::sqrt(cases.weights[i]));
+    }
   }
-  const Vector scale = cases.weights.cwiseSqrt();
-  return relative_error(predicted * scale.asDiagonal(), cases.mean_next() * scale.asDiagonal());
+  return relative_error(predicted, actual);
 }
 
 }  // namespace kmpc

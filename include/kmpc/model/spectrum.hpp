@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Eigenvalues>
-#include <Eigen/QR>
 #include <algorithm>
 #include <cmath>
 #include <complex>
@@ -10,7 +9,7 @@
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
-#include "kmpc/model/detail/dense.hpp"
+#include "kmpc/core/detail/dense.hpp"
 #include "kmpc/model/model.hpp"
 
 // Everything here is a template, so that only programs that ask for eigenvalues compile the solver.
@@ -48,8 +47,9 @@ std::tuple<Matrix, Matrix> dynamics_and_output(const M& model) {
 
 /// Replaces A by S^-1 A S, whose rows and columns have like lengths, and returns the diagonal of S.
 /// Without it, functions in very different units would cost the eigenvalues their digits.
-inline Vector equilibrate(Matrix& a) {
-  Vector scale = Vector::Ones(a.rows());
+template <class Dense>
+Vector equilibrate(Dense& a) {
+  Vector scale = filled(a.rows(), 1);
   for (int sweep = 0, changes = 1; sweep < 50 && changes > 0; ++sweep) {
     changes = 0;
     for (Index i = 0; i < a.rows(); ++i) {
@@ -66,12 +66,14 @@ inline Vector equilibrate(Matrix& a) {
   return scale;
 }
 
-inline std::vector<Index> by_falling_modulus(const Eigen::VectorXcd& values) {
+template <class Values>
+std::vector<Index> by_falling_modulus(const Values& values) {
   std::vector<Index> order(static_cast<std::size_t>(values.size()));
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, [&](Index j) {
+  const auto key = [&](Index j) {
     return std::tuple(-std::abs(values[j]), -values[j].real(), -values[j].imag(), j);
-  });
+  };
+  std::sort(order.begin(), order.end(), [&](Index i, Index j) { return key(i) < key(j); });
   return order;
 }
 
@@ -94,6 +96,7 @@ Eigen::VectorXcd sorted_eigenvalues(Dense a) {
   }
   return values;
 }
+KMPC_PRECOMPILED(Eigen::VectorXcd sorted_eigenvalues(Matrix));
 
 template <class Dense>
 Spectrum decompose(const Dense& a, const Dense& c) {
@@ -103,18 +106,22 @@ Spectrum decompose(const Dense& a, const Dense& c) {
   require_converged(solver);
   // Real columns: p for a real eigenvalue, and p, q for a pair with the left eigenvectors p +- i q.
   // With C = M V', the state is m_p p'z + m_q q'z, so the pair's modes are (m_p -+ i m_q) / 2.
-  const Matrix& vectors = solver.pseudoEigenvectors();
-  const Matrix left = scale_rows(scale, vectors);
+  const Dense& vectors = solver.pseudoEigenvectors();
+  const Dense left = scale_rows(scale, vectors);
   Vector to_unit(a.rows());
   for (Index j = 0; j < a.rows(); ++j) {
     to_unit[j] = 1 / vectors.col(j).norm();
   }
-  const Eigen::ColPivHouseholderQR<Dense> qr(transposed(scale_rows(to_unit, transposed(vectors))));
-  const Matrix modes =
-      scale_rows(to_unit, qr.solve(scale_rows(scale.cwiseInverse(), transposed(c))));
+  Dense units = vectors;
+  scale_each_row(Block(units).t(), to_unit);
+  Dense outputs = transposed(c);
+  for (Index i = 0; i < a.rows(); ++i) {
+    outputs.row(i) /= scale[i];
+  }
+  const Matrix modes = scale_rows(to_unit, solve_least_squares(units, outputs));
 
-  Spectrum result{Eigen::VectorXcd(a.rows()), Eigen::MatrixXcd::Zero(c.rows(), a.rows()),
-                  Eigen::MatrixXcd::Zero(a.rows(), a.rows())};
+  Spectrum result{Eigen::VectorXcd(a.rows()), Eigen::MatrixXcd(c.rows(), a.rows()),
+                  Eigen::MatrixXcd(a.rows(), a.rows())};
   for (Index at = 0; const Index j : by_falling_modulus(solver.eigenvalues())) {
     const std::complex<double> value = result.values[at] = solver.eigenvalues()[j];
     const bool is_pair = value.imag() != 0;
@@ -132,6 +139,14 @@ Spectrum decompose(const Dense& a, const Dense& c) {
     ++at;
   }
   return result;
+}
+KMPC_PRECOMPILED(Spectrum decompose(const Matrix&, const Matrix&));
+
+/// The real parts of the entries, or with `imaginary` the others.
+inline ConstBlock part_of(const Eigen::MatrixXcd& values, bool imaginary) {
+  const auto* parts = reinterpret_cast<const double*>(values.data());
+  return {parts + (imaginary && parts != nullptr ? 1 : 0), values.rows(), values.cols(), 2,
+          2 * values.rows()};
 }
 
 }  // namespace detail
@@ -161,13 +176,13 @@ Eigen::MatrixXcd eigenfunctions(const M& model, const Spectrum& of_model,
   detail::require_shape("states", states, model.state_size(), states.cols());
   detail::require_finite("states", states);
   detail::require_size("each eigenfunction", of_model.coefficients.cols(), model.lifted_size());
-  Matrix lifted(model.lifted_size(), states.cols());
+  detail::Late<Matrix, M> lifted(model.lifted_size(), states.cols());
   for (Index i = 0; i < states.cols(); ++i) {
-    model.lift(states.col(i), VectorRef(lifted.col(i)));
+    model.lift(detail::column_of(states, i), VectorRef(lifted.col(i)));
   }
-  Eigen::MatrixXcd values(of_model.coefficients.rows(), states.cols());
-  values.real() = detail::times(of_model.coefficients.real(), lifted);
-  values.imag() = detail::times(of_model.coefficients.imag(), lifted);
+  detail::Late<Eigen::MatrixXcd, M> values(of_model.coefficients.rows(), states.cols());
+  values.real() = detail::times(detail::part_of(of_model.coefficients, false), lifted);
+  values.imag() = detail::times(detail::part_of(of_model.coefficients, true), lifted);
   return values;
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
-#include <cmath>
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
 #include <type_traits>
 
 #include "kmpc/core/types.hpp"
@@ -36,20 +38,25 @@ struct BasicBlock {
   BasicBlock(const BasicBlock<Other>& other)
       : BasicBlock(other.data, other.rows, other.cols, other.row_step, other.col_step) {}
 
-  Scalar& operator()(Index row, Index col) const { return data[row * row_step + col * col_step]; }
+  Scalar& operator()(Index i, Index j) const { return data[i * row_step + j * col_step]; }
 
   [[nodiscard]] BasicBlock t() const { return {data, cols, rows, col_step, row_step}; }
 
-  [[nodiscard]] BasicBlock block(Index row, Index col, Index height, Index width) const {
+  [[nodiscard]] BasicBlock block(Index top, Index left, Index height, Index width) const {
     // An empty matrix has no address to count from.
-    return {height > 0 && width > 0 ? &(*this)(row, col) : data, height, width, row_step, col_step};
+    return {height > 0 && width > 0 ? &(*this)(top, left) : data, height, width, row_step,
+            col_step};
   }
-  [[nodiscard]] BasicBlock middle_rows(Index row, Index height) const {
-    return block(row, 0, height, cols);
+  [[nodiscard]] BasicBlock middle_rows(Index top, Index height) const {
+    return block(top, 0, height, cols);
   }
-  [[nodiscard]] BasicBlock middle_cols(Index col, Index width) const {
-    return block(0, col, rows, width);
+  [[nodiscard]] BasicBlock middle_cols(Index left, Index width) const {
+    return block(0, left, rows, width);
   }
+  [[nodiscard]] BasicBlock diagonal() const {
+    return {data, std::min(rows, cols), 1, row_step + col_step, 0};
+  }
+  [[nodiscard]] BasicBlock row(Index index) const { return middle_rows(index, 1); }
   [[nodiscard]] BasicBlock col(Index index) const { return middle_cols(index, 1); }
 };
 
@@ -58,7 +65,12 @@ using ConstBlock = BasicBlock<const double>;
 
 /// to = factor from.
 [[gnu::noinline]] inline void assign(const Block& to, const ConstBlock& from, double factor = 1) {
+  const bool is_copy = factor == 1 && to.row_step == 1 && from.row_step == 1 && to.rows > 0;
   for (Index col = 0; col < to.cols; ++col) {
+    if (is_copy) {
+      std::memmove(&to(0, col), &from(0, col), static_cast<std::size_t>(to.rows) * sizeof(double));
+      continue;
+    }
     for (Index row = 0; row < to.rows; ++row) {
       to(row, col) = factor * from(row, col);
     }
@@ -79,15 +91,36 @@ using ConstBlock = BasicBlock<const double>;
   return copy;
 }
 
+/// A copy of one column. Empty for a matrix without rows, whatever its number of columns.
+inline Vector column_of(const ConstBlock& from, Index col) {
+  Vector column(from.rows);
+  assign(column, from.col(col));
+  return column;
+}
+
+/// Makes `to` a copy of some columns, reusing its memory.
+inline void copy_columns(const Matrix& from, Index first, Index count, Matrix& to) {
+  to.resize(from.rows(), count);
+  if (to.size() > 0) {
+    std::copy_n(from.data() + first * from.rows(), to.size(), to.data());
+  }
+}
+
 [[gnu::noinline]] inline Matrix zeros(Index rows, Index cols) {
   Matrix matrix(rows, cols);
-  fill(matrix, 0);
+  std::fill_n(matrix.data(), matrix.size(), 0.0);
   return matrix;
+}
+
+[[gnu::noinline]] inline Vector filled(Index size, double value) {
+  Vector vector(size);
+  std::fill_n(vector.data(), size, value);
+  return vector;
 }
 
 inline Matrix identity(Index size) {
   Matrix matrix = zeros(size, size);
-  fill({matrix.data(), size, 1, size + 1, 0}, 1);
+  fill(Block(matrix).diagonal(), 1);
   return matrix;
 }
 

@@ -63,7 +63,7 @@ void triangularise(Matrix& matrix, Index leading) {
     }
     const Block rest = a.block(first, first + count, height, a.cols - first - count);
     Matrix inverse = times(ConstBlock(v).t(), v);
-    assign({inverse.data(), count, 1, count + 1, 0}, diagonal);
+    assign(Block(inverse).diagonal(), diagonal);
     Matrix amounts = times(rest.t(), v);
     divide_by_triangle(amounts, inverse, Triangle::upper);
     add_product(rest, -1, v, ConstBlock(amounts).t());

@@ -118,7 +118,7 @@ SymmetricEigen symmetric_eigen(const ConstBlock& symmetric) {
       add_multiple(&rest(0, col), -v[col], w, count);
     }
   }
-  assign(diagonal, {a.data, size, 1, size + 1, 0});
+  assign(diagonal, a.diagonal());
   Matrix basis = identity(size);
   for (Index k = size - 2; k >= 0; --k) {
     reflect(Block(basis).block(k + 1, k + 1, size - k - 1, size - k - 1), &a(k + 1, k), taus[k]);

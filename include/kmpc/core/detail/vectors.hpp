@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <cstring>
 
 #include "kmpc/core/types.hpp"
@@ -54,6 +55,30 @@ template <class V, class Scalar>
 [[gnu::always_inline]] inline void store_lanes(Scalar* to, const V& lanes) {
   std::memcpy(to, &lanes, sizeof lanes);
 }
+
+/// Uninitialised memory that starts on a cache line: a vector that spans two loads at half speed.
+template <class Scalar>
+class AlignedArray {
+ public:
+  explicit AlignedArray(Index size) : memory_(size + line) {}
+  // A copy would start elsewhere in its line.
+  AlignedArray(const AlignedArray&) = delete;
+  AlignedArray& operator=(const AlignedArray&) = delete;
+
+  [[nodiscard]] Index size() const { return memory_.size() - line; }
+  [[nodiscard]] Scalar* data() { return memory_.data() + offset(); }
+  [[nodiscard]] const Scalar* data() const { return memory_.data() + offset(); }
+
+ private:
+  static constexpr Index line = 64 / sizeof(Scalar);
+
+  [[nodiscard]] Index offset() const {
+    const auto entry = reinterpret_cast<std::uintptr_t>(memory_.data()) / sizeof(Scalar);
+    return (line - static_cast<Index>(entry % line)) % line;
+  }
+
+  Eigen::Matrix<Scalar, Eigen::Dynamic, 1> memory_;
+};
 
 /// The bytes of the vectors that `with_widest_vectors` uses. Tests lower it to reach each kernel.
 inline int& vector_bytes() {

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdint>
 
-#include "kmpc/core/types.hpp"
+#include "kmpc/core/detail/block.hpp"
+#include "kmpc/core/detail/vectors.hpp"
 
 namespace kmpc::detail {
 
@@ -20,67 +22,93 @@ class BinaryGaussians {
   BinaryGaussians(const Matrix& centres, double width)
       : centres_(centres.cols()),
         groups_((centres.rows() + bits - 1) / bits),
-        factors_(tile, values * groups_ * ((centres_ + tile - 1) / tile)) {
-    factors_.setZero();
+        factors_(tile * values * groups_ * ((centres_ + tile - 1) / tile)) {
+    double* const table = factors_.data();
+    std::fill_n(table, factors_.size(), 0.0);
     for (Index centre = 0; centre < centres_; ++centre) {
       for (Index entry = 0; entry < centres.rows(); ++entry) {
         const Index first = (centre / tile * groups_ + entry / bits) * values;
         for (Index value = 0; value < values; ++value) {
           const auto bit = static_cast<double>((value >> (entry % bits)) & 1);
           const double distance = (bit - centres(entry, centre)) / width;
-          factors_(centre % tile, first + value) -= distance * distance / 2;
+          table[centre % tile + (first + value) * tile] -= distance * distance / 2;
         }
       }
     }
-    factors_ = factors_.exp();
+    for (Index at = 0; at < factors_.size(); ++at) {
+      table[at] = std::exp(table[at]);
+    }
+  }
+
+  static bool suits(const Matrix& centres) {
+    return centres.rows() <= largest_state &&
+           std::all_of(centres.data(), centres.data() + centres.size(),
+                       [](double entry) { return entry >= 0 && entry <= 1; });
   }
 
   /// Returns false, with `lifted` in any state, if an entry is neither 0 nor 1.
-  [[nodiscard]] bool lift(const MatrixView& states, MatrixRef lifted) const {
-    // Each tile of the table stays in the cache while a batch of states passes by.
-    std::array<std::uint16_t, 16384> codes;
-    const Index batch = std::ssize(codes) / groups_;
-    for (Index first = 0; first < states.cols(); first += batch) {
-      const Index count = std::min(batch, states.cols() - first);
-      for (Index i = 0; i < count; ++i) {
-        if (!encode(states.col(first + i), codes.data() + i * groups_)) {
-          return false;
+  template <class = void>
+  [[nodiscard]] bool lift(const ConstBlock& states, const Block& lifted) const {
+    return with_widest_vectors([&](auto width) {
+      // Each tile of the table stays in the cache while a batch of states passes by.
+      std::array<std::uint16_t, 16384> codes;
+      const Index batch = std::ssize(codes) / groups_;
+      for (Index first = 0; first < states.cols; first += batch) {
+        const Index count = std::min(batch, states.cols - first);
+        for (Index i = 0; i < count; ++i) {
+          if (!encode(width, &states(0, first + i), states.rows, codes.data() + i * groups_)) {
+            return false;
+          }
+        }
+        // As many states as keep eight vectors of products under way.
+        constexpr Index together = lane_count<double, decltype(width)>;
+        for (Index centre = 0; centre < centres_; centre += tile) {
+          Index i = 0;
+          for (; i + together <= count; i += together) {
+            multiply<together>(width, centre, codes.data() + i * groups_, lifted, first + i);
+          }
+          for (; i < count; ++i) {
+            multiply<1>(width, centre, codes.data() + i * groups_, lifted, first + i);
+          }
         }
       }
-      for (Index centre = 0; centre < centres_; centre += tile) {
-        Index i = 0;
-        for (; i + 4 <= count; i += 4) {
-          multiply<0, 1, 2, 3>(centre, codes.data() + i * groups_, lifted, first + i);
-        }
-        for (; i < count; ++i) {
-          multiply<0>(centre, codes.data() + i * groups_, lifted, first + i);
-        }
-      }
-    }
-    return true;
+      return true;
+    });
   }
 
  private:
   static constexpr Index bits = 4;
   static constexpr Index values = 1 << bits;
-  static constexpr int tile = 8;
+  static constexpr Index tile = 8;
   static_assert(largest_state / bits * values * tile <= 1 << 16, "an offset must fit a code");
-  using Tile = Eigen::Array<double, tile, 1>;
 
   /// Writes each group's offset within a tile of the table.
-  bool encode(const VectorView& state, std::uint16_t* codes) const {
-    if ((state.array() * (1 - state.array())).abs().sum() != 0) {
+  template <class Width>
+  [[gnu::always_inline]] bool encode(Width /*width*/, const double* x, Index size,
+                                     std::uint16_t* codes) const {
+    constexpr Index lanes = lane_count<double, Width>;
+    Lanes<double, Width> entries, squares{};
+    Index at = 0;
+    for (; at + lanes <= size; at += lanes) {
+      load_lanes(entries, x + at);
+      // Scaled, so that the square of a tiny entry does not vanish.
+      entries = 0x1p600 * entries * (1 - entries);
+      squares += entries * entries;
+    }
+    double parts[lanes];
+    store_lanes(parts, squares);
+    if (std::any_of(parts, parts + lanes, [](double part) { return part != 0; }) ||
+        std::any_of(x + at, x + size, [](double entry) { return entry != 0 && entry != 1; })) {
       return false;
     }
-    const double* x = state.data();
-    const Index whole = state.size() / bits;
+    const Index whole = size / bits;
     for (Index group = 0; group < whole; ++group, x += bits) {
       const auto value = static_cast<Index>((x[0] + 2 * x[1]) + (4 * x[2] + 8 * x[3]));
       codes[group] = static_cast<std::uint16_t>((group * values + value) * tile);
     }
     if (whole < groups_) {
       Index value = 0;
-      for (Index bit = 0; bit < state.size() % bits; ++bit) {
+      for (Index bit = 0; bit < size % bits; ++bit) {
         value += static_cast<Index>(x[bit]) << bit;
       }
       codes[whole] = static_cast<std::uint16_t>((whole * values + value) * tile);
@@ -89,26 +117,41 @@ class BinaryGaussians {
   }
 
   /// One tile of centres for a few states side by side, whose multiplications then overlap.
-  template <Index... state>
-  void multiply(Index centre, const std::uint16_t* codes, MatrixRef& lifted, Index first) const {
+  template <Index states, class Width>
+  [[gnu::always_inline]] void multiply(Width /*width*/, Index centre, const std::uint16_t* codes,
+                                       const Block& lifted, Index first) const {
+    constexpr Index lanes = lane_count<double, Width>;
+    constexpr Index vectors = tile / lanes;
     const double* table = factors_.data() + centre * groups_ * values;
-    std::array products{(void(state), Tile(Tile::Ones()))...};
-    for (Index group = 0; group < groups_; ++group) {
-      ((products[state] *= Tile::Map(table + codes[state * groups_ + group])), ...);
+    Lanes<double, Width> products[states * vectors], factor;
+#pragma GCC unroll 8
+    for (Index k = 0; k < states * vectors; ++k) {
+      load_lanes(products[k], table + codes[k / vectors * groups_] + k % vectors * lanes);
     }
-    if (centre + tile <= centres_) {
-      ((Tile::Map(&lifted(centre, first + state)) = products[state]), ...);
-    } else {
-      // A pointer into `products` itself would keep them out of registers.
-      // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
-      const std::array<Tile, sizeof...(state)> last = products;
-      (std::copy_n(last[state].data(), centres_ - centre, &lifted(centre, first + state)), ...);
+    for (Index group = 1; group < groups_; ++group) {
+#pragma GCC unroll 8
+      for (Index k = 0; k < states * vectors; ++k) {
+        load_lanes(factor, table + codes[k / vectors * groups_ + group] + k % vectors * lanes);
+        products[k] *= factor;
+      }
+    }
+    double last[states * tile];
+    const bool is_whole = centre + tile <= centres_;
+    double* to = is_whole ? &lifted(centre, first) : last;
+    const Index stride = is_whole ? lifted.col_step : tile;
+#pragma GCC unroll 8
+    for (Index k = 0; k < states * vectors; ++k) {
+      store_lanes(to + k / vectors * stride + k % vectors * lanes, products[k]);
+    }
+    if (!is_whole) {
+      assign(lifted.block(centre, first, centres_ - centre, states), {last, tile, states, 1, tile});
     }
   }
 
   Index centres_;
   Index groups_;
-  Eigen::Array<double, tile, Eigen::Dynamic> factors_;
+  /// The factors of a tile of centres, for each tile, group and value.
+  AlignedArray<double> factors_;
 };
 
 }  // namespace kmpc::detail

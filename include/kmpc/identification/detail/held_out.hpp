@@ -1,53 +1,119 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
+#include <numeric>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/columns.hpp"
 #include "kmpc/core/parallel.hpp"
-#include "kmpc/core/snapshots.hpp"
+#include "kmpc/core/snapshot_view.hpp"
+#include "kmpc/identification/fit_checks.hpp"
 
 namespace kmpc::detail {
 
+/// More samples than this add little to an estimate of an error.
+inline constexpr Index most_trial_cases = 500;
+
 /// The first of the last samples, which a trial fit leaves out: about `share` of them, but no more
 /// than an error estimate needs. It moves to the start of an episode if one is near.
-template <SnapshotSource Source>
-Index held_out_start(const Source& source, double share) {
-  require(share >= 0 && share <= 0.5, "held_out is ", share, ", but must be between 0 and 0.5");
+inline Index held_out_start(const SnapshotView& source, double share) {
+  require(share >= 0 && share <= 0.5, field("held_out"), " is ", share,
+          ", but must be between 0 and 0.5");
   const Index samples = source.samples();
   const Index count =
-      std::min<Index>(static_cast<Index>(share * static_cast<double>(samples)), 500);
-  if constexpr (requires { source.episodes[0]; }) {
-    const auto* episode = source.episodes.data();
-    for (Index start = samples - count;
-         count > 0 && !source.episodes.empty() && 2 * start >= samples; --start) {
-      if (episode[start] != episode[start - 1]) {
-        return start;
-      }
+      std::min(static_cast<Index>(share * static_cast<double>(samples)), most_trial_cases);
+  const Index* episode = source.episodes.data();
+  for (Index start = samples - count; count > 0 && !source.episodes.empty() && 2 * start >= samples;
+       --start) {
+    if (episode[start] != episode[start - 1]) {
+      return start;
     }
   }
   return samples - count;
 }
 
-/// The samples from `first` on, each with its mean end state alone.
-template <SnapshotSource Source>
-Snapshots mean_cases(const Source& source, Index first) {
+/// Samples that a fit has not seen, against which predictions are scored.
+struct HeldOutCases {
+  /// Each has its mean end state alone, and a weight.
+  Snapshots cases{};
+  /// The variance of each of those means. Empty with one run for each sample.
+  Matrix noise{};
+  /// Only this many leading entries of a state count.
+  Index scored = 0;
+
+  /// The weighted distance of predictions from the end states.
+  template <class = void>
+  [[nodiscard]] double distance(const ConstBlock& predicted) const {
+    double sum = 0;
+    for (Index i = 0; i < cases.samples(); ++i) {
+      if (cases.weights[i] > 0) {
+        sum += cases.weights[i] * squared_distance(&predicted(0, i), &cases.next(0, i), scored);
+      }
+    }
+    return std::isnan(sum) ? infinity : std::sqrt(sum);
+  }
+
+  /// The distance of one state, predicted for every case.
+  template <class = void>
+  [[nodiscard]] double distance_of(const Vector& state) const {
+    return distance({state.data(), scored, cases.samples(), 1, 0});
+  }
+
+  template <class = void>
+  [[nodiscard]] double size() const {
+    return distance_of(filled(scored, 0));
+  }
+
+  /// In percent of `whole`. `typical` is the mean of the training data.
+  template <class = void>
+  [[nodiscard]] NaiveErrors naive_errors(const Vector& typical, double whole) const {
+    NaiveErrors errors{100 * distance(cases.states) / whole, 100 * distance_of(typical) / whole};
+    if (noise.size() > 0) {
+      double sum = 0;
+      for (Index i = 0; i < cases.samples(); ++i) {
+        sum += cases.weights[i] * std::accumulate(&noise(0, i), &noise(0, i) + scored, 0.0);
+      }
+      errors.noise = 100 * std::sqrt(sum) / whole;
+    }
+    return errors;
+  }
+};
+
+/// The samples from `first` on.
+template <class = void>
+HeldOutCases hold_out(const SnapshotView& source, Index first) {
   const Blocks blocks{first, source.samples(), samples_per_block(source, 32)};
   const Index count = blocks.end - first;
-  Snapshots cases{.states = Matrix(source.state_size(), count),
-                  .inputs = Matrix(source.input_size(), count),
-                  .next = Matrix(source.state_size(), count),
-                  .weights = Vector::Ones(count)};
+  const Index size = source.state_size();
+  const Index runs = source.runs();
+  HeldOutCases held{{.states = Matrix(size, count),
+                     .inputs = Matrix(source.input_size(), count),
+                     .next = Matrix(size, count),
+                     .weights = filled(count, 1)},
+                    zeros(size, runs > 1 ? count : 0),
+                    size};
   parallel_for(blocks.count(), [&](Index index) {
-    const Snapshots block = slice(source, blocks.first(index), blocks.length(index));
+    Snapshots block;
+    read_checked(source, blocks.first(index), blocks.length(index), block);
     const Index at = blocks.first(index) - first;
-    cases.states.middleCols(at, block.samples()) = block.states;
-    cases.next.middleCols(at, block.samples()) = block.mean_next();
-    cases.weights.segment(at, block.weights.size()) = block.weights;
-    if (block.input_size() > 0) {
-      cases.inputs.middleCols(at, block.samples()) = block.inputs;
+    const auto place = [&](Matrix& to, const Matrix& from) {
+      assign(Block(to).middle_cols(at, block.samples()), from);
+    };
+    place(held.cases.states, block.states);
+    place(held.cases.inputs, block.inputs);
+    place(held.cases.next, block.mean_next());
+    std::copy_n(block.weights.data(), block.weights.size(), held.cases.weights.data() + at);
+    for (Index col = 0; col < block.next.cols() && runs > 1; ++col) {
+      const Index sample = at + col / runs;
+      for (Index row = 0; row < size; ++row) {
+        const double deviation = block.next(row, col) - held.cases.next(row, sample);
+        held.noise(row, sample) += deviation * deviation / static_cast<double>(runs * (runs - 1));
+      }
     }
   });
-  return cases;
+  return held;
 }
+KMPC_PRECOMPILED(HeldOutCases hold_out(const SnapshotView&, Index));
 
 }  // namespace kmpc::detail

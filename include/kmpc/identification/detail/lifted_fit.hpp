@@ -7,67 +7,103 @@
 #include "kmpc/identification/detail/lifted_samples.hpp"
 #include "kmpc/identification/edmd_options.hpp"
 #include "kmpc/identification/identifier.hpp"
+#include "kmpc/identification/unidentified_inputs.hpp"
 #include "kmpc/model/predict.hpp"
 
 namespace kmpc::detail {
 
+/// `add(first, last, sums)` adds a range of the samples to some sums.
+using AddSamples = FunctionRef<void(Index, Index, LiftedSums&)>;
+/// How a range of samples is shared out, and added to a total.
+using Gather = FunctionRef<void(Index, Index, LiftedSums&, AddSamples)>;
+
+inline constexpr auto in_one_process = [](Index begin, Index end, LiftedSums& total,
+                                          AddSamples add) { add(begin, end, total); };
+
 struct LiftedSolutions {
   LiftedSolution whole{};
-  /// Without the held-out samples.
+  std::vector<UnidentifiedInput> unidentified_inputs{};
+  /// Without the held-out samples. The rest is filled only if there is one.
   std::optional<LiftedSolution> trial{};
+  HeldOutCases held_out{};
+  /// The mean end state of the trial's samples.
+  Vector typical{};
 };
 
-/// How the samples are shared out. `add(first, last, sums)` adds a range of them to some sums.
-struct OneProcess {
-  template <class Add>
-  void gather(Index begin, Index end, LiftedSums& total, const Add& add) const {
-    add(begin, end, total);
-  }
-};
-
-template <SnapshotSource Source, Dictionary D, class Team>
-LiftedSolutions regress_lifted(const Source& source, const D& dictionary, const LiftedShape& shape,
-                               Index split, const EDMDOptions& options, const Team& team) {
+template <class Later = void>
+LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const LiftedShape& shape,
+                               const EDMDOptions& options, Gather gather) {
+  validate(options);
+  const Index split = held_out_start(source, options.held_out);
+  shape.require_fit_in_memory();
   const auto add = [&](Index first, Index last, LiftedSums& sums) {
-    accumulate(source, dictionary, shape, first, last, sums,
+    accumulate(source, lift, shape, first, last, sums,
                first < split ? options.progress : ProgressCallback{});
   };
-  for (bool square_root = options.method == LeastSquares::qr;; square_root = true) {
+  const bool automatic = options.method == LeastSquares::automatic;
+  // With so few samples the normal equations are singular, and QR is the cheaper too.
+  bool square_root =
+      options.method == LeastSquares::qr || (automatic && 2 * source.samples() < shape.functions);
+  LiftedSolutions found;
+  for (std::optional<LiftedSolution> of_whole;; square_root = true) {
     LiftedSums trial(shape, square_root);
-    team.gather(0, split, trial, add);
+    gather(0, split, trial, add);
     LiftedSums whole = trial;
-    team.gather(split, source.samples(), whole, add);
-    std::optional<LiftedSolution> of_whole;
-    std::optional<LiftedSolution> of_trial;
+    gather(split, source.samples(), whole, add);
     parallel_for(2, [&](Index task) {
       if (task == 0) {
-        of_whole = whole.solve(options, options.method == LeastSquares::automatic);
+        of_whole = whole.solve(options, automatic);
       } else if (trial.weight > 0 && whole.weight > trial.weight) {
-        of_trial = trial.solve(options, false);
+        found.trial = trial.solve(options, false);
+        found.typical = column_of(copy_of(trial.end_sums, 1 / trial.weight), 0);
       }
     });
     if (of_whole) {
-      return {std::move(*of_whole), std::move(of_trial)};
+      found.whole = std::move(*of_whole);
+      break;
     }
   }
+  found.unidentified_inputs = gather_input_moments<Later>(source).unidentified(
+      found.whole.statistics.regressor_moments, shape.functions, source.samples());
+  if (found.trial) {
+    found.held_out = hold_out(source, split);
+  }
+  return found;
 }
+KMPC_PRECOMPILED(LiftedSolutions regress_lifted(const SnapshotView&, Lift, const LiftedShape&,
+                                                const EDMDOptions&, Gather));
+
+/// The held-out error of the trial's predictions, which it also compares with the naive ones.
+template <class = void>
+double score_trial(const LiftedSolutions& solutions, const Matrix& predicted, FitChecks& checks) {
+  const HeldOutCases& held = solutions.held_out;
+  const double size = held.size();
+  const double distance = held.distance(predicted);
+  const double error = distance == 0 ? 0 : 100 * distance / size;
+  if (size > 0) {
+    checks.compare(error, held.naive_errors(solutions.typical, size));
+  }
+  return error;
+}
+KMPC_PRECOMPILED(double score_trial(const LiftedSolutions&, const Matrix&, FitChecks&));
 
 /// Regresses, turns the solution into a Fit with `make_fit`, and scores a trial fit made likewise.
-template <SnapshotSource Source, Dictionary D, class MakeFit, class Team = OneProcess>
-auto fit_lifted(const Source& source, const D& dictionary, bool bilinear,
-                const EDMDOptions& options, const MakeFit& make_fit, const Team& team = {}) {
-  require_samples(source);
-  validate(options);
-  const Index split = held_out_start(source, options.held_out);
+template <Dictionary D, class MakeFit>
+auto fit_lifted(const SnapshotView& source, const D& dictionary, bool bilinear,
+                const EDMDOptions& options, const MakeFit& make_fit,
+                Gather gather = in_one_process) {
   const LiftedShape shape{dictionary.size(source.state_size()), source.state_size(),
                           source.input_size(), bilinear};
-  shape.require_fit_in_memory();
-  LiftedSolutions solutions = regress_lifted(source, dictionary, shape, split, options, team);
+  LiftedSolutions solutions = regress_lifted(source, lift_by(dictionary), shape, options, gather);
   auto fit = make_fit(std::move(solutions.whole));
+  fit.checks.unidentified_inputs = std::move(solutions.unidentified_inputs);
   if (solutions.trial) {
-    const Snapshots cases = mean_cases(source, split);
+    const Snapshots& cases = solutions.held_out.cases;
     try {
-      fit.held_out_error = prediction_error(make_fit(std::move(*solutions.trial)).model, cases);
+      fit.held_out_error = score_trial(
+          solutions,
+          predict(make_fit(std::move(*solutions.trial)).model, cases.states, cases.inputs),
+          fit.checks);
     } catch (const InvalidArgument&) {
       // Fewer samples may not bear the rank that a reducer asks for.
       fit.held_out_error.reset();

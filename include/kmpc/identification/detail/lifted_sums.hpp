@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <utility>
 
@@ -40,38 +41,48 @@ struct LiftedSolution {
 };
 
 /// What EDMD keeps of its samples.
-struct LiftedSums {
+template <class Later>
+struct BasicLiftedSums {
   /// x and E psi(y) on the regressors.
-  Regression starts;
+  Regression<Later> starts;
   /// E y on E psi(y).
-  Regression ends;
+  Regression<Later> ends;
+  /// The weighted sum of E y, as one column.
+  Matrix end_sums;
   double weight = 0;
 
-  LiftedSums(const LiftedShape& shape, bool square_root)
+  BasicLiftedSums(const LiftedShape& shape, bool square_root)
       : starts(shape.regressors(), shape.state_size + shape.functions, square_root),
-        ends(shape.functions, shape.state_size, square_root) {}
+        ends(shape.functions, shape.state_size, square_root),
+        end_sums(zeros(shape.state_size, 1)) {}
 
   void clear() {
-    starts.sums().setZero();
-    ends.sums().setZero();
+    for (Matrix* sums : {&starts.sums(), &ends.sums(), &end_sums}) {
+      std::fill_n(sums->data(), sums->size(), 0.0);
+    }
     weight = 0;
   }
 
-  void add(const MatrixView& samples, double their_weight) {
-    starts.add(samples.topRows(starts.sums().rows()));
-    ends.add(samples.bottomRows(ends.sums().rows()));
-    weight += their_weight;
+  /// Each sample is already scaled by the root of its weight, which `roots` holds.
+  void add(const ConstBlock& samples, const Vector& roots) {
+    starts.add(samples.middle_rows(0, starts.sums().rows()));
+    ends.add(samples.middle_rows(samples.rows - ends.sums().rows(), ends.sums().rows()));
+    add_product(end_sums, 1, samples.middle_rows(samples.rows - end_sums.rows(), end_sums.rows()),
+                roots);
+    weight += dot(roots.data(), roots.data(), roots.size());
   }
 
-  void merge(const LiftedSums& other) {
+  void merge(const BasicLiftedSums& other) {
     starts.merge(other.starts);
     ends.merge(other.ends);
+    add_multiple(end_sums, 1, other.end_sums);
     weight += other.weight;
   }
 
   void scale_weights(double factor) {
     starts.scale_weights(factor);
     ends.scale_weights(factor);
+    assign(end_sums, end_sums, factor);
     weight *= factor;
   }
 
@@ -86,7 +97,7 @@ struct LiftedSums {
     if (!dynamics) {
       return std::nullopt;
     }
-    Regression outputs = starts.part(functions, 0, state_size);
+    Regression<Later> outputs = starts.part(functions, 0, state_size);
     if (options.end_state_weight > 0) {
       outputs.scale_weights(1 / options.end_state_weight);
       outputs.merge(ends);
@@ -95,15 +106,20 @@ struct LiftedSums {
     if (!output) {
       return std::nullopt;
     }
-    const Matrix moments = starts.products() / weight;
+    const auto means = [&](const Matrix& sums, Index first, Index count) {
+      return copy_of(ConstBlock(sums).middle_rows(first, count), 1 / weight);
+    };
+    const Matrix products = starts.products();
     return LiftedSolution{std::move(dynamics->coefficients),
                           std::move(output->coefficients),
-                          {.regressor_moments = moments.topRows(starts.regressors()),
-                           .cross_moments = moments.bottomRows(functions),
-                           .target_moments = ends.products().topRows(functions) / weight,
+                          {.regressor_moments = means(products, 0, starts.regressors()),
+                           .cross_moments = means(products, products.rows() - functions, functions),
+                           .target_moments = means(ends.products(), 0, functions),
                            .weight = weight,
                            .rank = dynamics->rank}};
   }
 };
+
+using LiftedSums = BasicLiftedSums<void>;
 
 }  // namespace kmpc::detail

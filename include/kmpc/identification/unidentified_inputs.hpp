@@ -1,0 +1,77 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "kmpc/core/parallel.hpp"
+#include "kmpc/core/snapshot_view.hpp"
+#include "kmpc/identification/detail/input_moments.hpp"
+#include "kmpc/identification/fit_checks.hpp"
+
+namespace kmpc {
+
+/// The inputs that are constant, or all but an affine function of the state or of the other inputs.
+/// Both matrices have a column for each sample. A state's entry may be NaN, for not observed.
+template <class Later = void>
+std::vector<UnidentifiedInput> find_unidentified_inputs(const MatrixView& states,
+                                                        const MatrixView& inputs) {
+  if (inputs.size() == 0) {
+    return {};
+  }
+  detail::require_shape("states", states, states.rows(), inputs.cols());
+  detail::require_finite("inputs", inputs);
+  // An entry that was not observed is put at its mean, where it explains nothing.
+  Matrix known = detail::copy_of(states);
+  const bool has_holes = !detail::all_finite(known.data(), known.size());
+  for (Index row = 0; row < known.rows() && has_holes; ++row) {
+    double sum = 0;
+    double count = 0;
+    for (Index col = 0; col < known.cols(); ++col) {
+      sum += std::isfinite(known(row, col)) ? known(row, col) : 0;
+      count += std::isfinite(known(row, col)) ? 1 : 0;
+    }
+    for (Index col = 0; col < known.cols(); ++col) {
+      known(row, col) =
+          std::isfinite(known(row, col)) ? known(row, col) : sum / std::max(count, 1.0);
+    }
+  }
+  detail::InputMoments<Later> moments(states.rows(), inputs.rows());
+  moments.add(known, inputs, Vector());
+  return moments.unidentified();
+}
+KMPC_PRECOMPILED(std::vector<UnidentifiedInput> find_unidentified_inputs(const MatrixView&,
+                                                                         const MatrixView&));
+
+namespace detail {
+
+/// The moments of a few samples from all over the source if these clear every input, since reading
+/// may mean simulating; otherwise those of all.
+template <class Later = void>
+InputMoments<Later> gather_input_moments(const SnapshotView& source) {
+  const InputMoments<Later> none(source.state_size(), source.input_size());
+  const Index samples = source.samples();
+  Snapshots block;
+  for (Index wanted = std::min(samples, none.samples_for_verdict());; wanted = samples) {
+    InputMoments<Later> moments = none;
+    // Neighbouring samples of a record are alike, so the few are read in short stretches.
+    const Blocks blocks{0, wanted, samples_per_block(source, wanted < samples ? 16 : 256)};
+    for (Index index = 0; index < blocks.count() && source.input_size() > 0; ++index) {
+      read_checked(source, blocks.first(index) * samples / wanted, blocks.length(index), block);
+      moments.add(block.states, block.inputs, block.weights);
+    }
+    if (wanted == samples || moments.unidentified().empty()) {
+      return moments;
+    }
+  }
+}
+
+}  // namespace detail
+
+/// The same for snapshots. Samples of weight zero do not count.
+template <SnapshotSource Source>
+std::vector<UnidentifiedInput> find_unidentified_inputs(const Source& source) {
+  return detail::gather_input_moments<detail::Late<void, Source>>(SnapshotView(source))
+      .unidentified();
+}
+
+}  // namespace kmpc
