@@ -100,4 +100,32 @@ TEST_CASE("The mean field follows the direction of an arc and stays in range") {
         1e-8);
 }
 
+TEST_CASE("The mean field of SIR on a regular graph keeps Kermack and McKendrick's invariant") {
+  // Two layers of degree 4 and 2 act as one of strength 0.5 x 4 + 0.25 x 2. Then S = S0 exp(-2.5
+  // R).
+  const std::vector<Layer> layers{{"near", watts_strogatz({.nodes = 10, .edges = 20}, 0)},
+                                  {"ring", watts_strogatz({.nodes = 10, .edges = 10}, 0)}};
+  const Process process = on_layers(Process::sir(0.5), layers).process.with_rate("S:I@ring", 0.25);
+  Vector start = Vector::Zero(20);
+  start.head(10).setConstant(0.1);
+  const Matrix shares = compartment_shares(
+      process, predict_trajectory(mean_field_model(process, layers), start, Matrix::Zero(10, 3)));
+  CHECK(shares(2, 2) > 0.5);
+  for (Index period = 0; period < 3; ++period) {
+    CHECK(shares(0, period) == Approx(0.9 * std::exp(-2.5 * shares(2, period))).margin(5e-4));
+  }
+  const Network contacts = contact_network(on_layers(process, layers));
+  CHECK(contacts.edge_list().front() == Edge{0, 1, 1.5});
+  CHECK(contacts.edges() == 20);
+}
+
+TEST_CASE("Snapshots of a process have random compartments by default") {
+  const Gillespie plant(Process::seir(), erdos_renyi({.nodes = 10, .edges = 20}));
+  const Snapshots data = collect_snapshots(plant, {.samples = 300, .runs = 1});
+  const Matrix shares = compartment_shares(plant.process(), data.states);
+  // The variance of a share is at most 1/4.
+  CHECK(max_difference(shares.rowwise().mean(), Vector::Constant(4, 0.25)) < 4.5 * 0.5 / 17);
+  CHECK(infectious_chances(plant.process(), data.next) == data.next.middleRows(10, 10));
+}
+
 }  // namespace kmpc::collect_test

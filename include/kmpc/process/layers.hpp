@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <numeric>
 #include <string>
 #include <vector>
 
@@ -74,6 +76,39 @@ inline LayeredProcess on_layers(const Process& process, const std::vector<Layer>
         layers[static_cast<std::size_t>(detail::position_of(names, name))].network);
   }
   return placed;
+}
+
+/// One graph of the contacts that infect, for rules of thumb and for drawing. An arc's weight is
+/// the sum of its weights in the layers, each scaled by the layer's mean rate over the highest.
+template <class = void>
+Network contact_network(const LayeredProcess& placed) {
+  if (placed.networks.size() == 1) {
+    return placed.networks.front();
+  }
+  const Matrix rates = placed.process.rates(placed.nodes);
+  std::vector<double> strengths(placed.networks.size());
+  double highest = 0;
+  for (Index r = 0; const Rule& rule : placed.process.rules()) {
+    if (rule.infects && rule.induced()) {
+      double& strength = strengths[static_cast<std::size_t>(rule.layer)];
+      strength += std::accumulate(&rates(0, r), &rates(0, r) + placed.nodes, 0.0);
+      highest = std::max(highest, strength);
+    }
+    ++r;
+  }
+  bool directed = false;
+  for (std::size_t layer = 0; layer < strengths.size(); ++layer) {
+    directed = directed || (strengths[layer] > 0 && placed.networks[layer].directed());
+  }
+  std::vector<Edge> edges;
+  for (std::size_t layer = 0; layer < strengths.size(); ++layer) {
+    placed.networks[layer].for_each_arc([&](Index from, Index to, double weight) {
+      if (strengths[layer] > 0 && (directed || from < to)) {
+        edges.push_back({from, to, weight * strengths[layer] / highest});
+      }
+    });
+  }
+  return {placed.nodes, edges, {.directed = directed, .add_repeats = true}};
 }
 
 }  // namespace kmpc

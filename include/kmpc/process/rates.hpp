@@ -44,16 +44,21 @@ class ProcessRates {
     return "must be finite and not negative";
   }
 
-  /// Fills `rates`, in the shape of passive(). If the input is refused, they stay as they were.
-  void apply(const VectorView& input, Matrix& rates) const {
+  void check(const VectorView& input) const {
     detail::require_size("input", input.size(), limits_.size());
-    const Index nodes = passive_.rows();
-    const double* u = input.data();
-    for (Index node = 0, size = input.size(); node < size; ++node) {
-      if (!allows(node, u[node])) {
-        detail::fail("input[", node, "] is ", u[node], ", but ", broken_rule(node, u[node]));
+    for (Index node = 0; node < input.size(); ++node) {
+      if (!allows(node, input[node])) {
+        detail::fail("input[", node, "] is ", input[node], ", but ",
+                     broken_rule(node, input[node]));
       }
     }
+  }
+
+  /// Fills `rates`, in the shape of passive(). If the input is refused, they stay as they were.
+  void apply(const VectorView& input, Matrix& rates) const {
+    check(input);
+    const Index nodes = passive_.rows();
+    const double* u = input.data();
     rates.resize(nodes, passive_.cols());
     const double* from = passive_.data();
     double* to = rates.data();

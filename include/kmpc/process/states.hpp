@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <limits>
@@ -96,6 +97,21 @@ inline Matrix compartment_shares(const Process& process, const MatrixView& state
     }
   }
   return shares;
+}
+
+/// Each node's chance of being infectious: n rows.
+inline Matrix infectious_chances(const Process& process, const MatrixView& states) {
+  const Index nodes = node_count(process, states.rows());
+  Matrix chances(nodes, states.cols());
+  std::fill_n(chances.data(), chances.size(), 0.0);
+  for (Index c = process.first_infectious(); c < process.size(); ++c) {
+    if (c == process.first_infectious() || process.is_infectious(c)) {
+      for (Index i = 0; i < chances.size(); ++i) {
+        chances(i) += states((c - 1) * nodes + i % nodes, i / nodes);
+      }
+    }
+  }
+  return chances;
 }
 
 /// 1 for the entries of a state that stand for an infected compartment, and 0 for the others.

@@ -16,15 +16,23 @@ namespace kmpc {
 /// Fills a vector with a random state or input. It is called from several threads at once.
 using Sampler = std::function<void(RandomStream&, VectorRef)>;
 
-/// Draws a prevalence uniformly from [0, 1], and infects each node with that probability.
-inline Sampler random_outbreak() {
-  return [](RandomStream& random, VectorRef state) {
+namespace detail {
+
+/// A type of its own, so that the default of an option can be told and suited to a process.
+struct RandomOutbreak {
+  void operator()(RandomStream& random, VectorRef state) const {
     const double prevalence = random.uniform();
-    for (double& node : state) {
-      node = static_cast<double>(static_cast<int>(random.uniform() < prevalence));
+    for (Index node = 0; node < state.size(); ++node) {
+      state[node] = static_cast<double>(static_cast<int>(random.uniform() < prevalence));
     }
-  };
-}
+  }
+};
+
+}  // namespace detail
+
+/// Draws a prevalence uniformly from [0, 1], and infects each node with that probability. In the
+/// options for a simulator with a `process()`, it stands for random_compartments.
+inline Sampler random_outbreak() { return detail::RandomOutbreak{}; }
 
 /// Infects this share of the nodes, rounded to a whole number, chosen uniformly.
 inline Sampler outbreak_of(double prevalence) {
@@ -41,7 +49,8 @@ inline Sampler outbreak_of(double prevalence) {
 
 /// Draws the shares of the compartments uniformly (from a flat Dirichlet distribution), and then
 /// each node's compartment with those chances. With two compartments it is random_outbreak().
-inline Sampler random_compartments(const Process& process) {
+template <class = void>
+Sampler random_compartments(const Process& process) {
   if (process.size() == 2) {
     return random_outbreak();
   }
@@ -67,7 +76,8 @@ inline Sampler random_compartments(const Process& process) {
 
 /// Makes this share of the nodes infectious, as outbreak_of(share) does, and leaves the rest in the
 /// first compartment. If several compartments are infectious, they take the nodes in turn.
-inline Sampler outbreak_of(const Process& process, double prevalence) {
+template <class = void>
+Sampler outbreak_of(const Process& process, double prevalence) {
   std::vector<Index> seeds{process.first_infectious()};
   for (Index c = seeds.front() + 1; c < process.size(); ++c) {
     if (process.is_infectious(c)) {
