@@ -19,12 +19,6 @@ inline double bounded_exp(double x) {
   return std::exp(std::clamp(x, -largest_log_factor, largest_log_factor));
 }
 
-inline Vector filled(Index size, double value) {
-  Vector values(size);
-  fill(values, value);
-  return values;
-}
-
 inline Vector levels_of(const CountBelief& belief) {
   Vector levels(std::ssize(belief.regions));
   for (Index i = 0; const RegionBelief& region : belief.regions) {
