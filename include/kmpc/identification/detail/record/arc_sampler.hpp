@@ -1,0 +1,278 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "kmpc/core/random.hpp"
+#include "kmpc/identification/detail/record/law.hpp"
+#include "kmpc/process/detail/counts.hpp"
+
+namespace kmpc::detail::record {
+
+/// The number of the arc, or `none`.
+inline size_t find_arc(const Network& network, Index from, Index to) {
+  const auto targets = network.neighbours(from);
+  const auto found = std::lower_bound(targets.begin(), targets.end(), to);
+  return found == targets.end() || *found != to
+             ? none
+             : static_cast<size_t>(network.first_arc(from) + (found - targets.begin()));
+}
+
+/// The prior over the arcs of a pair of nodes. An outcome has bit 0 set for the first arc, and bit
+/// 1 for the second. Their shares are learned, and with them the density, whether the graph is
+/// directed, and how far a prior graph can be trusted.
+struct PairPrior {
+  /// How many of the pair's arcs the prior graph lists; a single one is the first.
+  static constexpr size_t kinds = 3;
+  static constexpr size_t outcomes = 4;
+  using Table = std::array<std::array<double, outcomes>, kinds>;
+
+  /// Dirichlet counts. Before the data, a node has about five neighbours, most contacts are mutual,
+  /// and four listed pairs in five are as listed.
+  static Table pseudo_counts(size_t nodes) {
+    const double unlinked = std::max(1.0, static_cast<double>(nodes) / 5);
+    return {{{unlinked, 0.1, 0.1, 1}, {0.5, 4, 0.1, 0.5}, {1, 0.1, 0.1, 4}}};
+  }
+
+  /// Unless one arc is listed, the two are alike, and so share their count.
+  static Table draw(Table counts, RandomStream& random) {
+    for (size_t kind = 0; kind < kinds; ++kind) {
+      auto& row = counts[kind];
+      row[1] += kind == 1 ? 0 : row[2];
+      for (double& count : row) {
+        count = std::max(draw_gamma(count, random), 1e-300);
+      }
+      if (kind != 1) {
+        row[1] = row[2] = row[1] / 2;
+      }
+    }
+    return counts;
+  }
+};
+
+/// Two nodes, between which there may be arcs. Both arcs share the factor on their weights.
+struct Pair {
+  std::array<size_t, 2> arcs{none, none};
+  /// The log of that factor, in standard deviations.
+  double deviate = 0;
+  std::uint8_t kind = 0;
+  std::uint8_t outcome = 0;
+  /// A recent mean of the chance that the outcome changes.
+  float unrest = 1;
+};
+
+/// Draws the arcs of one layer, and their weights. The Likelihood holds them, in `arcs()`. It has
+///
+///     gain(arc, weight)   what the log-likelihood gains if the arc takes that weight
+///     set(arc, weight)    which gives it that weight
+///     mutual(arc)         what it loses beyond the two gains, for each product of a pair's weights
+///     fetch(arc)          a hint that the arc comes soon
+///     refresh()           which follows any change of the weights, and log_likelihood() after it
+template <class Likelihood>
+class ArcSampler {
+ public:
+  Likelihood likelihood;
+
+  /// Unless `search`, all the layer's arcs are real, and only their weights are in doubt.
+  ArcSampler(Likelihood given, bool search, const std::optional<Network>& prior)
+      : likelihood(std::move(given)), search_(search) {
+    const Network& network = arcs().network;
+    size_t arc = 0;
+    network.for_each_arc([&](Index from, Index to, double /*weight*/) {
+      Pair pair{.arcs = {arc++, network.directed() ? none : find_arc(network, to, from)}};
+      if (prior) {
+        const bool back = find_arc(*prior, to, from) != none;
+        const bool forth = find_arc(*prior, from, to) != none;
+        pair.kind = static_cast<std::uint8_t>(int{forth} + int{back});
+        if (back && !forth) {
+          std::swap(pair.arcs[0], pair.arcs[1]);
+        }
+      }
+      pair.outcome = pair.arcs[1] == none || pair.kind == 1 ? 1 : 3;
+      if (network.directed() || from < to) {
+        pairs_.push_back(pair);
+      }
+    });
+    chances_.assign(arcs().size(), 1);
+  }
+
+  [[nodiscard]] Arcs<>& arcs() { return likelihood.arcs(); }
+  [[nodiscard]] bool searches() const { return search_; }
+  [[nodiscard]] const std::vector<Pair>& pairs() const { return pairs_; }
+  /// The chance that each arc had at its last draw. Its mean is a far better estimate than the
+  /// share of the draws that hold the arc.
+  [[nodiscard]] const std::vector<double>& chances() const { return chances_; }
+  /// The standard deviation of the logs of the factors on the weights.
+  [[nodiscard]] double spread() const { return spread_; }
+
+  /// Starts from the prior graph, or else from a random one with about eight neighbours a node.
+  void start(bool has_prior, RandomStream& random) {
+    const double density = std::min(0.3, 8 / static_cast<double>(arcs().network.nodes()));
+    for (Pair& pair : pairs_) {
+      pair.deviate = random.normal();
+      if (search_ && pair.kind == 0 && (has_prior || random.uniform() >= density)) {
+        pair.outcome = 0;
+      }
+    }
+    write_weights();
+  }
+
+  /// Goes on from where a sampler of the same arcs stands.
+  template <class Other>
+  void take_over(const ArcSampler<Other>& other) {
+    pairs_ = other.pairs();
+    spread_ = other.spread();
+    for (Pair& pair : pairs_) {
+      pair.unrest = 1;
+    }
+    write_weights();
+  }
+
+  /// Draws every pair that is due. While `adapting`, it learns which pairs are all but settled;
+  /// those are drawn only now and then.
+  void draw_arcs(bool adapting, RandomStream& random) {
+    constexpr float settled = 0.02F;
+    constexpr size_t settled_turns = 6;
+    PairPrior::Table counts = PairPrior::pseudo_counts(arcs().first_in.size() - 1);
+    for (const Pair& pair : pairs_) {
+      ++counts[pair.kind][pair.outcome];
+    }
+    const PairPrior::Table shares = PairPrior::draw(counts, random);
+    std::vector<Pair*> due;
+    for (size_t turn = ++turn_; Pair& pair : pairs_) {
+      if (++turn % settled_turns == 0 || pair.unrest > settled) {
+        due.push_back(&pair);
+      }
+    }
+    for (size_t next = 0; Pair* pair : due) {
+      if (++next < due.size()) {
+        likelihood.fetch(due[next]->arcs[0]);
+        likelihood.fetch(due[next]->arcs[1]);
+      }
+      const auto change = static_cast<float>(draw_pair(*pair, shares[pair->kind], random));
+      pair->unrest += adapting ? (change - pair->unrest) * (change > pair->unrest ? 0.5F : 0.1F) : 0;
+    }
+    likelihood.refresh();
+  }
+
+  void draw_weights(RandomStream& random) {
+    double squares = 0;
+    double present = 0;
+    for (Pair& pair : pairs_) {
+      if (pair.outcome != 0) {
+        draw_weight(pair, random);
+        squares += pair.deviate * pair.deviate;
+        ++present;
+      }
+    }
+    // The spread is drawn twice: with the weights fixed, which is quick where the data pin them
+    // down, and with the deviates fixed, which is quick where they do not.
+    const double tight = std::sqrt(squares / 2 / draw_gamma(std::max(present, 1.0) / 2, random));
+    if (present > 0 && may_spread(spread_ * tight, 0, random)) {
+      spread_ *= tight;
+      for (Pair& pair : pairs_) {
+        pair.deviate /= tight;
+      }
+    }
+    likelihood.refresh();
+    const double old = spread_;
+    const double before = likelihood.log_likelihood();
+    const double proposed = old * std::exp(random.normal() * std::exp(-4 * random.uniform()));
+    spread_ = proposed;
+    write_weights();
+    likelihood.refresh();
+    spread_ = old;
+    if (may_spread(proposed, likelihood.log_likelihood() - before, random)) {
+      spread_ = proposed;
+    } else {
+      write_weights();
+      likelihood.refresh();
+    }
+  }
+
+ private:
+  void write_weights() {
+    for (const Pair& pair : pairs_) {
+      for (size_t side = 0; side < 2 && pair.arcs[side] != none; ++side) {
+        arcs().weights[pair.arcs[side]] = holds(pair, side) ? weight(pair, side) : 0;
+      }
+    }
+  }
+
+  static bool holds(const Pair& pair, size_t side) { return ((pair.outcome >> side) & 1) != 0; }
+  double weight(const Pair& pair, size_t side) {
+    return arcs().network.weight(static_cast<Index>(pair.arcs[side])) *
+           std::exp(spread_ * pair.deviate);
+  }
+
+  /// The Metropolis test of a spread. Its prior is a gamma law with the shape 1/2 and the mean
+  /// 1/4, which favours equal weights.
+  bool may_spread(double proposed, double log_ratio, RandomStream& random) const {
+    constexpr double least = 1e-3;
+    constexpr double most = 3;
+    const double prior = std::log(proposed / spread_) / 2 - 2 * (proposed - spread_);
+    return proposed > least && proposed < most && -random.exponential() < log_ratio + prior;
+  }
+
+  /// A Gibbs draw of both arcs at once. Returns the chance that it changes them.
+  double draw_pair(Pair& pair, std::array<double, PairPrior::outcomes> odds, RandomStream& random) {
+    constexpr double decisive = 300;
+    if (pair.outcome == 0) {
+      pair.deviate = random.normal();
+    }
+    const double full = weight(pair, 0);
+    for (size_t side = 0; side < 2; ++side) {
+      const size_t arc = pair.arcs[side];
+      const double evidence = holds(pair, side) ? -likelihood.gain(arc, 0) : likelihood.gain(arc, full);
+      const double factor = std::exp(std::clamp(evidence, -decisive, decisive));
+      odds[side + 1] *= factor;
+      odds[3] *= factor;
+    }
+    odds[3] *= std::exp(-std::clamp(likelihood.mutual(pair.arcs[0]) * full * full, 0.0, decisive));
+    const double total = odds[0] + odds[1] + odds[2] + odds[3];
+    const double change = 1 - odds[pair.outcome] / total;
+    pair.outcome = 0;
+    for (double left = random.uniform() * total; pair.outcome < 3 && left >= odds[pair.outcome];) {
+      left -= odds[pair.outcome++];
+    }
+    for (size_t side = 0; side < 2; ++side) {
+      chances_[pair.arcs[side]] = (odds[side + 1] + odds[3]) / total;
+      likelihood.set(pair.arcs[side], holds(pair, side) ? full : 0);
+    }
+    return change;
+  }
+
+  /// The proposal keeps the prior of the deviate, so the likelihood alone decides.
+  void draw_weight(Pair& pair, RandomStream& random) {
+    const double fresh = std::min(1.0, random.uniform(0.1, 2));
+    Pair moved = pair;
+    moved.deviate = std::sqrt(1 - fresh * fresh) * pair.deviate + fresh * random.normal();
+    const double before = weight(pair, 0);
+    const double after = weight(moved, 0);
+    double log_ratio =
+        pair.outcome == 3 ? likelihood.mutual(pair.arcs[0]) * (before * before - after * after) : 0;
+    for (size_t side = 0; side < 2; ++side) {
+      log_ratio += holds(pair, side) ? likelihood.gain(pair.arcs[side], weight(moved, side)) : 0;
+    }
+    if (-random.exponential() < log_ratio) {
+      pair = moved;
+      for (size_t side = 0; side < 2; ++side) {
+        if (holds(pair, side)) {
+          likelihood.set(pair.arcs[side], weight(pair, side));
+        }
+      }
+    }
+  }
+
+  bool search_;
+  std::vector<Pair> pairs_;
+  std::vector<double> chances_;
+  double spread_ = 0.05;
+  size_t turn_ = 0;
+};
+
+}  // namespace kmpc::detail::record

@@ -1,0 +1,108 @@
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <vector>
+
+#include "kmpc/identification/detail/record/tally.hpp"
+
+namespace kmpc::detail::record {
+
+/// The exact likelihood of one layer's arcs, given the paths, as ArcSampler needs it.
+template <class = void>
+class PathLikelihood {
+ public:
+  PathLikelihood(Law<>& law, Tally<>& tally, size_t layer)
+      : law_(&law), tally_(&tally), layer_(layer) {
+    for (size_t m = 0; m < law.moves.size(); ++m) {
+      const std::vector<size_t>& own = law.moves[m].channels;
+      if (std::any_of(own.begin(), own.end(), [&](size_t c) { return is_mine(c); })) {
+        moves_.push_back(m);
+      }
+    }
+  }
+
+  Arcs<>& arcs() { return law_->layers[layer_]; }
+  static void fetch(size_t /*arc*/) {}
+  [[nodiscard]] static double mutual(size_t /*arc*/) { return 0; }
+
+  void refresh() {
+    tally_->take_weights(*law_, layer_);
+    tally_->take_rates(*law_);
+  }
+
+  [[nodiscard]] double log_likelihood() const {
+    double sum = 0;
+    LogProduct inverses;
+    for (const size_t m : moves_) {
+      const MoveTally& own = tally_->moves[m];
+      for (const double inverse : own.inverse_hazards) {
+        inverses.times(inverse);
+      }
+      for (size_t node = 0; node < own.loads.size(); ++node) {
+        sum += log_survival(law_->moves[m].likeness, own.count(node, law_->moves[m].slope));
+      }
+    }
+    return sum - inverses.log();
+  }
+
+  double gain(size_t arc, double new_weight) {
+    const double change = new_weight - arcs().weights[arc];
+    const size_t node = arcs().target(arc);
+    double sum = 0;
+    LogProduct odds;
+    for (const size_t m : moves_) {
+      const Move& move = law_->moves[m];
+      const MoveTally& own = tally_->moves[m];
+      Span load = own.loads[node];
+      for (const size_t c : move.channels) {
+        if (is_mine(c)) {
+          const double step = change * law_->channels[c].rate;
+          load.add(step, tally_->channels[c].contacts[arc]);
+          tally_->for_each_word(*law_, c, arc, [&](size_t first, std::uint64_t word) {
+            const double* inverses = &own.inverse_hazards[first];
+            double product = 1;
+            for (; word != 0; word &= word - 1) {
+              product *= 1 + step * inverses[std::countr_zero(word)];
+            }
+            odds.times(product);
+          });
+        }
+      }
+      const NodeCount count = own.count(node, move.slope);
+      sum += log_survival(move.likeness, {count.jumps, load.at(move.slope)}) -
+             log_survival(move.likeness, count);
+    }
+    return sum + odds.log();
+  }
+
+  void set(size_t arc, double new_weight) {
+    const double change = new_weight - arcs().weights[arc];
+    arcs().weights[arc] = new_weight;
+    for (size_t c = 0; c < law_->channels.size() && change != 0; ++c) {
+      if (const Channel& channel = law_->channels[c]; is_mine(c)) {
+        MoveTally& own = tally_->moves[channel.move];
+        const double step = change * channel.rate;
+        const double base = law_->moves[channel.move].base;
+        own.loads[arcs().target(arc)].add(step, tally_->channels[c].contacts[arc]);
+        tally_->for_each_suspected(*law_, c, arc, [&](size_t jump) {
+          own.inverse_hazards[jump] = 1 / std::max(base, 1 / own.inverse_hazards[jump] + step);
+        });
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] bool is_mine(size_t channel) const {
+    return law_->channels[channel].layer == layer_;
+  }
+
+  Law<>* law_;
+  Tally<>* tally_;
+  size_t layer_;
+  /// The moves that the layer acts on.
+  std::vector<size_t> moves_;
+};
+
+}  // namespace kmpc::detail::record

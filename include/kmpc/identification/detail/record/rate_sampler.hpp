@@ -1,0 +1,262 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+#include "kmpc/core/random.hpp"
+#include "kmpc/identification/detail/record/tally.hpp"
+#include "kmpc/process/detail/counts.hpp"
+
+namespace kmpc::detail::record {
+
+/// A step of Neal's slice sampler, for a density between two limits.
+template <class LogDensity>
+double slice_draw(const LogDensity& log_density, double value, double lower, double upper,
+                  RandomStream& random) {
+  constexpr int most_tries = 60;
+  const double level = log_density(value) - random.exponential();
+  for (int tries = 0; tries < most_tries; ++tries) {
+    const double next = random.uniform(lower, upper);
+    if (log_density(next) > level) {
+      return next;
+    }
+    (next < value ? lower : upper) = next;
+  }
+  return value;
+}
+
+/// A step that keeps the gamma law of this shape, and lands on the other side of its mean. Where
+/// the paths follow the rates, that makes both move twice as fast (Adler's overrelaxation).
+inline double overshoot_gamma(double value, double shape, RandomStream& random) {
+  // From here on the cube root is all but normal. The test at the end makes up for the rest.
+  constexpr double normal_from = 30;
+  constexpr double correlation = -0.9;
+  if (shape < normal_from) {
+    return draw_gamma(shape, random);
+  }
+  const double mean = std::cbrt(shape - 1.0 / 3);
+  const double deviation = 1 / (3 * std::sqrt(mean));
+  const auto log_excess = [&](double z) {
+    const double root = mean + deviation * z;
+    return root > 0 ? (3 * shape - 1) * std::log(root) - root * root * root + z * z / 2 : -infinity;
+  };
+  const double z = (std::cbrt(value) - mean) / deviation;
+  const double next = correlation * z + std::sqrt(1 - correlation * correlation) * random.normal();
+  const bool is_accepted = -random.exponential() < log_excess(next) - log_excess(z);
+  return is_accepted ? std::pow(mean + deviation * next, 3) : value;
+}
+
+/// Draws Move::likeness. Before the data, the nodes are equal nine times in ten.
+template <class = void>
+double draw_likeness(const std::vector<NodeCount>& counts, RandomStream& random) {
+  constexpr std::array<double, 10> shapes{infinity, 400, 200, 100, 50, 25, 12, 6, 3, 1.5};
+  constexpr double odds_of_equal = 9 * (shapes.size() - 1);
+  double best = -infinity;
+  double chosen = infinity;
+  for (const double shape : shapes) {
+    // To add Gumbel noise and take the largest is to draw.
+    double score = std::log((shape == infinity ? odds_of_equal : 1) / random.exponential());
+    const double log_shape = std::log(shape);
+    const double log_unit = shape == infinity ? 0 : log_gamma(shape);
+    for (const NodeCount& count : counts) {
+      score += log_survival(shape, count);
+      if (shape != infinity && count.jumps > 0) {
+        score += log_gamma(shape + count.jumps) - log_unit - count.jumps * log_shape;
+      }
+    }
+    chosen = score > best ? shape : chosen;
+    best = std::max(best, score);
+  }
+  return chosen;
+}
+
+/// Draws the rates, the effects of the input and the nodes' factors, given the paths.
+template <class = void>
+class RateSampler {
+ public:
+  /// The prior of a rate is worth half a jump, in half a period of one node that is exposed to
+  /// all its neighbours. That of cases from outside is worth as much for all nodes together.
+  static constexpr double prior_jumps = 0.5;
+
+  RateSampler(const History<>& history, Law<>& law, Tally<>& tally)
+      : history_(&history), law_(&law), tally_(&tally) {
+    for (const Arcs<>& arcs : law.layers) {
+      double total = 0;
+      for (const double weight : arcs.weights) {
+        total += weight;
+      }
+      strengths_.push_back(total > 0 ? total / static_cast<double>(history.nodes) : 1);
+    }
+  }
+
+  /// Shares each move's mean rate evenly among its channels, and leaves a little to its base.
+  void start(const std::vector<double>& mean_rates) {
+    constexpr double base_share = 0.1;
+    for (size_t m = 0; m < law_->moves.size(); ++m) {
+      Move& move = law_->moves[m];
+      const double jumps = mean_rates[m] * base_time(m);
+      const double share = move.channels.empty() ? 1 : base_share;
+      move.base = share * jumps / base_time(m);
+      for (const size_t c : move.channels) {
+        law_->channels[c].rate =
+            (1 - share) * jumps / static_cast<double>(move.channels.size()) / channel_time(c);
+      }
+    }
+    tally_->take_rates(*law_);
+  }
+
+  /// Each jump is put down to one of its possible causes, and then the rates have gamma laws.
+  void draw_rates(bool overshoot, RandomStream& random) {
+    // A path must be possible under any arcs.
+    constexpr double least_jumps = 1e-3;
+    const auto draw = [&](double& rate, double jumps, double time) {
+      const double next = overshoot ? overshoot_gamma(rate * time, jumps, random) : draw_gamma(jumps, random);
+      rate = std::max(next, least_jumps) / time;
+    };
+    for (size_t m = 0; m < law_->moves.size(); ++m) {
+      Move& move = law_->moves[m];
+      const MoveTally& own = tally_->moves[m];
+      draw_factors(m, random);
+      std::vector<double> caused(move.channels.size() + 1, prior_jumps);
+      for (const double& inverse : own.inverse_hazards) {
+        const auto jump = static_cast<size_t>(&inverse - own.inverse_hazards.data());
+        double left = move.channels.empty() ? 0 : random.uniform() / inverse;
+        size_t cause = 0;
+        for (const size_t c : move.channels) {
+          left -= law_->channels[c].rate * tally_->channels[c].exposures[jump];
+          cause += static_cast<size_t>(left >= 0);
+        }
+        ++caused[cause];
+      }
+      draw(move.base, caused.back(), base_time(m));
+      for (size_t cause = 0; const size_t c : move.channels) {
+        draw(law_->channels[c].rate, caused[cause++], channel_time(c));
+      }
+    }
+    tally_->take_rates(*law_);
+  }
+
+  void learn_likeness(RandomStream& random) {
+    for (size_t m = 0; m < law_->moves.size(); ++m) {
+      std::vector<NodeCount> counts;
+      for (size_t node = 0; node < history_->nodes; ++node) {
+        counts.push_back(tally_->moves[m].count(node, law_->moves[m].slope));
+      }
+      law_->moves[m].likeness = draw_likeness(counts, random);
+    }
+  }
+
+  /// A step to or from a slope of 0 succeeds about every other time.
+  void start_slopes(RandomStream& random) {
+    constexpr int rounds = 6;
+    for (int round = 0; round < rounds; ++round) {
+      draw_slopes(random);
+    }
+    // The first paths lack the jumps that undo each other. An input that acts on one of the two
+    // then seems to act weakly on the other.
+    constexpr double weak = 0.7;
+    for (Move& move : law_->moves) {
+      const double change = move.slope * (history_->highest_input - history_->lowest_input);
+      move.slope = std::abs(change) < weak ? 0 : move.slope;
+    }
+  }
+
+  /// Before the data, the input has no effect on a move three times in four. Otherwise any slope is
+  /// as likely that leaves the rate positive at the inputs in the data, and at 0.
+  void draw_slopes(RandomStream& random) {
+    constexpr double odds_of_effect = 1.0 / 3;
+    if (!history_->inputs_vary()) {
+      return;
+    }
+    // The margin covers the rounding of the stored inputs.
+    constexpr double margin = 1 - 1e-6;
+    const double mean = history_->mean_input;
+    const double lowest = -margin / (std::max(history_->highest_input, 0.0) - mean);
+    const double highest = margin / (mean - std::min(history_->lowest_input, 0.0));
+    for (size_t m = 0; m < law_->moves.size(); ++m) {
+      Move& move = law_->moves[m];
+      const std::vector<float>& inputs = tally_->moves[m].inputs;
+      const Span load = weighted_sum(move, tally_->moves[m].loads);
+      const auto log_likelihood = [&](double slope) {
+        LogProduct gains;
+        for (size_t jump = 0; jump < inputs.size() && slope != 0; ++jump) {
+          gains.times(1 + slope * inputs[jump]);
+        }
+        return gains.log() - slope * load.input;
+      };
+      // About two standard errors, for inputs that fill their range.
+      const double width = (highest - lowest) / std::sqrt(static_cast<double>(inputs.size() + 4));
+      const double slope = move.slope == 0 ? width * random.normal() : move.slope;
+      const double log_odds =
+          std::log(odds_of_effect * width * std::sqrt(2 * std::numbers::pi) / (highest - lowest)) +
+          slope * slope / (2 * width * width);
+      if (slope > lowest && slope < highest) {
+        const double effect = log_likelihood(slope) + log_odds;
+        const bool switches = -random.exponential() < (move.slope == 0 ? effect : -effect);
+        move.slope = switches == (move.slope == 0) ? slope : 0;
+      }
+      if (move.slope != 0) {
+        move.slope = slice_draw(log_likelihood, move.slope, lowest, highest, random);
+      }
+    }
+  }
+
+  /// The jumps that a node makes in a unit of time, in the compartment that it leaves fastest.
+  [[nodiscard]] double fastest_rate() const {
+    double fastest = 0;
+    for (const MoveTally& own : tally_->moves) {
+      double time = history_->mean_length;
+      for (const Span& span : own.at_risk) {
+        time += span.time;
+      }
+      fastest = std::max(fastest, (static_cast<double>(own.jumps.size()) + prior_jumps) / time);
+    }
+    return fastest;
+  }
+
+ private:
+  static Span weighted_sum(const Move& move, const std::vector<Span>& spans) {
+    Span sum;
+    for (size_t node = 0; node < spans.size(); ++node) {
+      sum.add(move.factors[node], spans[node]);
+    }
+    return sum;
+  }
+
+  /// What multiplies the rate in the exponent of its posterior.
+  [[nodiscard]] double base_time(size_t m) const {
+    const Move& move = law_->moves[m];
+    const double nodes = move.spontaneous_rule == none ? static_cast<double>(history_->nodes) : 1;
+    return prior_jumps * history_->mean_length * nodes +
+           weighted_sum(move, tally_->moves[m].at_risk).at(move.slope);
+  }
+  [[nodiscard]] double channel_time(size_t c) const {
+    const Channel& channel = law_->channels[c];
+    const Move& move = law_->moves[channel.move];
+    return prior_jumps * history_->mean_length * strengths_[channel.layer] +
+           weighted_sum(move, tally_->channels[c].doses).at(move.slope);
+  }
+
+  void draw_factors(size_t m, RandomStream& random) {
+    Move& move = law_->moves[m];
+    const MoveTally& own = tally_->moves[m];
+    for (size_t node = 0; node < move.factors.size(); ++node) {
+      const NodeCount count = own.count(node, move.slope);
+      move.factors[node] =
+          move.likeness == infinity
+              ? 1
+              : draw_gamma(move.likeness + count.jumps, random) / (move.likeness + count.expected);
+    }
+  }
+
+  const History<>* history_;
+  Law<>* law_;
+  Tally<>* tally_;
+  /// The mean summed weight of a node's arcs in each layer, at the start.
+  std::vector<double> strengths_;
+};
+
+}  // namespace kmpc::detail::record
