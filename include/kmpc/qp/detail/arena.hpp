@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -59,6 +61,31 @@ class IndexList {
   void clear() { size_ = 0; }
   void push_back(Index item) { items_[size_++] = item; }
   void pop_back() { --size_; }
+  void copy_from(const IndexList& other) {
+    size_ = other.size_;
+    std::copy_n(other.begin(), size_, items_.data());
+  }
+
+  /// Sorts the items by whether their `key` is zero.
+  template <class Real>
+  void split(const Column<Real>& key, IndexList& zeros, IndexList& others) const {
+    Index zero_count = 0;
+    Index other_count = 0;
+    // Both lists are written each time, since a branch would be mispredicted.
+    for (const Index item : *this) {
+      zeros[zero_count] = others[other_count] = item;
+      const Index is_other = std::abs(key[item]) > 0 ? 1 : 0;
+      other_count += is_other;
+      zero_count += 1 - is_other;
+    }
+    zeros.size_ = zero_count;
+    others.size_ = other_count;
+  }
+
+  /// How many of the first items are the same in both.
+  Index common_prefix(const IndexList& other) const {
+    return std::mismatch(begin(), end(), other.begin(), other.end()).first - begin();
+  }
 
   Index size() const { return size_; }
   Index& operator[](Index i) { return items_[i]; }

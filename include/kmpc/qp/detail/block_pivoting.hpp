@@ -29,6 +29,7 @@ class BlockPivoting {
   /// Call these for a new problem, for new limits, and before a cold start.
   void reset(const State<Real>& state) {
     separable_.forget();
+    face_.reset();
     sort_rows(state);
   }
   void sort_rows(const State<Real>& state) { separable_.choose_budgets(state); }
@@ -161,16 +162,12 @@ class BlockPivoting {
   }
 
   void find_slope(const State<Real>& state) {
-    slope_.copy_from(state.gradient);
-    state.hessian.add_product_to(state.x, slope_);
+    state.hessian.multiply(state.x, slope_, state.gradient.data());
   }
 
   /// Whether x is the unconstrained minimum and breaks no bound or budget.
   bool is_interior(const State<Real>& state) const {
-    bool inside = face_.holds_nothing();
-    for (Index j = 0; inside && j < state.n; ++j) {
-      inside = state.violation(j, state.x[j]) <= 0;
-    }
+    bool inside = face_.holds_nothing() && state.meets_bounds();
     for (const Index k : separable_.budgets()) {
       inside = inside && state.violation(k, state.normals[k].times(state.x.data())) <= 0;
     }
@@ -263,18 +260,17 @@ class BlockPivoting {
     }
     with_packs<Real>([slope = slope_.data(), x = state.x.data(), y = state.y.data(),
                       side = state.side.data(), lower = state.lower.data(),
-                      upper = state.upper.data(), count = state.first_row]<class P>(const P& zero)
-                         KMPC_QP_KERNEL {
-                           for (Index j = 0; j < count; j += P::size) {
-                             const P low = P::load(lower + j);
-                             const P high = P::load(upper + j);
-                             const P force = zero - P::load(slope + j);
-                             P::load(x + j).max(low).min(high).store(x + j);
-                             (force * P::load(side + j))
-                                 .if_above(0, force, low.if_equal(high, force, zero))
-                                 .store(y + j);
-                           }
-                         });
+                      upper = state.upper.data(),
+                      count = state.first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
+      for (Index j = 0; j < count; j += P::size) {
+        const P low = P::load(lower + j);
+        const P high = P::load(upper + j);
+        const P force = zero - P::load(slope + j);
+        P::load(x + j).max(low).min(high).store(x + j);
+        const P pressure = low.if_equal(high, force.abs(), force * P::load(side + j));
+        pressure.if_above(0, force, zero).store(y + j);
+      }
+    });
     return is_finite(slope_);
   }
 

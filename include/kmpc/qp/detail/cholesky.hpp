@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "kmpc/qp/detail/kernels.hpp"
 
@@ -11,40 +12,30 @@ namespace kmpc::detail::qp {
 
 inline constexpr Index tile_area = tile * tile;
 
-/// out -= ab', for a square tile and two strips of `depth` columns.
+/// out -= ab' or, if `replace` is set, out = ab', for a tile and two strips of `depth` columns.
 template <class Real>
-void subtract_strip_product(Real* out, const Real* a, const Real* b, Index depth) {
+void multiply_strips(Real* out, Index stride, const Real* a, const Real* b, Index depth,
+                     bool replace) {
   with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
     // Eight sums at any width: `height` packs in each of P::size columns.
     constexpr Index height = tile / P::size;
     for (Index first = 0; first < tile; first += P::size) {
       P sums[tile];
-#pragma GCC unroll 8
-      for (Index s = 0; s < tile; ++s) {
-        sums[s] = P::load(out + first * tile + s * P::size);
-      }
       for (Index k = 0; k < depth * tile; k += tile) {
+        // Eight loads that wait for one line of b would stall the loop.
+        __builtin_prefetch(b + k + tile_area);
 #pragma GCC unroll 8
         for (Index s = 0; s < tile; ++s) {
-          sums[s].subtract(P::load(a + k + s % height * P::size), b[k + first + s / height]);
+          sums[s].add(P::load(a + k + s % height * P::size), b[k + first + s / height]);
         }
       }
 #pragma GCC unroll 8
       for (Index s = 0; s < tile; ++s) {
-        sums[s].store(out + first * tile + s * P::size);
+        Real* entries = out + (first + s / height) * stride + s % height * P::size;
+        (replace ? sums[s] : P::load(entries) - sums[s]).store(entries);
       }
     }
   });
-}
-
-/// out = ab'.
-template <class Real>
-[[gnu::noinline]] void multiply_strips(Real* out, const Real* a, const Real* b, Index depth) {
-  std::fill_n(out, tile_area, Real{0});
-  subtract_strip_product(out, a, b, depth);
-  for (Index e = 0; e < tile_area; ++e) {
-    out[e] = -out[e];
-  }
 }
 
 /// out = ax, for a strip of `depth` columns, a multiple of a tile.
@@ -78,10 +69,14 @@ class Cholesky {
 
   /// Factors the rows and columns `which` of a symmetric matrix, with the `diagonal` that is given
   /// for it, if any. Fails if a pivot is not above `least_pivot` times its diagonal entry.
+  /// The first `kept` of them must be those of the last factorisation, which did not fail.
   [[gnu::noinline]] bool factor(const Real* matrix, Index stride, const IndexList& which,
-                                const Real* diagonal, Real least_pivot) {
+                                const Real* diagonal, Real least_pivot, Index kept) {
+    if (kept == size_ && kept == which.size()) {
+      return true;
+    }
     size_ = which.size();
-    for (Index top = 0; top < size_; top += tile) {
+    for (Index top = kept & -tile; top < size_; top += tile) {
       const Index end = std::min(top + tile, size_);
       const Real* sources[tile];
       for (Index i = 0; i < tile; ++i) {
@@ -110,7 +105,8 @@ class Cholesky {
     size_ = size;
     for (Index top = 0; top < size_; top += tile) {
       for (Index left = 0; left <= top; left += tile) {
-        multiply_strips(strip(top) + left * tile, w + top * depth, w + left * depth, depth);
+        multiply_strips(strip(top) + left * tile, tile, w + top * depth, w + left * depth, depth,
+                        true);
       }
       if (!factor_strip(top, least_pivot)) {
         return false;
@@ -165,7 +161,10 @@ class Cholesky {
   [[gnu::noinline]] void divide(Real* x, Index first, Index end) const {
     for (Index left = first; left < end; left += tile) {
       Real* out = x + left * tile;
-      subtract_strip_product(out, x + first * tile, strip(left) + first * tile, left - first);
+      if (left > first) {
+        multiply_strips(out, tile, x + first * tile, strip(left) + first * tile, left - first,
+                        false);
+      }
       const Real* corner = strip(left) + left * tile;
       const Real* reciprocal = &reciprocal_[left];
       with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
@@ -196,33 +195,45 @@ class Cholesky {
       for (Index j = 0; j < top + rows; ++j) {
         entries[j * tile + i] = 0;
       }
-      corner[i * tile + i] = reciprocal_[top + i] = 1;
+      corner[i * tile + i] = 1;
     }
     Real least[tile];
     for (Index j = 0; j < tile; ++j) {
-      least[j] = least_pivot * std::abs(corner[j * tile + j]);
+      // A pivot must also have a finite inverse.
+      least[j] =
+          std::max(least_pivot * std::abs(corner[j * tile + j]), std::numeric_limits<Real>::min());
     }
     divide(entries, 0, top);
-    subtract_strip_product(corner, entries, entries, top);
-    for (Index j = 0; j < rows; ++j) {
-      // Whole columns are simpler to work on, and what lands above the diagonal is never read.
-      Real column[tile];
-      std::copy_n(corner + j * tile, tile, column);
-      for (Index k = 0; k < j; ++k) {
-#pragma GCC unroll 8
-        for (Index i = 0; i < tile; ++i) {
-          column[i] -= corner[k * tile + i] * corner[k * tile + j];
+    multiply_strips(corner, tile, entries, entries, top, false);
+    return factor_corner(corner, least, &reciprocal_[top]);
+  }
+
+  /// Works on whole columns. What lands above the diagonal is never read.
+  static bool factor_corner(Real* corner, const Real* least, Real* reciprocal) {
+    return with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
+      for (Index j = 0; j < tile; ++j) {
+        Real* column = corner + j * tile;
+        const Real pivot = column[j];
+        if (!(pivot > least[j])) {
+          return false;
+        }
+        // The next pivot waits for this quotient only, and not for the root.
+        const Real inverse = 1 / pivot;
+        for (Index k = j + 1; k < tile; ++k) {
+          const Real multiple = column[k] * inverse;
+          for (Index i = k & -P::size; i < tile; i += P::size) {
+            P entries = P::load(corner + k * tile + i);
+            entries.subtract(P::load(column + i), multiple);
+            entries.store(corner + k * tile + i);
+          }
+        }
+        const Real scale = reciprocal[j] = std::sqrt(pivot) * inverse;
+        for (Index i = j & -P::size; i < tile; i += P::size) {
+          (P::load(column + i) * scale).store(column + i);
         }
       }
-      if (!(column[j] > least[j])) {
-        return false;
-      }
-      const Real reciprocal = reciprocal_[top + j] = 1 / std::sqrt(column[j]);
-      for (Index i = 0; i < tile; ++i) {
-        corner[j * tile + i] = column[i] * reciprocal;
-      }
-    }
-    return true;
+      return true;
+    });
   }
 
   /// sums = B'b, for the part B of the tile of columns at `left` that lies below its corner.

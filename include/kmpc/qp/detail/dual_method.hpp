@@ -133,8 +133,7 @@ class DualMethod {
 
   /// The Newton step to the minimum with every member at its limit, from fresh residuals.
   void find_newton_step(const State<Real>& state, const ProximalTerm<Real>& term) {
-    step_.copy_from(state.gradient);
-    state.hessian.add_product_to(state.x, step_);
+    state.hessian.multiply(state.x, step_, state.gradient.data());
     const Real rounding = 0.01 * state.hessian.reach(state.x);
     Real largest = 0;
     for (Index j = 0; j < state.n; ++j) {

@@ -15,29 +15,20 @@ class FaceSolver {
   void lay_out(Arena& arena, const State<Real>& state) {
     const Index most_rows = std::min(state.n, state.rows());
     arena.place(state.n, step_, work_, free_);
-    arena.place(state.constraints, minimum_, held_);
+    arena.place(state.constraints, minimum_, held_, factored_);
     arena.place(most_rows, prices_);
     arena.place_matrix(state.first_row * padded(most_rows), images_);
     held_factor_.lay_out(arena, std::max(most_rows, state.hessian.is_diagonal() ? 0 : state.n / 2));
   }
 
-  /// Call this when the gradient may have changed.
+  /// Call these for a new problem, and when the gradient may have changed.
+  void reset() { factored_.clear(); }
   void forget() { knows_minimum_ = used_inverse_ = false; }
 
   /// Sets x and the multipliers of the rows. Fails if they are not unique. `inverse` may be null.
   [[gnu::noinline]] bool solve(State<Real>& state, InverseHessian<Real>* inverse,
                                Column<Real>& slope) {
-    free_.clear();
-    held_.clear();
-    for (Index j = 0; j < state.n; ++j) {
-      state.side[j] == 0 ? free_.push_back(j) : held_.push_back(j);
-    }
-    held_bounds_ = held_.size();
-    for (Index k = state.first_row; k < state.constraints; ++k) {
-      if (state.side[k] != 0) {
-        held_.push_back(k);
-      }
-    }
+    list_constraints(state);
     if (held_.size() > state.n) {
       return false;
     }
@@ -62,7 +53,7 @@ class FaceSolver {
     for (const Index j : free_) {
       step_[j] = state.x[j];
     }
-    state.hessian.add_product_to(step_, slope);
+    state.hessian.multiply(step_, slope, slope.data());
   }
 
  private:
@@ -71,6 +62,22 @@ class FaceSolver {
 
   Index held_rows() const { return held_.size() - held_bounds_; }
 
+  void list_constraints(const State<Real>& state) {
+    if (count_nonzeros(state.side.data(), padded(state.constraints)) == 0) {
+      free_.copy_from(state.hessian.all_variables());
+      held_.clear();
+      held_bounds_ = 0;
+      return;
+    }
+    state.hessian.all_variables().split(state.side, free_, held_);
+    held_bounds_ = held_.size();
+    for (Index k = state.first_row; k < state.constraints; ++k) {
+      if (state.side[k] != 0) {
+        held_.push_back(k);
+      }
+    }
+  }
+
   bool suits(State<Real>& state, InverseHessian<Real>& inverse) const {
     return !state.hessian.is_diagonal() && held_.size() <= state.n / 2 &&
            (held_rows() == 0 || inverse.has_rows(state)) &&
@@ -78,21 +85,29 @@ class FaceSolver {
   }
 
   /// Pushes the unconstrained minimum on to the held limits, and leaves the forces in `step_`.
-  bool solve_for_held(State<Real>& state, const InverseHessian<Real>& inverse) {
-    if (!held_factor_.factor(inverse.column(0), inverse.stride(), held_, nullptr, least_pivot)) {
-      return false;
-    }
+  bool solve_for_held(State<Real>& state, InverseHessian<Real>& inverse) {
     if (!std::exchange(knows_minimum_, true)) {
       inverse.minimise(state, minimum_);
     }
+    state.y.set_zero();
+    if (holds_nothing()) {
+      state.x.copy_from(minimum_);
+      return true;
+    }
+    const Index kept = factored_.common_prefix(held_);
+    factored_.clear();
+    if (!held_factor_.factor(inverse.column(0), inverse.stride(), held_, nullptr, least_pivot,
+                             kept)) {
+      return false;
+    }
+    factored_.copy_from(held_);
+
     for (Index h = 0; h < held_.size(); ++h) {
       step_[h] = state.limit(held_[h], state.side[held_[h]]) - minimum_[held_[h]];
     }
     held_factor_.forward(step_.data());
     held_factor_.backward(step_.data());
-    state.x.copy_from(minimum_);
-    inverse.push(held_, step_, state.x);
-    state.y.set_zero();
+    inverse.push(minimum_, held_, step_, state.x);
     for (Index h = 0; h < held_.size(); ++h) {
       if (const Index k = held_[h]; h < held_bounds_) {
         state.x[k] = state.limit(k, state.side[k]);
@@ -111,8 +126,7 @@ class FaceSolver {
     if (!state.hessian.factor(free_) || !factor_rows(state)) {
       return false;
     }
-    slope.copy_from(state.gradient);
-    state.hessian.add_product_to(state.x, slope);
+    state.hessian.multiply(state.x, slope, state.gradient.data());
     step_.set_zero();
     for (Index f = 0; f < free_.size(); ++f) {
       step_[f] = -slope[free_[f]];
@@ -136,6 +150,7 @@ class FaceSolver {
 
   /// Factors WW'.
   bool factor_rows(const State<Real>& state) {
+    factored_.clear();
     const Index depth = padded(free_.size());
     for (Index top = 0; top < held_rows(); top += tile) {
       Real* strip = image(top);
@@ -181,6 +196,8 @@ class FaceSolver {
   IndexList free_;
   /// The bounds, and then the rows.
   IndexList held_;
+  /// Those whose block of G is in `held_factor_`.
+  IndexList factored_;
   Index held_bounds_ = 0;
   bool knows_minimum_ = false;
   bool used_inverse_ = false;

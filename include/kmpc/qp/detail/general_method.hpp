@@ -215,8 +215,7 @@ class GeneralMethod {
   /// How many more of the last step lower the cost and stay feasible. Where the cost is nearly
   /// flat, this saves a long series of equal steps.
   Real extrapolation(const State<Real>& state) {
-    work_.set_zero();
-    state.hessian.add_product_to(direction_, work_);
+    state.hessian.multiply(direction_, work_);
     // The last solve left the slope -direction' weights direction, which has no cancellation.
     Real descent = 0;
     for (Index j = 0; j < state.n; ++j) {

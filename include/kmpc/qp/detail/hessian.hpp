@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <type_traits>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/qp/detail/cholesky.hpp"
@@ -72,27 +73,21 @@ class Hessian {
     return magnitude_dot(root_.data(), x.data(), padded(size_));
   }
 
-  /// y += Hx.
-  void add_product_to(const Column<Real>& x, Column<Real>& y) const {
+  /// y = y0 + Hx, where y0 may be y, or null for zero.
+  void multiply(const Column<Real>& x, Column<Real>& y, const Real* y0 = nullptr) const {
     if (is_diagonal_) {
-      add_diagonal_product(diagonal_.data(), padded(size_), x.data(), y.data());
+      add_diagonal_product(diagonal_.data(), padded(size_), x.data(), y0, y.data());
     } else {
-      add_symmetric_product(dense_.data(), stride_, size_, x.data(), y.data());
+      add_symmetric_product(dense_.data(), stride_, size_, x.data(), y0, y.data());
     }
   }
 
-  /// Factors H on `variables`, in their order, unless that is the factor already held.
+  /// Factors H on `variables`, in their order, keeping what it can of the factor already held.
   /// A diagonal H must be definite.
   [[gnu::noinline]] bool factor(const IndexList& variables) {
-    if (factor_is_plain_ &&
-        std::equal(variables.begin(), variables.end(), factored_.begin(), factored_.end())) {
-      return true;
-    }
-    factor_is_plain_ = is_diagonal_ || factor_with(variables, diagonal_, least_pivot);
-    factored_.clear();
-    for (const Index j : variables) {
-      factored_.push_back(j);
-    }
+    const Index kept = factor_is_plain_ ? factored_.common_prefix(variables) : 0;
+    factor_is_plain_ = is_diagonal_ || factor_with(variables, diagonal_, least_pivot, kept);
+    factored_.copy_from(variables);
     return factor_is_plain_;
   }
 
@@ -143,9 +138,10 @@ class Hessian {
 
   Real& at(Index i, Index j) { return dense_[j * stride_ + i]; }
 
-  bool factor_with(const IndexList& variables, const Column<Real>& diagonal, Real least) {
+  bool factor_with(const IndexList& variables, const Column<Real>& diagonal, Real least,
+                   Index kept = 0) {
     factor_is_plain_ = false;
-    return cholesky_.factor(dense_.data(), stride_, variables, diagonal.data(), least);
+    return cholesky_.factor(dense_.data(), stride_, variables, diagonal.data(), least, kept);
   }
 
   [[gnu::noinline]] void divide_by_roots(Real* entries, Index first, Index rows) const {
@@ -157,31 +153,41 @@ class Hessian {
     }
   }
 
-  /// Returns false if an entry may not be finite.
+  /// Returns whether every entry is finite.
   bool copy_finite(const Matrix& matrix) {
-    Real total = 0;
-    for (Index j = 0; j < padded(size_); ++j) {
-      Real* column = &at(0, j);
-      const Index count = j < size_ ? size_ : 0;
-      std::copy_n(matrix.data() + j * count, count, column);
-      std::fill(column + count, column + padded(size_), Real{0});
-      total += magnitude(column, padded(size_));
-    }
-    return std::isfinite(total);
+    return with_packs<Real>([from = matrix.data(), to = dense_.data(), size = size_,
+                             stride = stride_]<class P>(const P& zero) KMPC_QP_KERNEL {
+             P poison = zero;
+             for (Index j = 0; j < padded(size); ++j) {
+               Real* column = to + j * stride;
+               const Index count = j < size ? size : 0;
+               Index i = 0;
+               if constexpr (std::is_same_v<Real, double>) {
+                 for (; i + P::size <= count; i += P::size) {
+                   const P entries = P::load(from + j * size + i);
+                   entries.store(column + i);
+                   poison = poison + entries * 0;
+                 }
+               }
+               for (Index rest = i; rest < padded(size); rest += P::size) {
+                 zero.store(column + rest);
+               }
+               for (; i < count; ++i) {
+                 column[i] = from[j * size + i];
+                 poison = poison + column[i] * 0;
+               }
+             }
+             return poison.sum();
+           }) == 0;
   }
 
-  /// Goes tile by tile, so that both triangles are read in whole cache lines.
   void symmetrise() {
-    for (Index top = 0; top < size_; top += tile) {
-      for (Index j = 0; j < top + tile; ++j) {
-        const Real* below = &at(top, j);
-        const Real* above = &at(j, top);
-        bool differs = false;
-#pragma GCC unroll 8
-        for (Index i = 0; i < tile; ++i) {
-          differs |= std::islessgreater(below[i], above[i * stride_]);
-        }
-        for (Index i = std::max(top, j + 1); differs && i < top + tile; ++i) {
+    for (Index left = 0; left < size_; left += tile) {
+      if (asymmetry(dense_.data(), stride_, left) == 0) {
+        continue;
+      }
+      for (Index j = 0; j < left + tile; ++j) {
+        for (Index i = std::max(left, j + 1); i < left + tile; ++i) {
           average(i, j);
         }
       }

@@ -29,7 +29,7 @@ class InverseHessian {
     arena.place_matrix(stride_ * padded(size_), entries_);
     arena.place_matrix(Cholesky<Real>::triangle_size(depth) + padded(size_ - depth) * depth,
                        strips_);
-    arena.place(size_, weights_);
+    arena.place(size_, weights_, pull_);
   }
 
   /// Forgets the last inverse.
@@ -66,21 +66,24 @@ class InverseHessian {
   const Column<Real>& weights() const { return weights_; }
 
   /// The value of each constraint of G at the unconstrained minimum.
-  [[gnu::noinline]] void minimise(const State<Real>& state, Column<Real>& values) const {
-    std::fill_n(values.data(), state.first_row, Real{0});
-    add_symmetric_product(column(0), stride_, state.n, state.gradient.data(), values.data());
-    for (Index j = 0; j < state.first_row; ++j) {
-      values[j] = 0 - values[j];
-    }
+  [[gnu::noinline]] void minimise(const State<Real>& state, Column<Real>& values) {
+    with_packs<Real>([from = state.gradient.data(), to = pull_.data(),
+                      count = state.first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
+      for (Index j = 0; j < count; j += P::size) {
+        (zero - P::load(from + j)).store(to + j);
+      }
+    });
+    add_symmetric_product<Real>(column(0), stride_, state.n, pull_.data(), nullptr, values.data());
     if (size_ > state.first_row) {
       state.normals.complete(values);
     }
   }
 
-  /// Adds to `values`, which may be those of x alone, the effect of `forces` on the `held`.
-  void push(const IndexList& held, const Column<Real>& forces, Column<Real>& values) const {
+  /// The `values`, which may be those of x alone, once `forces` on the `held` act on the minimum.
+  void push(const Column<Real>& minimum, const IndexList& held, const Column<Real>& forces,
+            Column<Real>& values) const {
     add_product(column(0), stride_, padded(values.size()), held.size(), forces.data(),
-                values.data(), held.begin());
+                minimum.data(), values.data(), held.begin());
   }
 
  private:
@@ -112,10 +115,11 @@ class InverseHessian {
       for (Index top = 0; top <= left; top += tile) {
         // The strips of bounds are zero before their diagonal.
         const Index first = left < depth ? left : top < depth ? top : 0;
-        alignas(tile * sizeof(double)) Real product[tile_area];
-        multiply_strips(product, strip(state, top) + first * tile,
-                        strip(state, left) + first * tile, depth - first);
-        store_mirrored(product, top, left);
+        multiply_strips(&entries_[left * stride_ + top], stride_, strip(state, top) + first * tile,
+                        strip(state, left) + first * tile, depth - first, true);
+        if (top < left) {
+          mirror_tile(entries_.data(), stride_, top, left);
+        }
       }
     }
     for (Index k = 0; k < size_; ++k) {
@@ -136,16 +140,11 @@ class InverseHessian {
     // It costs this factor in accuracy, which leaves room below the default tolerance.
     constexpr double worst_conditioning = 2e4;
     for (Index top = 0; top < state.n; top += tile) {
-      const Real* rows = strip(state, top);
-      Real squares[tile]{};
-      for (Index j = top; j < state.n; ++j) {
-#pragma GCC unroll 8
-        for (Index i = 0; i < tile; ++i) {
-          squares[i] += rows[j * tile + i] * rows[j * tile + i];
-        }
-      }
+      const Real* rows = strip(state, top) + top * tile;
+      Real squares[tile_area];
+      multiply_strips(squares, tile, rows, rows, state.first_row - top, true);
       for (Index i = 0; i < tile; ++i) {
-        if (!(squares[i] * state.hessian.diagonal()[top + i] <= worst_conditioning)) {
+        if (!(squares[i * tile + i] * state.hessian.diagonal()[top + i] <= worst_conditioning)) {
           return false;
         }
       }
@@ -153,21 +152,10 @@ class InverseHessian {
     return true;
   }
 
-  void store_mirrored(const Real* product, Index top, Index left) {
-    for (Index j = 0; j < tile; ++j) {
-      Real* above = &entries_[(left + j) * stride_ + top];
-      Real* below = &entries_[(top + j) * stride_ + left];
-      std::memcpy(above, product + j * tile, tile * sizeof(Real));
-#pragma GCC unroll 8
-      for (Index i = 0; i < tile; ++i) {
-        below[i] = product[i * tile + j];
-      }
-    }
-  }
-
   Column<Real> entries_;
   Column<Real> strips_;
   Column<Real> weights_;
+  Column<Real> pull_;
   Index size_ = 0;
   Index stride_ = 0;
   int doubts_ = 0;

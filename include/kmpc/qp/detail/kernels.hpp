@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <type_traits>
 
 #include "kmpc/qp/detail/arena.hpp"
 #include "kmpc/qp/detail/pack.hpp"
@@ -70,6 +71,13 @@ template <class Real>
 }
 
 template <class Real>
+[[gnu::noinline]] Index count_nonzeros(const Real* a, Index size) {
+  return static_cast<Index>(sum_terms<Real>(size, [a]<class P>(P& sum, Index i) KMPC_QP_KERNEL {
+    sum = P::load(a + i).if_equal(0, sum, sum + 1);
+  }));
+}
+
+template <class Real>
 bool is_finite(const Column<Real>& a) {
   return std::isfinite(static_cast<double>(magnitude(a.data(), padded(a.size()))));
 }
@@ -92,12 +100,12 @@ template <class Real>
   });
 }
 
-/// y += diag(a) x.
+/// y = y0 + diag(a) x. Here and below, y0 may be y, or null for zero.
 template <class Real>
-void add_diagonal_product(const Real* a, Index rows, const Real* x, Real* y) {
-  with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
+void add_diagonal_product(const Real* a, Index rows, const Real* x, const Real* y0, Real* y) {
+  with_packs<Real>([=]<class P>(const P& zero) KMPC_QP_KERNEL {
     for (Index i = 0; i < rows; i += P::size) {
-      P sum = P::load(y + i);
+      P sum = y0 ? P::load(y0 + i) : zero;
       sum.add(P::load(a + i), P::load(x + i));
       sum.store(y + i);
     }
@@ -107,10 +115,60 @@ void add_diagonal_product(const Real* a, Index rows, const Real* x, Real* y) {
 /// The products below take this many columns in a pass, which divides the traffic on the vector.
 inline constexpr int columns_a_pass = 4;
 
-/// y += Ax. If `which` is given, x[c] multiplies column which[c]. Zeros of x cost nothing.
+/// y = y0 + Ax with y in registers, for columns so short that a pass over y would mostly wait.
 template <class Real>
-void add_product(const Real* a, Index stride, Index rows, Index cols, const Real* x, Real* y,
-                 const Index* which = nullptr) {
+void add_short_product(const Real* a, Index stride, Index rows, Index cols, const Real* x,
+                       const Real* y0, Real* y, const Index* which) {
+  with_packs<Real>([=]<class P>(const P& zero) KMPC_QP_KERNEL {
+    const auto take = [&]<int count>(Index top, std::integral_constant<int, count>) KMPC_QP_KERNEL {
+      P sums[count];
+#pragma GCC unroll 8
+      for (int s = 0; s < count; ++s) {
+        sums[s] = y0 ? P::load(y0 + top + s * P::size) : zero;
+      }
+      for (Index col = 0; col < cols; ++col) {
+        const Real* column = a + (which ? which[col] : col) * stride + top;
+#pragma GCC unroll 8
+        for (int s = 0; s < count; ++s) {
+          sums[s].add(P::load(column + s * P::size), x[col]);
+        }
+      }
+#pragma GCC unroll 8
+      for (int s = 0; s < count; ++s) {
+        sums[s].store(y + top + s * P::size);
+      }
+      return top + count * P::size;
+    };
+    for (Index top = 0; top < rows;) {
+      const Index packs = (rows - top) / P::size;
+      top = packs >= 4   ? take(top, std::integral_constant<int, 4>{})
+            : packs >= 2 ? take(top, std::integral_constant<int, 2>{})
+                         : take(top, std::integral_constant<int, 1>{});
+    }
+  });
+}
+
+template <class Real>
+[[gnu::noinline]] void start_sum(const Real* y0, Real* y, Index rows) {
+  if (!y0) {
+    std::fill_n(y, rows, Real{0});
+  } else if (y0 != y) {
+    std::copy_n(y0, rows, y);
+  }
+}
+
+/// y = y0 + Ax. If `which` is given, x[c] multiplies column which[c]. In a large product, zeros of
+/// x cost nothing.
+template <class Real>
+[[gnu::noinline]] void add_product(const Real* a, Index stride, Index rows, Index cols,
+                                   const Real* x, const Real* y0, Real* y,
+                                   const Index* which = nullptr) {
+  constexpr Index most_short_rows = 64;
+  if (rows <= most_short_rows) {
+    add_short_product(a, stride, rows, cols, x, y0, y, which);
+    return;
+  }
+  start_sum(y0, y, rows);
   with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
     for (Index col = 0; col < cols;) {
       const Real* columns[columns_a_pass];
@@ -160,40 +218,48 @@ void multiply_transposed(const Real* a, Index stride, Index rows, Index cols, co
   });
 }
 
-/// y += Ax for a symmetric A of `size` columns, padded with zeros in both directions.
+/// y = y0 + Ax for a symmetric A of `size` columns, padded with zeros in both directions.
 template <class Real>
-void add_symmetric_product(const Real* a, Index stride, Index size, const Real* x, Real* y) {
-  // Reading one triangle halves the traffic, which pays once A outgrows the nearest cache.
-  constexpr Index least_size = 64;
-  Index zeros = 0;
-  for (Index j = 0; size >= least_size && j < size; ++j) {
-    zeros += x[j] == 0 ? 1 : 0;
-  }
-  if (size < least_size || 2 * zeros >= size) {
-    add_product(a, stride, padded(size), size, x, y);
+[[gnu::noinline]] void add_symmetric_product(const Real* a, Index stride, Index size, const Real* x,
+                                             const Real* y0, Real* y) {
+  // Reading one triangle halves the traffic, at the price of sums across lanes.
+  constexpr Index least_size = 40;
+  constexpr Index least_large_size = 65;
+  if (size < least_size ||
+      (size >= least_large_size && 2 * count_nonzeros(x, padded(size)) <= size)) {
+    add_product(a, stride, padded(size), size, x, y0, y);
     return;
   }
-  with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
-    for (Index col = 0; col < size; col += columns_a_pass) {
-      const Index corner = col & -tile;
-      const Real factors[columns_a_pass] = {x[col], x[col + 1], x[col + 2], x[col + 3]};
-      P sums[columns_a_pass];
-      for (Index i = 0; i < corner + tile; i += P::size) {
-        // The tile on the diagonal is read whole, so it is not mirrored.
-        const P above = i < corner ? P::load(x + i) : P{};
-        P sum = P::load(y + i);
-#pragma GCC unroll 4
-        for (int c = 0; c < columns_a_pass; ++c) {
-          const P entries = P::load(a + (col + c) * stride + i);
+  with_packs<Real>([=]<class P>(const P& zero) KMPC_QP_KERNEL {
+    for (Index col = 0; col < padded(size); col += P::size) {
+      const Real* columns = a + col * stride;
+      Real factors[P::size];
+      P sums[P::size];
+#pragma GCC unroll 8
+      for (Index c = 0; c < P::size; ++c) {
+        factors[c] = x[col + c];
+        sums[c] = P::load(columns + c * stride + col) * P::load(x + col);
+      }
+      for (Index i = 0; i < col; i += P::size) {
+        // The columns are too short for the processor to learn to fetch ahead.
+if (size >= least_large_size && i % tile == 0 && col + P::size < size) {
+#pragma GCC unroll 8
+for (Index c = P::size; c < 2 * P::size; ++c) {
+__builtin_prefetch(columns + c * stride + i);
+}
+}
+const P above = P::load(x + i);
+        P sum = zero;
+#pragma GCC unroll 8
+        for (Index c = 0; c < P::size; ++c) {
+          
+          const P entries = P::load(columns + c * stride + i);
           sum.add(entries, factors[c]);
           sums[c].add(entries, above);
         }
-        sum.store(y + i);
+        (sum + P::load(y + i)).store(y + i);
       }
-#pragma GCC unroll 4
-      for (int c = 0; c < columns_a_pass; ++c) {
-        y[col + c] += sums[c].sum();
-      }
+      (P::sum_each(sums) + (y0 ? P::load(y0 + col) : zero)).store(y + col);
     }
   });
 }
@@ -211,6 +277,42 @@ void add_outer_product(Real* a, Index stride, Index rows, Index cols, Real facto
         sum.store(a + col * stride + i);
       }
     }
+  });
+}
+
+/// Writes the tile on the other side of the diagonal from that at (top, left).
+template <class Real>
+void mirror_tile(Real* a, Index stride, Index top, Index left) {
+  with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
+    for (Index j = left; j < left + tile; j += P::size) {
+      for (Index i = top; i < top + tile; i += P::size) {
+        P rows[P::size];
+        P::load_transposed(a + j * stride + i, stride, rows);
+#pragma GCC unroll 8
+        for (Index r = 0; r < P::size; ++r) {
+          rows[r].store(a + (i + r) * stride + j);
+        }
+      }
+    }
+  });
+}
+
+/// The sum of |a(i, j) - a(j, i)| over the tile of columns at `left`, down to its corner.
+template <class Real>
+Real asymmetry(const Real* a, Index stride, Index left) {
+  return with_packs<Real>([=]<class P>(const P& zero) KMPC_QP_KERNEL {
+    P sum = zero;
+    for (Index i = 0; i < left + tile; i += P::size) {
+      for (Index j = left; j < left + tile; j += P::size) {
+        P rows[P::size];
+        P::load_transposed(a + j * stride + i, stride, rows);
+#pragma GCC unroll 8
+        for (Index r = 0; r < P::size; ++r) {
+          sum = sum + (rows[r] - P::load(a + (i + r) * stride + j)).abs();
+        }
+      }
+    }
+    return sum.sum();
   });
 }
 

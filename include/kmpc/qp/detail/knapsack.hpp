@@ -135,7 +135,7 @@ class Knapsack {
         const P early = start.if_above(below, P::load(is.rich + e), P::load(is.offset + e));
         const P slope = start.if_above(below, zero, P::load(is.slope + e));
         total.add(P::load(is.price + e), end.if_above(below, early, P::load(is.poor + e)));
-        rate.add(P::load(is.price + e), end.if_above(below, slope, zero));
+        rate.add(end.if_above(below, P::load(is.price + e), zero), slope);
       }
       return Spending{total.sum(), rate.sum()};
     });
@@ -229,6 +229,11 @@ class Knapsack {
     // The budget is independent of the held bounds only if one of its variables is free.
     if (marginal >= 0 && magnitude(side_.data(), count_) == static_cast<Real>(count_)) {
       side_[marginal] = 0;
+    }
+    if (row.is_run() && count_nonzeros(price_.data(), padded(count_)) == count_) {
+      std::copy_n(x_.data(), count_, &x[row.columns[0]]);
+      std::copy_n(side_.data(), count_, &side[row.columns[0]]);
+      return;
     }
     for (Index e = 0; e < count_; ++e) {
       if (row.values[e] != 0) {

@@ -86,10 +86,7 @@ class Normals {
   void measure(const Matrix& rows, Index variables) {
     variables_ = variables;
     rows_ = rows.rows();
-    Index nonzeros = 0;
-    for (Index e = 0; e < rows.size(); ++e) {
-      nonzeros += rows.data()[e] != 0 ? 1 : 0;
-    }
+    const Index nonzeros = count_nonzeros(rows.data(), rows.size());
     // Entries are written before they are known to be kept, which needs one row to spare.
     capacity_ = 2 * variables + std::min(rows.size(), 2 * nonzeros);
   }
@@ -132,9 +129,8 @@ class Normals {
     const Index first_row = padded(variables_);
     Real* products = activity.data() + first_row;
     if (keeps_dense()) {
-      std::fill_n(products, padded(rows_), Real{0});
-      add_product(dense_.data(), stride_for(rows_), padded(rows_), variables_, activity.data(),
-                  products);
+      add_product<Real>(dense_.data(), stride_for(rows_), padded(rows_), variables_,
+                        activity.data(), nullptr, products);
       return;
     }
     for (Index i = 0; i < rows_; ++i) {

@@ -2,6 +2,7 @@
 
 #include <cstring>
 #include <type_traits>
+#include <utility>
 
 #include "kmpc/core/detail/vectors.hpp"
 
@@ -31,6 +32,10 @@ struct Pack {
     std::memcpy(&pack.lanes, from, sizeof lanes);
     return pack;
   }
+  [[gnu::always_inline]] static Pack lane_numbers() {
+    static constexpr Real numbers[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return load(numbers);
+  }
   [[gnu::always_inline]] void store(Real* to) const { std::memcpy(to, &lanes, sizeof lanes); }
 
   [[gnu::always_inline]] Pack operator-() const { return {-lanes}; }
@@ -43,7 +48,8 @@ struct Pack {
   [[gnu::always_inline]] void add(const Pack& a, const auto& b) { lanes += a.lanes * raw(b); }
   [[gnu::always_inline]] void subtract(const Pack& a, const auto& b) { lanes -= a.lanes * raw(b); }
 
-  /// In each lane, `yes` if the comparison with b holds, and otherwise `no`.
+  /// In each lane, `yes` if the comparison with b holds, and otherwise `no`. Nested choices must
+  /// not share an outcome: g++ would merge their conditions, and test those lane by lane.
   [[gnu::always_inline]] Pack if_below(const auto& b, const Pack& yes, const Pack& no) const {
     return {lanes < raw(b) ? yes.lanes : no.lanes};
   }
@@ -83,14 +89,53 @@ struct Pack {
     }
   }
 
+  /// Lane i of the result is the sum of packs[i]. They are overwritten.
+  [[gnu::always_inline]] static Pack sum_each(Pack* packs) {
+    exchange_blocks<1, true>(packs, std::make_integer_sequence<int, count>{});
+    return packs[0];
+  }
+
+  /// Loads a square of `count` columns, `stride` apart, so that `rows` holds its rows.
+  [[gnu::always_inline]] static void load_transposed(const Real* from, Index stride, Pack* rows) {
+#pragma GCC unroll 8
+    for (int i = 0; i < count; ++i) {
+      rows[i] = load(from + i * stride);
+    }
+    exchange_blocks<1, false>(rows, std::make_integer_sequence<int, count>{});
+  }
+
  private:
+  /// Exchanges the blocks of this width across the diagonal, and then the wider ones.
+  /// With `add_up`, the second of each pair is then added to the first.
+  template <int width, bool add_up, int... lane>
+  [[gnu::always_inline]] static void exchange_blocks(
+      [[maybe_unused]] Pack* rows, [[maybe_unused]] std::integer_sequence<int, lane...> all) {
+    if constexpr (width < count) {
+#pragma GCC unroll 8
+      for (int i = 0; i < count; ++i) {
+        if ((i & width) == 0) {
+          const Pack a = rows[i];
+          const Pack b = rows[i | width];
+          rows[i].lanes = __builtin_shufflevector(a.lanes, b.lanes,
+                                                  (lane & width ? count + lane - width : lane)...);
+          rows[i | width].lanes = __builtin_shufflevector(
+              a.lanes, b.lanes, (lane & width ? count + lane : lane + width)...);
+          if constexpr (add_up) {
+            rows[i] = rows[i] + rows[i | width];
+          }
+        }
+      }
+      exchange_blocks<2 * width, add_up>(rows, all);
+    }
+  }
+
   [[gnu::always_inline]] static const auto& raw(const Pack& pack) { return pack.lanes; }
   [[gnu::always_inline]] static Real raw(Real number) { return number; }
 };
 
 /// Returns `kernel(zero)` for a Pack of zeros, the widest that this processor has for `Real`.
 template <class Real, class Kernel>
-[[gnu::noinline]] auto with_packs(const Kernel& kernel) {
+[[gnu::noinline, gnu::flatten]] auto with_packs(const Kernel& kernel) {
   if constexpr (std::is_same_v<Real, double>) {
     return with_widest_vectors([&kernel]<class Width>(Width) KMPC_QP_KERNEL {
       // The captures of a copy stay in registers, since no store can reach them.

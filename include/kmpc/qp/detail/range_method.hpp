@@ -16,7 +16,7 @@ class RangeMethod {
   void lay_out(Arena& arena, const State<Real>& state, const InverseHessian<Real>& inverse) {
     const bool used = inverse.has_rows(state);
     const Index most = used ? state.n + 1 : 0;
-    arena.place(used ? state.constraints : 0, minimum_, values_, scores_, is_member_);
+    arena.place(used ? state.constraints : 0, minimum_, values_, is_member_);
     arena.place(most, reciprocal_, shares_, forces_, cosines_, sines_, members_);
     arena.place_matrix(most * (most + 1) / 2, factor_);
   }
@@ -28,8 +28,7 @@ class RangeMethod {
 
   /// Returns whether it reached a candidate. Either way the state holds an active set, and
   /// multipliers of the right signs.
-  [[gnu::noinline]] bool solve(State<Real>& state, const InverseHessian<Real>& inverse,
-                               bool holds_any) {
+  [[gnu::noinline]] bool solve(State<Real>& state, InverseHessian<Real>& inverse, bool holds_any) {
     inverse.minimise(state, minimum_);
     if (holds_any || state.has_closed_limits) {
       adopt_sides(state, inverse);
@@ -41,8 +40,7 @@ class RangeMethod {
       for (Index p = 0; p < size(); ++p) {
         forces_[p] = -state.y[members_[p]];
       }
-      values_.copy_from(minimum_);
-      inverse.push(members_, forces_, values_);
+      inverse.push(minimum_, members_, forces_, values_);
       if (!state.effort.spend()) {
         break;
       }
@@ -114,29 +112,27 @@ class RangeMethod {
 
   /// The constraint that x is farthest from in the metric of H, or -1 if it meets them all.
   Index most_violated(const State<Real>& state, const InverseHessian<Real>& inverse) {
-    const Real farthest = with_packs<Real>(
-        [values = values_.data(), minimum = minimum_.data(), scores = scores_.data(),
-         lower = state.lower.data(), upper = state.upper.data(), side = state.side.data(),
-         weights = inverse.weights().data(),
+    return with_packs<Real>(
+        [values = values_.data(), minimum = minimum_.data(), lower = state.lower.data(),
+         upper = state.upper.data(), side = state.side.data(), weights = inverse.weights().data(),
          count = padded(state.constraints)]<class P>(const P& zero) KMPC_QP_KERNEL {
           // The values are computed from the minimum, and so share its rounding error.
           constexpr double noise = 1e-14;
           P most = zero;
+          P chosen = zero;
+          P index = P::lane_numbers();
           for (Index k = 0; k < count; k += P::size) {
             const P value = P::load(values + k);
             P violation = (P::load(lower + k) - value).max(value - P::load(upper + k));
             violation.subtract(P::load(minimum + k).abs(), noise);
             const P score = P::load(side + k).if_equal(0, violation * P::load(weights + k), zero);
-            score.store(scores + k);
+            chosen = most.if_below(score, index, chosen);
+            index = index + Real{P::size};
             most = most.max(score);
           }
-          return most.largest();
+          const Real farthest = most.largest();
+return farthest > 0 ? static_cast<Index>((most - farthest).if_below(0, zero, chosen).largest()) : -1;
         });
-    Index k = farthest > 0 ? 0 : -1;
-    while (k >= 0 && scores_[k] != farthest) {
-      ++k;
-    }
-    return k;
   }
 
   /// Raises the multiplier of constraint k until it is met. Fails if the members rule that out.
@@ -238,7 +234,7 @@ class RangeMethod {
 
   Column<Real> minimum_;
   Column<Real> values_;
-  Column<Real> scores_;
+
   Column<bool> is_member_;
   Column<Real> factor_;
   Column<Real> reciprocal_;

@@ -134,11 +134,13 @@ struct State {
   [[gnu::noinline]] void restart() {
     side.set_zero();
     y.set_zero();
-    x.set_zero();
-    for (Index j = 0; j < n; ++j) {
-      const Real nearest = clip(Real{0}, lower[j], upper[j]);
-      x[j] = std::isfinite(nearest) ? nearest : 0;
-    }
+    with_packs<Real>([point = x.data(), lows = lower.data(), highs = upper.data(),
+                      size = first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
+      for (Index j = 0; j < size; j += P::size) {
+        const P nearest = zero.max(P::load(lows + j)).min(P::load(highs + j));
+        nearest.abs().if_below(infinity, nearest, zero).store(point + j);
+      }
+    });
   }
 
   Index rows() const { return constraints - first_row; }
@@ -152,6 +154,19 @@ struct State {
   [[gnu::noinline]] Real tolerance(Index k) const {
     const Real largest = normals[k].largest();
     return options.feasibility_tolerance * (largest > 0 ? std::min<Real>(largest, 1) : 1);
+  }
+
+  bool meets_bounds() const {
+    return with_packs<Real>([point = x.data(), lows = lower.data(), highs = upper.data(),
+                             size = first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
+             P outside = zero;
+             for (Index j = 0; j < size; j += P::size) {
+               const P value = P::load(point + j);
+               outside =
+                   outside + (value - value.max(P::load(lows + j)).min(P::load(highs + j))).abs();
+             }
+             return outside.sum();
+           }) == 0;
   }
 
   /// The largest entry of a point or a step, in scaled units.

@@ -42,7 +42,7 @@ class Verifier {
 
   /// After `is_optimal`: whether the rows hold as tightly as the general method would hold them.
   bool is_tight(const State<Real>& state) const {
-    for (Index k = state.first_row; k < state.constraints; ++k) {
+    for (Index k = state.first_row; looseness_ > 0 && k < state.constraints; ++k) {
       if (errors_[k] > cancelled * std::abs(activity_[k]) && state.normals[k].size > 0 &&
           errors_[k] > cancelled * state.normals[k].magnitude_times(state.x.data())) {
         return false;
@@ -80,8 +80,7 @@ class Verifier {
         return false;
       }
     }
-    curvature_.set_zero();
-    state.hessian.add_product_to(ray, curvature_);
+    state.hessian.multiply(ray, curvature_);
     const Real reach = state.hessian.reach(ray);
     Real slope = 0;
     for (Index j = 0; j < state.n; ++j) {
@@ -111,10 +110,11 @@ class Verifier {
   Real measure_errors(const State<Real>& state) {
     return with_packs<Real>(
         [values = activity_.data(), errors = errors_.data(), y = state.y.data(),
-         lower = state.lower.data(), upper = state.upper.data(), residual = &primal_residual_,
+         lower = state.lower.data(), upper = state.upper.data(), this,
          count = padded(state.constraints)]<class P>(const P& zero) KMPC_QP_KERNEL {
           P violation = zero;
           P largest = zero;
+          P loose = zero;
           P poison = zero;
           for (Index k = 0; k < count; k += P::size) {
             const P value = P::load(values + k);
@@ -126,9 +126,11 @@ class Verifier {
             error.store(errors + k);
             violation = violation.max(under.max(over));
             largest = largest.max(error);
+            loose = loose.max(error - value.abs() * cancelled);
             poison = poison + value * 0;
           }
-          *residual = violation.largest();
+          primal_residual_ = violation.largest();
+          looseness_ = loose.largest();
           return largest.largest() + poison.sum();
         });
   }
@@ -171,8 +173,7 @@ class Verifier {
 
   /// Each entry is held to its own terms, so that one large cost cannot hide the others.
   bool is_stationary(const State<Real>& state) {
-    curvature_.set_zero();
-    state.hessian.add_product_to(state.x, curvature_);
+    state.hessian.multiply(state.x, curvature_);
     combine_rows(state, state.y);
     const Real failures = with_packs<Real>(
         [this, curvature = curvature_.data(), forces = force_.data(), excesses = excess_.data(),
@@ -241,6 +242,8 @@ class Verifier {
   Real objective_ = 0;
   Real primal_residual_ = 0;
   Real dual_residual_ = 0;
+  /// Positive if an error exceeds the rounding of its constraint's value.
+  Real looseness_ = 0;
 };
 
 }  // namespace kmpc::detail::qp

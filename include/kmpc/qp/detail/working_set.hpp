@@ -111,9 +111,8 @@ class WorkingSet {
 
   /// J2 J2' a: the cheapest move that changes the split constraint and keeps the members.
   const Column<Real>& move() {
-    move_.set_zero();
-    add_product(basis(size()), stride_, padded(n_), n_ - size(), image_.data() + size(),
-                move_.data());
+    add_product<Real>(basis(size()), stride_, padded(n_), n_ - size(), image_.data() + size(),
+                      nullptr, move_.data());
     return move_;
   }
 
@@ -174,8 +173,7 @@ class WorkingSet {
       }
     }
     solve_triangle(gaps.data());
-    residual.set_zero();
-    add_product(basis(0), stride_, padded(n_), n_, u.data(), residual.data());
+    add_product<Real>(basis(0), stride_, padded(n_), n_, u.data(), nullptr, residual.data());
   }
 
  private:
