@@ -24,35 +24,28 @@ void add_data_options(CLI::App& command, FitArguments& fit) {
   auto* next = add_file("--next", fit.next, "Y: as many rows for each row of X", "Tables");
   states->needs(next);
   next->needs(states);
-  add_file("--inputs", fit.inputs, "U (default: no inputs)", "Tables")->needs(states);
+  add_file("--inputs", fit.inputs,
+           "U: a row for each row of X, or of the series (default: no inputs)", "Tables");
   add_file("--weights", fit.weights, "A weight for each row of X", "Tables")->needs(states);
 
-  auto* series = add_file("--series", fit.series, "A row for each time", "Time series");
-  series->excludes(states);
+  auto* series = add_series_options(command, fit.series)->allow_extra_args()->excludes(states);
+  add_column_options(command, fit.series);
   for (CLI::Option* option :
-       {command
-            .add_option("--state-columns", fit.columns.state_columns,
-                        "Their labels (default: all other columns of numbers)")
-            ->delimiter(','),
-        command.add_option("--input-columns", fit.columns.input_columns, "Default: no inputs")
-            ->delimiter(','),
-        add_count_option(command, "--delays", fit.delays, "Earlier states that the model sees", 0),
+       {add_count_option(command, "--delays", fit.delays, "Earlier states that the model sees", 0),
         add_count_option(command, "--input-delays", fit.input_delays,
                          "Earlier inputs that it sees (default: as many)", 0)}) {
     option->needs(series)->group(series->get_group());
   }
-  add_series_options(command, fit.columns, series);
 
-  auto* graph = add_graph_options(command, fit.graph)->group("Graph");
+  add_graph_options(command, fit.graph)->group("Graph");
   command
       .add_flag("--simulate", fit.simulate, "Simulate the data on --graph, without storing them")
-      ->needs(graph)
       ->excludes(states, series)
       ->group("Graph");
   command
       .add_option_function<std::string>(
           "--known-graph", [&fit](const std::string& name) { fit.known_graph = name; },
-          "For --method network: who acts on whom (without G: --graph)")
+          "For --method network and counts: who acts on whom (without G: --graph)")
       ->expected(0, 1)
       ->type_name("[G]")
       ->group("Graph");
@@ -106,7 +99,11 @@ void add_model_options(CLI::App& command, FitArguments& fit) {
 void refuse_idle_options(const CLI::App& command, const FitArguments& fit) {
   const bool network = fit.method == "network";
   const bool counts = fit.method == "counts";
-  const bool has_graph = fit.simulate || fit.known_graph;
+  const bool has_graph = fit.simulate || fit.known_graph || !fit.process.layer_graphs.empty();
+  require(!fit.simulate || !fit.graph.name.empty() || !fit.process.layer_graphs.empty(),
+          "--simulate requires --graph or --layer");
+  require(fit.inputs.empty() || !fit.states.empty() || !fit.series.empty(),
+          "--inputs requires --states or --series");
   for (const CLI::Option* option : command.get_options()) {
     const std::string name = option->get_name();
     const std::string& group = option->get_group();
@@ -123,7 +120,9 @@ void refuse_idle_options(const CLI::App& command, const FitArguments& fit) {
       allow(fit.method == "edmd" || fit.method == "reduced", "to --method edmd and reduced");
     } else if (name == "--degree") {
       allow(has_graph, "to a generated graph; for polynomials, use --poly-degree");
-    } else if (name == "--period") {
+    } else if (name == "--process") {
+      allow(!counts, "to models of nodes, and not to --method counts");
+    } else if (name == "--period" || name == "--layer" || name == "--treatment") {
       allow(fit.simulate || network, "with --simulate or --method network");
     } else if (group == "Graph") {
       allow(has_graph, "with --simulate or --known-graph");
@@ -141,9 +140,14 @@ void run_fit(const FitArguments& arguments) {
   const std::filesystem::path folder = std::filesystem::path(arguments.out).parent_path();
   require(folder.empty() || std::filesystem::is_directory(folder), "cannot write ", arguments.out,
           ": the folder ", folder.string(), " does not exist");
-  for (const std::string& source :
-       {arguments.states, arguments.inputs, arguments.next, arguments.weights, arguments.series,
-        arguments.centres, arguments.graph.name, arguments.known_graph.value_or("")}) {
+  Labels sources = arguments.series.files;
+  sources.insert(sources.end(), {arguments.states, arguments.inputs, arguments.next,
+                                 arguments.weights, arguments.centres, arguments.graph.name,
+                                 arguments.known_graph.value_or(""), arguments.process.name});
+  for (const std::string& layer : arguments.process.layer_graphs) {
+    sources.push_back(layer.substr(layer.find('=') + 1));
+  }
+  for (const std::string& source : sources) {
     std::error_code missing;
     require(!std::filesystem::equivalent(source, arguments.out, missing), "--out is ",
             arguments.out, ", but the model must not replace a file that it is fitted to");
@@ -162,10 +166,6 @@ void run_fit(const FitArguments& arguments) {
     radius = std::abs(saved.residuals.front().value);
   }
   ModelSummary summary = summarise_model(saved, radius);
-  if (result.persistence_error) {
-    summary.add("persistence_error", *result.persistence_error, "repeating the last state",
-                join(rounded(*result.persistence_error), " %"));
-  }
   if (!result.selected.empty()) {
     summary.add("selected", result.selected, "chosen by held-out error", result.selected);
   }
@@ -196,8 +196,10 @@ void add_fit_command(CLI::App& app) {
   add_model_options(command, *fit);
   add_network_fit_options(command, fit->network);
   add_counts_fit_options(command, fit->counts);
+  name_fields({{"centres", "--rbfs"}, {"state_delays", "--delays"}});
   command.callback([&command, fit] {
     refuse_idle_options(command, *fit);
+    fit->series.inputs = fit->inputs;
     run_fit(*fit);
   });
 }

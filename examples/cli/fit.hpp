@@ -7,9 +7,9 @@
 #include "common.hpp"
 #include "fit_counts.hpp"
 #include "fit_network.hpp"
-#include "kmpc/identification/snapshot_view.hpp"
+#include "kmpc/core/snapshot_view.hpp"
 #include "kmpc/io/model_info.hpp"
-#include "kmpc/io/series.hpp"
+#include "process_options.hpp"
 
 namespace kmpc::cli {
 
@@ -23,13 +23,13 @@ struct FitArguments {
   std::string inputs{};
   std::string next{};
   std::string weights{};
-  std::string series{};
-  io::SeriesOptions columns{};
+  /// Its `inputs` are those above.
+  SeriesArguments series{};
   Index delays = 0;
   std::optional<Index> input_delays{};
   bool simulate = false;
   GraphArguments graph{};
-  ProcessArguments process{};
+  ProcessChoice process{};
 
   std::string method = "edmd";
   /// Empty, if given, for the graph of --graph.
@@ -65,20 +65,15 @@ struct FitData {
   io::ModelInfo info{};
   /// The graph that was simulated.
   std::optional<Network> graph{};
+  /// All its layers.
+  std::vector<Layer> layers{};
 };
 
 struct FitResult {
   io::SavedModel saved;
-  /// For a time series: the held-out error of repeating the last state.
-  std::optional<double> persistence_error{};
   /// The settings that were chosen by held-out error, as options.
   std::string selected{};
 };
-
-/// Adds --time-column, --episode-column, --skip-missing and --ignore-time.
-void add_series_options(CLI::App& command, io::SeriesOptions& columns, CLI::Option* series);
-/// Reads a time series and prints its notes.
-io::Series load_series(const std::string& path, const io::SeriesOptions& columns);
 
 FitData load_fit_data(const FitArguments& arguments);
 /// The graph of --known-graph, with its nodes in the order of the states.

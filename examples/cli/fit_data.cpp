@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "fit.hpp"
-#include "kmpc/simulation/gillespie_sis.hpp"
+#include "kmpc/simulation/gillespie.hpp"
 
 namespace kmpc::cli {
 namespace {
@@ -74,7 +74,7 @@ FitData load_tables(const FitArguments& arguments) {
 }
 
 FitData load_episodes(const FitArguments& arguments) {
-  io::Series series = load_series(arguments.series, arguments.columns);
+  io::Series series = load_series(arguments.series);
   const Delays delays{arguments.delays, arguments.input_delays.value_or(
                                             series.input_labels.empty() ? 0 : arguments.delays)};
   const auto brief = std::ranges::count_if(series.episodes, [&](const Episode& episode) {
@@ -82,7 +82,7 @@ FitData load_episodes(const FitArguments& arguments) {
   });
   Snapshots data = to_snapshots(series.episodes, delays);
   if (brief > 0) {
-    note(join(arguments.series, ": ", brief, " of ", series.episodes.size(),
+    note(join(arguments.series.name(), ": ", brief, " of ", series.episodes.size(),
               " unbroken runs have fewer than ", delays.depth() + 2, " rows, and give no sample"));
   }
   return hold_source(std::move(data), {.state_labels = std::move(series.state_labels),
@@ -91,12 +91,12 @@ FitData load_episodes(const FitArguments& arguments) {
 }
 
 FitData stream_simulation(const FitArguments& arguments) {
-  const io::LabelledNetwork read = load_graph(arguments.graph, arguments.seed);
-  FitData data =
-      hold_source(SimulatedSnapshots(GillespieSIS(read.network, arguments.process.sis(read.labels)),
-                                     arguments.process.sampling(read.labels, arguments.seed)),
-                  {.state_labels = read.labels, .input_labels = read.labels});
-  data.graph = read.network;
+  const Scenario scenario = arguments.process.scenario(arguments.graph, arguments.seed);
+  FitData data = hold_source(
+      SimulatedSnapshots(Gillespie(scenario.process, scenario.layers),
+                         arguments.process.sampling(scenario, arguments.seed)),
+      {.state_labels = scenario.state_labels(), .input_labels = scenario.input_labels()});
+  data.graph = scenario.layers.front().network;
   return data;
 }
 

@@ -1,5 +1,7 @@
 #include <algorithm>
-#include <charconv>
+#include <cmath>
+#include <locale>
+#include <optional>
 #include <sstream>
 #include <string>
 #include <utility>
@@ -13,7 +15,7 @@
 #include "kmpc/identification/residuals.hpp"
 #include "kmpc/identification/selection.hpp"
 #include "kmpc/identification/spectral_radius_limit.hpp"
-#include "kmpc/io/detail/models/model_dictionary.hpp"
+#include "kmpc/io/model_file.hpp"
 
 namespace kmpc::cli {
 namespace {
@@ -22,7 +24,7 @@ Labels split_list(const std::string& text) {
   Labels items;
   std::istringstream stream(text);
   for (std::string item; std::getline(stream, item, ',');) {
-    items.emplace_back(io::detail::trim(item));
+    items.emplace_back(io::trim(item));
   }
   return items;
 }
@@ -31,10 +33,11 @@ template <class Number>
 std::vector<Number> parse_list(const char* option, const std::string& text, bool allow_zero) {
   std::vector<Number> values;
   for (const std::string& item : split_list(text)) {
+    // Not every standard library has from_chars for a double.
+    std::istringstream stream(item);
+    stream.imbue(std::locale::classic());
     Number value = 0;
-    const auto [end, error] = std::from_chars(item.data(), item.data() + item.size(), value);
-    require(error == std::errc{} && end == item.data() + item.size() &&
-                (allow_zero ? value >= 0 : value > 0) &&
+    require(stream >> value && stream.eof() && (allow_zero ? value >= 0 : value > 0) &&
                 static_cast<double>(value) < (std::is_integral_v<Number> ? 1e9 : infinity),
             option, " is '", text, "', but must be a ",
             std::is_integral_v<Number> ? "whole" : "finite", " number ",
@@ -46,9 +49,8 @@ std::vector<Number> parse_list(const char* option, const std::string& text, bool
 
 void add_to_recipe(std::string name, DictionaryRecipe& recipe) {
   std::ranges::replace(name, '-', '_');
-  const auto& kernels = io::detail::kernel_names;
-  if (const auto* kernel = std::ranges::find(kernels, name); kernel != kernels.end()) {
-    recipe.kernels.push_back(static_cast<Kernel>(kernel - kernels.begin()));
+  if (const std::optional<Kernel> kernel = io::kernel_named(name)) {
+    recipe.kernels.push_back(*kernel);
     recipe.constant = recipe.identity = true;
   } else if (name == "fourier") {
     recipe.constant = recipe.identity = recipe.fourier = true;
@@ -102,38 +104,44 @@ class DictionaryFitter {
   /// `identify(snapshots, dictionary, regression, rank)` returns a Fit.
   template <class Identify>
   [[nodiscard]] FitResult run(const Identify& identify) const {
+    bool has_told_cost = false;
     const auto fit_to = [&](const SnapshotView& snapshots, const Settings& settings,
                             const EDMDOptions& options) {
-      return identify(snapshots.discounted(arguments_.forgetting), dictionary(snapshots, settings),
-                      options, settings.rank);
+      const RuntimeDictionary functions = dictionary(snapshots, settings);
+      if (!std::exchange(has_told_cost, true)) {
+        note_cost(functions.size(snapshots.state_size()));
+      }
+      return identify(snapshots.discounted(arguments_.forgetting), functions, options,
+                      settings.rank);
+    };
+    const auto try_out = [&](const SnapshotView& part, const Settings& tried) {
+      return fit_to(part, tried, regression(tried, 0, {})).model;
     };
     Trial best{{grid_.sizes[0], grid_.widths[0], grid_.ridges[0], grid_.ranks[0]}};
-    std::optional<double> persistence;
+    std::optional<HoldOut> parts;
     // EDMD's own trial would score the delayed entries too, and centres that have seen its samples.
     const bool own_trial = has_choice() || !arguments_.series.empty() || arguments_.forgetting < 1;
-    if (has_choice() || (own_trial && data_.view.samples() >= 5)) {
-      const HoldOut parts(data_.view, {.scored_states = std::ssize(data_.info.state_labels)});
-      try {
-        best = select_settings(parts, grid_, [&](const SnapshotView& part, const Settings& tried) {
-                 return fit_to(part, tried, regression(tried, 0, {})).model;
-               }).best;
-      } catch (const InvalidArgument&) {
-        if (has_choice()) {
-          throw;  // Otherwise all the data may yet bear what a part of them could not.
-        }
+    if (has_choice() || (own_trial && data_.view.samples() >= HoldOut::fewest_samples)) {
+      parts.emplace(data_.view,
+                    HoldOutOptions{.scored_states = std::ssize(data_.info.state_labels)});
+      if (has_choice()) {
+        best = select_settings(*parts, grid_, try_out).best;
+      } else {
+        best.error = parts
+                         ->trial_error(
+                             [&](const SnapshotView& part) { return try_out(part, best.settings); })
+                         .value_or(infinity);
       }
-      persistence = parts.persistence_error();
     }
     const double held_out = own_trial ? 0 : EDMDOptions{}.held_out;
     auto fit =
         fit_to(data_.view, best.settings, regression(best.settings, held_out, terminal_progress()));
-    io::ModelInfo info = describe(fit);
     if (best.error < infinity) {
-      info.held_out_error = best.error;
+      fit.held_out_error = best.error;
+      parts->check(best.error, fit.checks);
     }
-    return {{std::move(info), std::move(fit.model)},
-            arguments_.series.empty() ? std::nullopt : persistence,
-            as_options(best.settings)};
+    io::ModelInfo info = describe(fit);
+    return {{std::move(info), std::move(fit.model)}, as_options(best.settings)};
   }
 
  private:
@@ -232,6 +240,25 @@ class DictionaryFitter {
     return grid_.sizes.size() * grid_.widths.size() * grid_.ridges.size() * grid_.ranks.size() > 1;
   }
 
+  /// Says at once if the fits will take long.
+  void note_cost(Index functions) const {
+    constexpr double operations_per_second = 1e10;
+    constexpr double seconds_worth_a_note = 20;
+    // The search varies each setting in turn, twice.
+    const std::size_t values =
+        grid_.sizes.size() + grid_.widths.size() + grid_.ridges.size() + grid_.ranks.size();
+    const std::size_t fits = 1 + 2 * (values - 4);
+    const double seconds = static_cast<double>(fits) / operations_per_second *
+                           edmd_operations(data_.view.samples(), functions, data_.view.input_size(),
+                                           arguments_.method == "bilinear");
+    if (seconds > seconds_worth_a_note) {
+      note(join(fits > 1 ? join("up to ", fits, " fits") : "a fit", " of ", functions,
+                " functions may take about ", std::round(seconds / 10) * 10,
+                " s on one core; to be quicker, use fewer delays or functions",
+                fits > 1 ? ", or give one value each for --rbfs, --width and --ridge" : ""));
+    }
+  }
+
   [[nodiscard]] RuntimeDictionary dictionary(const SnapshotView& snapshots,
                                              const Settings& settings) const {
     DictionaryRecipe recipe = recipe_;
@@ -239,14 +266,7 @@ class DictionaryFitter {
     if (settings.width > 0) {
       recipe.width = settings.width;
     }
-    try {
-      return make_dictionary(snapshots, recipe);
-    } catch (const InvalidArgument& error) {
-      if (std::string_view(error.what()).starts_with("centres is")) {
-        fail(error.what(), "; ask for fewer centres with --rbfs");
-      }
-      throw;
-    }
+    return make_dictionary(snapshots, recipe);
   }
 
   [[nodiscard]] EDMDOptions regression(const Settings& settings, double held_out,
@@ -264,6 +284,7 @@ class DictionaryFitter {
     io::ModelInfo info = data_.info;
     info.samples = data_.view.samples();
     info.held_out_error = fit.held_out_error;
+    info.checks = fit.checks;
     if (const Index unknowns = fit.statistics.regressor_moments.rows();
         data_.view.samples() < unknowns) {
       info.warnings.push_back(

@@ -1,4 +1,5 @@
 #include "inspect.hpp"
+#include "kmpc/process/states.hpp"
 
 #include <algorithm>
 #include <complex>
@@ -9,7 +10,7 @@
 #include <variant>
 
 #include "commands.hpp"
-#include "kmpc/identification/network_identifier.hpp"
+#include "kmpc/io/model_arcs.hpp"
 #include "kmpc/io/model_export.hpp"
 #include "kmpc/io/model_file.hpp"
 #include "kmpc/model/spectrum.hpp"
@@ -20,27 +21,6 @@ namespace {
 
 using nlohmann::json;
 
-std::string describe_dictionary(const RuntimeDictionary& dictionary, Index state_size) {
-  std::string text;
-  bool standardised = false;
-  for (const RuntimeDictionary::Part& part : dictionary.parts()) {
-    text.append(text.empty() ? "" : " + ").append(io::detail::type_name(part.functions));
-    const auto add_details = [&](const auto& functions) {
-      if constexpr (requires { functions.degree(); }) {
-        text += join(" (degree ", functions.degree(), ')');
-      } else if constexpr (requires { functions.width(); }) {
-        text +=
-            join(" (", functions.size(state_size), " of width ", rounded(functions.width()), ')');
-      } else if constexpr (requires { functions.phases(); }) {
-        text += join(" (", functions.size(state_size), ')');
-      }
-    };
-    std::visit(add_details, part.functions);
-    standardised = standardised || part.scaling;
-  }
-  return text + (standardised ? ", standardised" : "");
-}
-
 /// The saved residual of the nearest eigenvalue: another machine may order close ones otherwise.
 json residual_of(const io::ModelInfo& info, std::complex<double> value) {
   const auto distance = [&](const auto& saved) { return std::abs(saved.value - value); };
@@ -50,8 +30,12 @@ json residual_of(const io::ModelInfo& info, std::complex<double> value) {
 }
 
 json complex_list(const Eigen::VectorXcd& values) {
-  return {{"real", io::detail::json_list(values.real())},
-          {"imag", io::detail::json_list(values.imag())}};
+  json parts{{"real", json::array()}, {"imag", json::array()}};
+  for (Index at = 0; at < values.size(); ++at) {
+    parts["real"].push_back(values[at].real());
+    parts["imag"].push_back(values[at].imag());
+  }
+  return parts;
 }
 
 std::string rounded_complex(std::complex<double> value) {
@@ -65,7 +49,7 @@ std::string largest_entries(const Eigen::VectorXcd& mode, const Labels& labels) 
   Vector sizes = mode.head(std::ssize(labels)).cwiseAbs();
   std::string text;
   for (Index k = 0, at = 0; k < 3 && sizes.maxCoeff(&at) > 0; ++k) {
-    text += join(k > 0 ? ", " : "", io::detail::quote(labels[static_cast<std::size_t>(at)]), ' ',
+    text += join(k > 0 ? ", " : "", io::quote(labels[static_cast<std::size_t>(at)]), ' ',
                  rounded(sizes[at]));
     sizes[at] = 0;
   }
@@ -76,6 +60,7 @@ struct InspectCommand {
   std::string path{};
   bool as_json = false;
   bool edges = false;
+  std::optional<double> min_probability{};
   Index modes = 10;
   std::string states{};
   std::string inputs{};
@@ -84,7 +69,7 @@ struct InspectCommand {
   void add_spectrum(const io::SavedModel& saved, const Spectrum& found,
                     ModelSummary& summary) const {
     const Index shown = std::min(modes, found.values.size());
-    std::ostringstream table;
+    io::TextStream table;
     const auto row = [&](const std::string& value, const std::string& modulus,
                          const std::string& residual, const std::string& mode) {
       table << std::left << std::setw(24) << value << std::setw(11) << modulus << std::setw(11)
@@ -131,7 +116,7 @@ struct InspectCommand {
   template <SpectralModel M>
   void show(const io::SavedModel& saved, const M& model) const {
     require(!edges, "--edges needs a model from --method network, but ", path, " holds a ",
-            io::detail::kind_name(model.system()), " one");
+            io::model_kind(model), " one");
     const Spectrum found = spectrum(model);
     if (!states.empty()) {
       print_eigenfunctions(
@@ -143,29 +128,48 @@ struct InspectCommand {
     print(summary);
   }
 
-  void show(const io::SavedModel& saved, const NetworkKoopman<>& model) const {
+  template <Model M>
+  void show(const io::SavedModel& saved, const M& model) const {
     require(states.empty(), "--eigenfunctions needs a linear or bilinear model, but ", path,
-            " holds a network model");
+            " holds a ", io::model_kind(model), " model");
     ModelSummary summary = summarise_model(saved, std::nullopt);
     if (edges) {
-      summary.json["edges"] = json::array();
-      summary.text = "from,to,strength\n";
-      for (const Edge& arc : learned_edges(model.system())) {
-        const std::string& from = saved.state_labels[static_cast<std::size_t>(arc.from)];
-        const std::string& to = saved.state_labels[static_cast<std::size_t>(arc.to)];
-        summary.json["edges"].push_back({{"from", from}, {"to", to}, {"strength", arc.weight}});
-        summary.text += io::csv_field(from) + ',' + io::csv_field(to) + ',' +
-                        io::format_number(arc.weight) + '\n';
-      }
+      list_edges(saved, summary);
     }
     print(summary);
+  }
+
+  void list_edges(const io::SavedModel& saved, ModelSummary& summary) const {
+    const Labels nodes =
+        saved.process ? node_labels(*saved.process, saved.state_labels) : saved.state_labels;
+    const Labels layers = io::layer_names(saved);
+    const bool layered = layers.size() > 1;
+    summary.json["edges"] = json::array();
+    summary.text = join("from,to,strength,", layered ? "layer," : "", "probability\n");
+    for (const io::LayerArc& found : io::likely_arcs(saved, min_probability)) {
+      const std::string& from = nodes.at(static_cast<std::size_t>(found.arc.from));
+      const std::string& to = nodes.at(static_cast<std::size_t>(found.arc.to));
+      const std::string& layer = layers.at(static_cast<std::size_t>(found.layer));
+      json entry{{"from", from},
+                 {"to", to},
+                 {"strength", found.arc.weight},
+                 {"probability", found.arc.probability}};
+      if (layered) {
+        entry["layer"] = layer;
+      }
+      summary.json["edges"].push_back(std::move(entry));
+      summary.text +=
+          join(io::csv_field(from), ',', io::csv_field(to), ',',
+               io::format_number(found.arc.weight), ',', layered ? io::csv_field(layer) + ',' : "",
+               io::format_number(found.arc.probability), '\n');
+    }
   }
 
   void operator()() const {
     const io::SavedModel saved = io::load_model(path);
     const auto inspect = [&](const auto& model) {
       if (!folder.empty()) {
-        note(join("wrote ", io::detail::quote_list(io::export_matrices(folder, model)), " to ",
+        note(join("wrote ", io::quote_list(io::export_matrices(folder, model)), " to ",
                   folder.string(), " as .npy, as .csv and in model.mat"));
       }
       show(saved, model);
@@ -176,82 +180,19 @@ struct InspectCommand {
 
 }  // namespace
 
-std::string rounded(double value) { return join(std::setprecision(4), value); }
-
-void ModelSummary::add(const char* key, nlohmann::json value, const std::string& title,
-                       const std::string& shown) {
-  json[key] = std::move(value);
-  text += join(std::left, std::setw(26), title, shown, '\n');
-}
-
-void ModelSummary::warn() const {
-  for (const auto& warning : json.at("warnings")) {
-    note("warning: " + warning.get<std::string>());
-  }
-}
-
-ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> spectral_radius) {
-  ModelSummary summary{{{"method", saved.method},
-                        {"state_labels", saved.state_labels},
-                        {"input_labels", saved.input_labels},
-                        {"state_delays", saved.delays.states},
-                        {"input_delays", saved.delays.inputs},
-                        {"warnings", saved.warnings}}};
-  const auto add_count = [&](const char* key, const char* title, Index count) {
-    summary.add(key, count, title, std::to_string(count));
-  };
-  const auto add_labels = [&](const char* key, const Labels& labels) {
-    summary.add(
-        key, labels.size(), key,
-        labels.empty() ? "none" : join(labels.size(), ": ", io::detail::quote_list(labels)));
-  };
-  const auto add_model = [&](const auto& model) {
-    const std::string kind(io::detail::kind_name(model.system()));
-    const bool named = !saved.method.empty() && saved.method != kind;
-    summary.add("kind", kind, "model", kind + (named ? " (" + saved.method + ')' : ""));
-    add_labels("states", saved.state_labels);
-    add_labels("inputs", saved.input_labels);
-    if (saved.delays.depth() > 0) {
-      summary.add(
-          "state_delays", saved.delays.states, "delays",
-          join(saved.delays.states, " of the states, ", saved.delays.inputs, " of the inputs"));
-    }
-    if constexpr (requires { model.system().influence; }) {
-      add_count("arcs", "arcs (one-way edges)", model.system().influence.nonZeros());
-    } else {
-      const std::string text = describe_dictionary(model.dictionary(), model.state_size());
-      summary.add("dictionary", text, "dictionary", text);
-      add_count("functions", "functions", model.dictionary().size(model.state_size()));
-    }
-    add_count("lifted_size", "lifted state", model.lifted_size());
-  };
-  std::visit(add_model, saved.model);
-  if (saved.samples > 0) {
-    add_count("samples", "samples", saved.samples);
-  }
-  if (spectral_radius) {
-    summary.add("spectral_radius", *spectral_radius, "spectral radius",
-                join(std::setprecision(6), *spectral_radius));
-    // The constant function's eigenvalue is 1, give or take rounding.
-    summary.json["stable"] = *spectral_radius <= 1 + 1e-8;
-    if (!summary.json["stable"].get<bool>()) {
-      summary.json["warnings"].push_back(join(
-          "the model is unstable: its spectral radius is ", std::setprecision(9), *spectral_radius,
-          ", so long predictions grow without bound; see --max-radius of kmpc fit"));
-    }
-  }
-  summary.add("held_out_error", saved.held_out_error.value_or(infinity), "held-out error",
-              saved.held_out_error ? rounded(*saved.held_out_error) + " %"
-                                   : "not known: too few samples were left to hold out");
-  return summary;
-}
-
 void add_inspect_command(CLI::App& app) {
   auto& command = *app.add_subcommand("inspect", "Show a model's spectrum or edges, or export it");
   const auto options = std::make_shared<InspectCommand>();
   command.add_option("MODEL", options->path, "A file from kmpc fit")->required();
   auto* as_json = command.add_flag("--json", options->as_json, "Print JSON");
-  command.add_flag("--edges", options->edges, "List a network model's edges, strongest first");
+  auto* edges =
+      command.add_flag("--edges", options->edges, "List a network model's edges, strongest first");
+  command
+      .add_option(
+          "--min-probability", options->min_probability,
+          "List the arcs that are at least this probable (default: those more probable than not)")
+      ->check(CLI::Range(0.0, 1.0))
+      ->needs(edges);
   add_count_option(command, "--modes", options->modes, "How many modes and eigenfunctions to show");
   auto* states = command.add_option("--eigenfunctions", options->states,
                                     "Print their values at the states of this table");

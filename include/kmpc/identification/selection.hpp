@@ -31,6 +31,9 @@ struct HoldOutOptions {
 /// samples are held out. The source must outlive this object.
 class HoldOut {
  public:
+  /// With fewer, a held-out error says nothing.
+  static constexpr Index fewest_samples = 5;
+
   template <class Source>
     requires std::constructible_from<SnapshotView, Source>
   explicit HoldOut(Source&& source, const HoldOutOptions& options = {})

@@ -3,9 +3,10 @@
 #include <bit>
 #include <cstdint>
 #include <filesystem>
-#include <sstream>
+#include <ostream>
 #include <string>
 #include <system_error>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -21,21 +22,15 @@ using NamedMatrices = std::vector<std::pair<std::string, Matrix>>;
 
 template <class System>
 NamedMatrices exported_matrices(const System& system) {
-  NamedMatrices matrices;
-  for (const auto& [name, matrix] : named_matrices(system)) {
-    matrices.emplace_back(name, *matrix);
+  if constexpr (std::is_same_v<System, NetworkSystem>) {
+    return network_matrices(system);
+  } else {
+    NamedMatrices matrices;
+    for (const auto& [name, matrix] : named_matrices(system)) {
+      matrices.emplace_back(name, *matrix);
+    }
+    return matrices;
   }
-  return matrices;
-}
-
-inline NamedMatrices exported_matrices(const NetworkSystem& system) {
-  require_memory(6 * dense_bytes(system.influence.rows(), system.influence.cols()),
-                 "exporting W as a dense matrix", "list the edges instead");
-  NamedMatrices matrices{{"W", Matrix(system.influence)}, {"background", system.background}};
-  for (const auto& [name, matrix] : named_rates(system)) {
-    matrices.emplace_back(name, *matrix);
-  }
-  return matrices;
 }
 
 /// A variable of a level 4 MAT-file: five 32-bit words, the name, and the entries by column.
@@ -51,16 +46,17 @@ inline void append_mat_variable(std::string& bytes, const std::string& name, con
     append(static_cast<std::uint64_t>(word), 32);
   }
   bytes.append(name).push_back('\0');
-  for (const double value : matrix.reshaped()) {
-    append(std::bit_cast<std::uint64_t>(value), 64);
+  for (Index at = 0; at < matrix.size(); ++at) {
+    append(std::bit_cast<std::uint64_t>(matrix(at)), 64);
   }
 }
 
-inline std::string headerless_csv(const Matrix& matrix) {
+template <class = void>
+std::string headerless_csv(const Matrix& matrix) {
   std::string text;
-  for (const auto& row : matrix.rowwise()) {
-    for (const double value : row) {
-      append_number(text, value);
+  for (Index row = 0; row < matrix.rows(); ++row) {
+    for (Index col = 0; col < matrix.cols(); ++col) {
+      append_number(text, matrix(row, col));
       text += ',';
     }
     text.back() = '\n';
@@ -68,32 +64,45 @@ inline std::string headerless_csv(const Matrix& matrix) {
   return text;
 }
 
-}  // namespace detail
-
-/// Writes each matrix that the model has (A, B, C, D, N, P; W and the rates of a network model) as
-/// NAME.npy and NAME.csv, and all of them as model.mat. Returns their names. Throws FileError.
-template <Model M>
-std::vector<std::string> export_matrices(const std::filesystem::path& folder, const M& model) {
-  const detail::NamedMatrices matrices = detail::exported_matrices(model.system());
+template <class = void>
+std::vector<std::string> write_matrices(const std::filesystem::path& folder,
+                                        const NamedMatrices& matrices) {
   std::error_code error;
   std::filesystem::create_directories(folder, error);
   if (error) {
     throw FileError(folder.string(), "cannot make the folder: " + error.message());
   }
   std::vector<std::string> names;
+  std::vector<OutputFile> files;
   std::string mat;
   for (const auto& [name, matrix] : matrices) {
     if (matrix.size() > 0) {
-      std::ostringstream npy;
-      write_npy(npy, matrix.transpose());
-      write_file(folder / (name + ".npy"), npy.str());
-      write_file(folder / (name + ".csv"), detail::headerless_csv(matrix));
-      detail::append_mat_variable(mat, name, matrix);
+      const Matrix* values = &matrix;
+      files.emplace_back(folder / (name + ".npy"), FileWriter([values](std::ostream& out) {
+                           write_npy(out, transposed(*values));
+                         }));
+      files.emplace_back(folder / (name + ".csv"), FileWriter([values](std::ostream& out) {
+                           out << headerless_csv(*values);
+                         }));
+      append_mat_variable(mat, name, matrix);
       names.push_back(name);
     }
   }
-  write_file(folder / "model.mat", mat);
+  files.emplace_back(folder / "model.mat", std::move(mat));
+  write_files(files);
   return names;
+}
+KMPC_PRECOMPILED(std::vector<std::string> write_matrices(const std::filesystem::path&,
+                                                         const NamedMatrices&));
+
+}  // namespace detail
+
+/// Writes each matrix that the model has (A, B, C, D, N, P; W and the rates of a network model) as
+/// NAME.npy and NAME.csv, and all of them as model.mat: all, or none. Returns their names. Throws
+/// FileError.
+template <Model M>
+std::vector<std::string> export_matrices(const std::filesystem::path& folder, const M& model) {
+  return detail::write_matrices(folder, detail::exported_matrices(model.system()));
 }
 
 }  // namespace kmpc::io

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <type_traits>
@@ -9,15 +11,12 @@
 #include <variant>
 
 #include "kmpc/io/detail/models/model_dictionary.hpp"
+#include "kmpc/io/detail/models/model_head.hpp"
 #include "kmpc/io/detail/models/model_systems.hpp"
-#include "kmpc/io/detail/text/labels.hpp"
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/model_info.hpp"
 
 namespace kmpc::io {
-
-/// The newest format that can be read, and the one that is written. docs/model-files.md defines it.
-inline constexpr Index model_format_version = 1;
 
 /// LinearKoopman, BilinearKoopman or NetworkKoopman, on any dictionary.
 template <class M>
@@ -28,92 +27,27 @@ concept SavableModel = Model<M> && requires(const M& model) {
 
 namespace detail {
 
-inline Index labelled_state_size(const ModelInfo& info) {
-  require(!info.state_labels.empty(), "state_labels is empty, but must hold a label");
-  return info.delays.size(std::ssize(info.state_labels), std::ssize(info.input_labels));
+/// A network model beyond one value a node, one layer and inputs by node is a kind of its own, so
+/// that a reader which would overlook the rest refuses it.
+template <class System>
+std::string_view kind_in_file(const System& system) {
+  if constexpr (std::is_same_v<System, NetworkSystem>) {
+    if (!system.transitions.empty() || !system.groups.empty() || system.layers() > 1) {
+      return "compartments";
+    }
+  }
+  return kind_name(system);
 }
 
-inline void require_consistent(const ModelInfo& info, Index state_size, Index input_size) {
-  require_size("input_labels", std::ssize(info.input_labels), input_size);
-  require(labelled_state_size(info) == state_size, "the model's state has ", state_size,
-          " entries, but state_labels and the delays make ", labelled_state_size(info));
-  for (const auto& [name, labels] : {std::pair("state_labels", &info.state_labels),
-                                     std::pair("input_labels", &info.input_labels)}) {
-    const std::vector<std::string> repeated = repeated_labels(*labels);
-    require(repeated.empty(), name, " repeats ", quote_list(repeated), ", but must be distinct");
-  }
-  require_at_least("samples", info.samples, 0);
-}
-
-inline ModelInfo with_labels(ModelInfo info, Index state_size, Index input_size) {
-  if (info.input_labels.empty()) {
-    info.input_labels = numbered_labels(static_cast<std::size_t>(input_size));
-  }
-  if (info.state_labels.empty()) {
-    const Index of_states = std::max<Index>(state_size - info.delays.size(0, input_size), 1);
-    info.state_labels = numbered_labels(
-        static_cast<std::size_t>(std::max<Index>(of_states / (info.delays.states + 1), 1)));
-  }
-  require_consistent(info, state_size, input_size);
-  return info;
-}
-
-inline JsonMembers write_info(const ModelInfo& info, std::string_view kind) {
-  Json residuals = Json::array();
-  for (const auto& [value, residual] : info.residuals) {
-    require(std::isfinite(std::abs(value)), "residuals holds an eigenvalue that is not finite");
-    residuals.push_back(Json::array({value.real(), value.imag(), residual}));
-  }
-  // JSON has no infinity, and writes null for it.
-  return {{"format", "kmpc-model"},
-          {"version", model_format_version},
-          {"kind", kind},
-          {"state_labels", info.state_labels},
-          {"input_labels", info.input_labels},
-          {"state_delays", info.delays.states},
-          {"input_delays", info.delays.inputs},
-          {"method", info.method},
-          {"samples", info.samples},
-          {"held_out_error", info.held_out_error.value_or(infinity)},
-          {"warnings", info.warnings},
-          {"residuals", std::move(residuals)}};
-}
-
-inline ModelInfo read_info(const Field& file) {
-  require(file.has("format") && file["format"].text() == "kmpc-model",
-          R"(is not a model file: it lacks "format": "kmpc-model")");
-  const Index version = file["version"].count();
-  require_at_least("version", version, 1);
-  require(version <= model_format_version, "has format version ", version,
-          ", which is newer than this kmpc can read (", model_format_version, "); update kmpc");
-  ModelInfo info{.state_labels = file["state_labels"].texts(),
-                 .input_labels = file["input_labels"].texts(),
-                 .delays = {file["state_delays"].count(), file["input_delays"].count()},
-                 .method = file.has("method") ? file["method"].text() : "",
-                 .samples = file.has("samples") ? file["samples"].count(Index{1} << 53) : 0};
-  if (file.has("held_out_error")) {
-    info.held_out_error = file["held_out_error"].number();
-  }
-  if (file.has("warnings")) {
-    info.warnings = file["warnings"].texts();
-  }
-  for (const Field& entry :
-       file.has("residuals") ? file["residuals"].items() : std::vector<Field>{}) {
-    const std::vector<Field> parts = entry.items();
-    require_size(entry.name(), std::ssize(parts), 3);
-    info.residuals.push_back({{parts[0].number(), parts[1].number()},
-                              parts[2].is_null() ? infinity : parts[2].number()});
-  }
-  if (file["dictionary"].has("name")) {
-    info.dictionary_name = file["dictionary"]["name"].text();
-  }
-  return info;
+inline std::string read_kind(const Field& file) {
+  const std::string kind = file["kind"].text();
+  return kind == "compartments" ? "network" : kind;
 }
 
 template <SavableModel M, class D>
 M read_model(const Field& file, const ModelInfo& info, D dictionary) {
   std::remove_cvref_t<decltype(std::declval<M>().system())> system;
-  const std::string kind = file["kind"].text();
+  const std::string kind = read_kind(file);
   require(kind == kind_name(system), "holds a model of the kind ", quote(kind), ", but a ",
           kind_name(system), " one was asked for");
   read_system(file, std::ssize(info.state_labels), std::ssize(info.input_labels), system);
@@ -128,8 +62,9 @@ M read_model(const Field& file, const ModelInfo& info, D dictionary) {
   return model;
 }
 
-inline AnyModel read_any_model(const Field& file, const ModelInfo& info) {
-  const std::string kind = file["kind"].text();
+template <class = void>
+AnyModel read_any_model(const Field& file, const ModelInfo& info) {
+  const std::string kind = read_kind(file);
   const Field dictionary = file["dictionary"];
   if (kind == "linear") {
     return read_model<LinearKoopman<RuntimeDictionary>>(file, info, read_dictionary(dictionary));
@@ -157,13 +92,32 @@ auto read_named(std::string_view text, std::string_view name, const Read& read) 
 
 }  // namespace detail
 
+/// "linear", "bilinear", "network" or "counts".
+template <SavableModel M>
+std::string_view model_kind(const M& model) {
+  return detail::kind_name(model.system());
+}
+
+/// The name of some functions in a model file, such as "gaussian" or "thin_plate".
+inline std::string_view part_type(const RuntimeDictionary::Part& part) {
+  return detail::type_name(part.functions);
+}
+
+/// The kernel of that name in a model file, if there is one.
+inline std::optional<Kernel> kernel_named(std::string_view name) {
+  const auto& names = detail::kernel_names;
+  const auto found = std::find(names.begin(), names.end(), name);
+  return found == names.end() ? std::nullopt
+                              : std::optional(static_cast<Kernel>(found - names.begin()));
+}
+
 /// The text of a model file. A dictionary of your own is code, so the file holds only its name and
 /// some of its values, and the model must be loaded with that dictionary in hand.
 template <SavableModel M>
 std::string format_model(const M& model, const ModelInfo& info = {}) {
   detail::JsonMembers members =
       detail::write_info(detail::with_labels(info, model.state_size(), model.input_size()),
-                         detail::kind_name(model.system()));
+                         detail::kind_in_file(model.system()));
   detail::require(
       Dictionary<std::remove_cvref_t<decltype(model.dictionary())>> || info.delays == Delays{},
       "a network model takes no delays");
@@ -174,9 +128,11 @@ std::string format_model(const M& model, const ModelInfo& info = {}) {
   return detail::dump_members(members);
 }
 
-inline std::string format_model(const SavedModel& saved) {
+template <class = void>
+std::string format_model(const SavedModel& saved) {
   return std::visit([&](const auto& model) { return format_model(model, saved); }, saved.model);
 }
+KMPC_PRECOMPILED(std::string format_model(const SavedModel&));
 
 /// Writes a model file atomically.
 template <SavableModel M>
@@ -184,17 +140,21 @@ void save_model(const std::filesystem::path& path, const M& model, const ModelIn
   write_file(path, format_model(model, info));
 }
 
-inline void save_model(const std::filesystem::path& path, const SavedModel& saved) {
+template <class = void>
+void save_model(const std::filesystem::path& path, const SavedModel& saved) {
   write_file(path, format_model(saved));
 }
 
 /// A model from the text of a file. `name` stands for the file in messages. Throws FileError.
-inline SavedModel parse_model(std::string_view text, std::string_view name = "model") {
-  return detail::read_named(text, name, detail::read_any_model);
+template <class = void>
+SavedModel parse_model(std::string_view text, std::string_view name = "model") {
+  return detail::read_named(text, name, detail::read_any_model<>);
 }
+KMPC_PRECOMPILED(SavedModel parse_model(std::string_view, std::string_view));
 
 /// Reads a model on built-in dictionaries. Throws FileError.
-inline SavedModel load_model(const std::filesystem::path& path) {
+template <class = void>
+SavedModel load_model(const std::filesystem::path& path) {
   return parse_model(read_file(path), path.string());
 }
 

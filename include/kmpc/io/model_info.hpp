@@ -8,11 +8,18 @@
 
 #include "kmpc/dictionary/delays.hpp"
 #include "kmpc/dictionary/runtime_dictionary.hpp"
+#include "kmpc/identification/fit_checks.hpp"
 #include "kmpc/model/bilinear_koopman.hpp"
 #include "kmpc/model/linear_koopman.hpp"
 #include "kmpc/model/network_koopman.hpp"
+#include "kmpc/process/measurement.hpp"
+#include "kmpc/process/process.hpp"
+#include "kmpc/simulation/posterior.hpp"
 
 namespace kmpc::io {
+
+/// The newest format that can be read, and the one that is written. docs/model-files.md defines it.
+inline constexpr Index model_format_version = 1;
 
 /// An eigenvalue with its result from eigenpair_residuals, which needs the data.
 struct EigenpairResidual {
@@ -42,6 +49,18 @@ struct ModelInfo {
   std::vector<std::string> warnings{};
   /// The name by which messages call a dictionary of your own. Default: none.
   std::string dictionary_name{};
+  /// Whether the model can be trusted: `Fit::checks`. Default: nothing is known against it.
+  FitChecks checks{};
+  /// The compartments that the state holds, and the transitions between them. Default: not known.
+  std::optional<Process> process{};
+  /// How the training data were observed. Default: exactly.
+  std::optional<Measurement> measurement{};
+  /// What a fit by likelihood found plausible. Default: none.
+  std::optional<Posterior> posterior{};
+  /// Without a posterior: the arcs of each layer with their probabilities. Default: not known.
+  std::vector<std::vector<LikelyArc>> arcs{};
+  /// The input that acts on each node, if inputs go by group. Default: they do not.
+  std::vector<Index> group_of_node{};
 
   bool operator==(const ModelInfo&) const = default;
 };

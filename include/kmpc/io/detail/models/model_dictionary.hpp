@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <string>
 #include <string_view>
@@ -26,7 +27,8 @@ inline std::string_view type_name(const BuiltInFunctions& functions) {
                            : names.at(functions.index());
 }
 
-inline Json write_part(const RuntimeDictionary::Part& part) {
+template <class = void>
+Json write_part(const RuntimeDictionary::Part& part) {
   Json json;
   json["type"] = type_name(part.functions);
   json["scaling"] = nullptr;
@@ -38,7 +40,7 @@ inline Json write_part(const RuntimeDictionary::Part& part) {
     if constexpr (requires { functions.degree(); }) {
       json["degree"] = functions.degree();
     } else if constexpr (requires { functions.centres(); }) {
-      json["centres"] = json_rows(functions.centres().transpose());
+      json["centres"] = json_rows(ConstBlock(functions.centres()).t());
       json["width"] = functions.width();
     } else if constexpr (requires { functions.phases(); }) {
       json["frequencies"] = json_rows(functions.frequencies());
@@ -48,8 +50,10 @@ inline Json write_part(const RuntimeDictionary::Part& part) {
   std::visit(write, part.functions);
   return json;
 }
+KMPC_PRECOMPILED(Json write_part(const RuntimeDictionary::Part&));
 
-inline BuiltInFunctions read_functions(const Field& part) {
+template <class = void>
+BuiltInFunctions read_functions(const Field& part) {
   const std::string type = part["type"].text();
   if (type == "constant") {
     return Constant{};
@@ -67,20 +71,20 @@ inline BuiltInFunctions read_functions(const Field& part) {
     return FourierFeatures(part["frequencies"].matrix(), part["phases"].vector());
   }
   if (type == "gaussian") {
-    return GaussianRBF(part["centres"].matrix().transpose(), part["width"].number());
+    return GaussianRBF(transposed(part["centres"].matrix()), part["width"].number());
   }
-  const auto* kernel = std::ranges::find(kernel_names, type);
+  const auto kernel = std::find(kernel_names.begin(), kernel_names.end(), type);
   require(kernel != kernel_names.end(), part.name(), ".type is ", quote(type),
           ", which this version of kmpc does not know");
   return RadialBasis(static_cast<Kernel>(kernel - kernel_names.begin()),
-                     part["centres"].matrix().transpose(), part["width"].number());
+                     transposed(part["centres"].matrix()), part["width"].number());
 }
 
 /// The dictionary's values at some states, or at some (x, s), with 0 for what is not finite.
 /// Code cannot be saved, but these tell one dictionary from another.
 template <class D>
 Matrix probe_values(const D& dictionary, const Matrix& points) {
-  Matrix values;
+  Late<Matrix, D> values;
   if constexpr (Dictionary<D>) {
     values = lift(dictionary, points);
   } else {
@@ -120,8 +124,8 @@ Json write_dictionary(const D& dictionary, Index state_size, const std::string& 
     const Matrix points = probe_points(Dictionary<D> ? state_size : 2);
     json["type"] = "own";
     json["name"] = name;
-    json["probes"] = json_rows(points.transpose());
-    json["values"] = json_rows(probe_values(dictionary, points).transpose());
+    json["probes"] = json_rows(ConstBlock(points).t());
+    json["values"] = json_rows(transposed(probe_values(dictionary, points)));
   }
   return json;
 }
@@ -137,7 +141,8 @@ inline void require_dictionary_type(const Field& dictionary, std::string_view wa
           " for this kind of model");
 }
 
-inline RuntimeDictionary read_dictionary(const Field& dictionary) {
+template <class = void>
+RuntimeDictionary read_dictionary(const Field& dictionary) {
   require_dictionary_type(dictionary, "parts");
   std::vector<RuntimeDictionary::Part> parts;
   for (const Field& part : dictionary["parts"].items()) {
@@ -153,10 +158,10 @@ inline RuntimeDictionary read_dictionary(const Field& dictionary) {
 template <class D>
 void require_same_dictionary(const Field& saved, const D& given, Index state_size) {
   Matrix points = probe_points(Dictionary<D> ? state_size : 2);
-  Matrix expected;
+  Late<Matrix, D> expected;
   if (saved["type"].text() == "own") {
-    points = saved["probes"].matrix().transpose();
-    expected = saved["values"].matrix().transpose();
+    points = transposed(saved["probes"].matrix());
+    expected = transposed(saved["values"].matrix());
     require(points.size() > 0, "dictionary.probes is empty, but must hold a state");
   } else if constexpr (Dictionary<D>) {
     const RuntimeDictionary dictionary = read_dictionary(saved);
@@ -168,12 +173,13 @@ void require_same_dictionary(const Field& saved, const D& given, Index state_siz
     require_dictionary_type(saved, "saturating");
     expected = probe_values(SaturatingNodeDictionary{}, points);
   }
-  const Matrix values = probe_values(given, points);
+  const Late<Matrix, D> values = probe_values(given, points);
   require_shape("dictionary.values", expected.transpose(), values.cols(), values.rows());
   for (Index k = 0; k < values.rows(); ++k) {
     // Another compiler or processor may round differently.
-    const Eigen::ArrayXd sizes = expected.row(k).transpose().array().abs();
-    const Eigen::ArrayXd differences = (values.row(k) - expected.row(k)).transpose().array().abs();
+    const Late<Eigen::ArrayXd, D> sizes = expected.row(k).transpose().array().abs();
+    const Late<Eigen::ArrayXd, D> differences =
+        (values.row(k) - expected.row(k)).transpose().array().abs();
     require((differences <= 1e-6 * sizes + 1e-12 * sizes.maxCoeff() + 1e-290).all(),
             "was saved with another dictionary: function ", k, " of the given one differs");
   }

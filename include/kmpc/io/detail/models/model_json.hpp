@@ -9,6 +9,8 @@
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/io/detail/text/text.hpp"
 #include "kmpc/io/file_error.hpp"
@@ -23,21 +25,25 @@ using JsonMembers = std::vector<std::pair<std::string, Json>>;
 inline constexpr int max_model_nesting = 32;
 inline constexpr Index max_model_count = 1'000'000'000;
 
-inline Json json_list(const VectorView& values) {
+template <class = void>
+Json json_list(const VectorView& values) {
   return std::vector<double>(values.data(), values.data() + values.size());
 }
 
 /// A list of rows, or null for a matrix without entries.
-inline Json json_rows(const Matrix& matrix) {
+template <class = void>
+Json json_rows(const ConstBlock& matrix) {
   Json rows;
-  for (Index row = 0; row < matrix.rows() && matrix.cols() > 0; ++row) {
-    rows.push_back(json_list(matrix.row(row).transpose()));
+  for (Index row = 0; row < matrix.rows && matrix.cols > 0; ++row) {
+    rows.push_back(json_list(column_of(matrix.t(), row)));
   }
   return rows;
 }
+KMPC_PRECOMPILED(Json json_rows(const ConstBlock&));
 
 /// One member to a line, so that the head of a file can be read by eye.
-inline std::string dump_members(const JsonMembers& members) {
+template <class = void>
+std::string dump_members(const JsonMembers& members) {
   std::string text;
   for (const auto& [key, value] : members) {
     try {
@@ -48,9 +54,11 @@ inline std::string dump_members(const JsonMembers& members) {
   }
   return text + "\n}\n";
 }
+KMPC_PRECOMPILED(std::string dump_members(const JsonMembers&));
 
 /// Checks the limits before a tree is built.
-inline Json parse_json(std::string_view text) {
+template <class = void>
+Json parse_json(std::string_view text) {
   int depth = 0;
   double values = 0;
   bool in_string = false;
@@ -76,13 +84,15 @@ inline Json parse_json(std::string_view text) {
     require(!trim(text).empty(), "is empty, but must be a model file");
     require(depth == 0 || error.byte <= text.size(), "is truncated: it ends after ", text.size(),
             " bytes, in the middle of its JSON");
-    const auto lines = std::ranges::count(text.substr(0, error.byte - 1), '\n');
+    const std::string_view before = text.substr(0, error.byte - 1);
+    const auto lines = std::count(before.begin(), before.end(), '\n');
     fail("is not a model file, or is damaged: it is not valid JSON at line ", lines + 1, " (byte ",
          error.byte, ')');
   } catch (const Json::out_of_range&) {
     fail("holds a number that is too large for a double");
   }
 }
+KMPC_PRECOMPILED(Json parse_json(std::string_view));
 
 /// A value in a file. It knows its own name, for the message if it is not what it must be.
 class Field {
@@ -92,6 +102,7 @@ class Field {
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] bool is_null() const { return value_->is_null(); }
+  [[nodiscard]] bool is_list() const { return value_->is_array(); }
   /// Whether a member is there, and is not null.
   [[nodiscard]] bool has(const char* key) const {
     return value_->contains(key) && !value_->at(key).is_null();
@@ -164,7 +175,7 @@ class Field {
     expect(cols > 0, "null or a list of rows that are not empty");
     Matrix values(rows.size(), cols);
     for (Index i = 0; const Field& row : rows) {
-      values.row(i++) = row.vector();
+      assign(Block(values).t().col(i++), row.vector());
     }
     return values;
   }
