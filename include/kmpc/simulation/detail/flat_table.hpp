@@ -147,8 +147,8 @@ class FlatTable {
 
   static Shot* repeat(const Shot* shots, Index length, Index copies, Shot* out) {
     if (length == 1) {
-      using Row = Lanes<std::uint32_t, VectorWidth<16>>;
-      const Row four = Row{} + std::bit_cast<std::uint32_t>(*shots);
+      using Four = Lanes<std::uint32_t, VectorWidth<16>>;
+      const Four four = Four{} + std::bit_cast<std::uint32_t>(*shots);
       Index done = 0;
       do {
 #pragma GCC unroll 4
