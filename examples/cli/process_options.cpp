@@ -91,6 +91,10 @@ template <class Covers>
 void set_rate(Process& process, const std::string& option, const std::string& value,
               const Labels& nodes, const Covers& covers) {
   const Vector rates = per_label(option, value, nodes);
+  for (Index node = 0; node < rates.size(); ++node) {
+    require(rates[node] >= 0, option, '[', node, "] is ", rates[node],
+            ", but must not be negative");
+  }
   std::vector<Transition> transitions = process.transitions();
   bool applies = false;
   for (Index r = 0; Transition& transition : transitions) {
@@ -100,11 +104,7 @@ void set_rate(Process& process, const std::string& option, const std::string& va
     }
   }
   require(applies, option, " sets no rate of this process; use --rate");
-  try {
-    process = process.with_transitions(std::move(transitions));
-  } catch (const InvalidArgument& error) {
-    fail(option, ": ", error.what());
-  }
+  process = process.with_transitions(std::move(transitions));
 }
 
 Process with_rates(Process process, const ProcessChoice& choice, const Labels& nodes) {
@@ -198,6 +198,7 @@ Scenario ProcessChoice::scenario(GraphArguments graph, std::uint64_t seed) const
       note(join(source, " has ", graphs[i].labels.size(), " of the ", made.nodes.size(),
                 " nodes; the others have no contacts in it"));
     }
+    made.sources.push_back(source);
     made.layers.push_back({names[i], process_options::placed_on(graphs[i], made.nodes, source)});
   }
   made.process = process_options::with_rates(made.process, *this, made.nodes);

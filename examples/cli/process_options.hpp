@@ -18,6 +18,10 @@ struct Scenario {
   /// On those layers, with the rates of the command line.
   Process process;
 
+  /// Where each layer came from.
+  Labels sources{};
+
+  [[nodiscard]] bool is_layered() const { return layers.size() > 1; }
   [[nodiscard]] Labels state_labels() const;
   /// The nodes, or none if the process takes no input.
   [[nodiscard]] Labels input_labels() const;

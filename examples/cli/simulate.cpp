@@ -1,80 +1,108 @@
+#include <iostream>
 #include <memory>
 
 #include "commands.hpp"
-#include "common.hpp"
-#include "kmpc/io/write_table.hpp"
-#include "kmpc/simulation/collect.hpp"
-#include "kmpc/simulation/gillespie_sis.hpp"
+#include "kmpc/io/state_table.hpp"
+#include "kmpc/simulation/gillespie.hpp"
+#include "process_options.hpp"
 
 namespace kmpc::cli {
 namespace {
 
 struct SimulateCommand {
-  GraphArguments graph{.name = "er"};
-  ProcessArguments process{};
+  GraphArguments graph{};
+  ProcessChoice process{};
   std::string states{};
   std::string inputs{};
   std::filesystem::path out{};
   std::uint64_t seed = 1;
 
-  void from_given_states(const GillespieSIS& plant, const Labels& nodes) const {
-    const MatchedTable starts = load_matched(states, nodes, "the graph");
-    const Index samples = starts.values.cols();
-    const Matrix applied = inputs.empty() ? Matrix::Zero(plant.input_size(), samples)
-                                          : load_inputs(inputs, nodes, "the graph", samples);
+  /// The library checks these too, but knows neither the files nor the labels.
+  void check_cells(const Scenario& scenario, const Matrix& starts, const Matrix& applied) const {
+    const Index nodes = std::ssize(scenario.nodes);
+    const ProcessRates rates(scenario.process, nodes);
     const auto name_cell = [&](const std::string& file, Index node, Index sample) {
-      return join(file, ", row ", sample + 1, ", node '", nodes[static_cast<std::size_t>(node)],
-                  "': ");
+      return join(file, ", row ", sample + 1, ", node '",
+                  scenario.nodes[static_cast<std::size_t>(node)], "': ");
     };
-    // The library checks these too, but knows neither the files nor the labels.
-    const Vector most = process.treatment ? Vector::Constant(plant.input_size(), infinity)
-                                          : per_label("--beta0", process.beta0, nodes);
-    for (Index sample = 0; sample < samples; ++sample) {
-      for (Index node = 0; node < plant.state_size(); ++node) {
-        if (const double x = starts.values(node, sample); x != 0 && x != 1) {
-          fail(name_cell(states, node, sample), "the state is ", x,
-               ", but must be 0 (susceptible) or 1 (infected)");
+    for (Index sample = 0; sample < starts.cols(); ++sample) {
+      for (Index row = 0; row < starts.rows(); ++row) {
+        if (const double x = starts(row, sample); x != 0 && x != 1) {
+          fail(name_cell(states, row % nodes, sample), "the state is ", x, ", but must be ",
+               scenario.process.is_sis() ? "0 (susceptible) or 1 (infected)" : "one compartment");
         }
-        if (const double u = applied(node, sample);
-            u < -detail::input_slack || u > most[node] + detail::input_slack) {
-          fail(name_cell(inputs, node, sample), "the input is ", u, ", but must not ",
-               u < 0 ? "be negative" : join("exceed beta0 = ", most[node]));
+      }
+      for (Index node = 0; node < applied.rows(); ++node) {
+        if (const double u = applied(node, sample); !rates.allows(node, u)) {
+          fail(name_cell(inputs, node, sample), "the input is ", u, ", but ",
+               rates.broken_rule(node, u));
         }
       }
     }
+  }
+
+  void from_given_states(const Gillespie& plant, const Scenario& scenario) const {
+    const Process& plain = scenario.process;
+    require(inputs.empty() || plant.input_size() > 0,
+            "--inputs has no effect, since the process takes no input");
+    const io::StateTable starts =
+        io::read_states(states, scenario.nodes, plain.compartments(), "the graph");
+    print_notes(states, starts.notes);
+    const Index samples = starts.states.cols();
+    const Matrix applied = inputs.empty()
+                               ? Matrix::Zero(plant.input_size(), samples)
+                               : load_inputs(inputs, scenario.nodes, "the graph", samples);
+    check_cells(scenario, starts.states, applied);
     const Matrix ends = simulate_end_states(
-        plant, starts.values, applied, {.runs = process.runs, .seed = seed}, terminal_progress());
+        plant, starts.states, applied, {.runs = process.runs, .seed = seed}, terminal_progress());
+    const Matrix end_codes = starts.order.to_file(states_to_codes(plain, ends));
     if (out.empty()) {
-      starts.print_alike(ends);
+      io::write_states(std::cout, starts.file_nodes, plain.compartments(), end_codes,
+                       !plain.is_sis());
     } else {
-      save(starts.file_labels, {.states = starts.order.to_file(starts.values),
-                                .inputs = starts.order.to_file(applied),
-                                .next = starts.order.to_file(ends)});
+      save(plain, starts.file_nodes,
+           {.states = starts.order.to_file(states_to_codes(plain, starts.states)),
+            .inputs = applied.rows() > 0 ? starts.order.to_file(applied) : applied,
+            .next = end_codes});
     }
   }
 
-  void save(const Labels& nodes, const Snapshots& data) const {
-    save_csv(out / "Y.csv", nodes, data.next);
-    save_csv(out / "X.csv", nodes, data.states);
-    save_csv(out / "U.csv", nodes, data.inputs);
-    note(join("wrote X.csv, U.csv and Y.csv to ", out.string(), ": ", data.samples(),
-              " states with ", data.runs(), " runs each"));
+  /// The states of `codes` are the numbers of compartments.
+  void save(const Process& plain, const Labels& nodes, const Snapshots& codes) const {
+    const auto state_file = [&](const char* name, const Matrix& cells) {
+      return io::OutputFile(out / name, [&](std::ostream& stream) {
+        io::write_states(stream, nodes, plain.compartments(), cells, !plain.is_sis());
+      });
+    };
+    std::vector<io::OutputFile> files{state_file("X.csv", codes.states),
+                                      state_file("Y.csv", codes.next)};
+    if (codes.input_size() > 0) {
+      files.push_back(csv_file(out / "U.csv", nodes, codes.inputs));
+    }
+    io::write_files(files);
+    note(join("wrote X.csv", codes.input_size() > 0 ? ", U.csv" : "", " and Y.csv to ",
+              out.string(), ": ", codes.samples(), " states with ", codes.runs(), " runs each"));
   }
 
   void operator()() const {
     require(!states.empty() || !out.empty(),
             "give --states for end states, or --out for a random training set");
-    const io::LabelledNetwork read = load_graph(graph, seed);
-    const GillespieSIS plant(read.network, process.sis(read.labels));
+    const Scenario scenario = process.scenario(graph, seed);
+    const Gillespie plant(scenario.process, scenario.layers);
     if (!out.empty()) {
       make_folder(out);
     }
-    if (states.empty()) {
-      save(read.labels,
-           collect_snapshots(plant, process.sampling(read.labels, seed), terminal_progress()));
-    } else {
-      from_given_states(plant, read.labels);
+    if (!states.empty()) {
+      from_given_states(plant, scenario);
+      return;
     }
+    Snapshots data =
+        collect_snapshots(plant, process.sampling(scenario, seed), terminal_progress());
+    if (scenario.process.size() > 2) {
+      data.states = states_to_codes(scenario.process, data.states);
+      data.next = states_to_codes(scenario.process, data.next);
+    }
+    save(scenario.process, scenario.nodes, data);
   }
 };
 
@@ -83,7 +111,7 @@ struct SimulateCommand {
 void add_simulate_command(CLI::App& app) {
   auto& command = *app.add_subcommand("simulate", "Draw end states, or a training set");
   const auto options = std::make_shared<SimulateCommand>();
-  add_graph_options(command, options->graph);
+  add_graph_options(command, options->graph)->default_str("er");
   auto* states = command.add_option("--states", options->states, "Table of start states");
   command.add_option("--inputs", options->inputs, "Table of their inputs (default: zero)")
       ->needs(states);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <limits>
+
 #include <optional>
 #include <string>
 #include <vector>
@@ -66,17 +66,19 @@ inline Matrix states_to_chances(const Process& process, const MatrixView& states
 
 /// Each node's most likely compartment, or NaN if its entries hold one.
 inline Matrix states_to_codes(const Process& process, const MatrixView& states) {
-  const Matrix chances = states_to_chances(process, states);
-  const Index nodes = chances.rows() / process.size();
+  const Index nodes = node_count(process, states.rows());
   Matrix codes(nodes, states.cols());
   for (Index col = 0; col < states.cols(); ++col) {
     for (Index node = 0; node < nodes; ++node) {
-      Index best = 0;
+      Index best = 1;
+      double rest = 1;
       for (Index c = 1; c < process.size(); ++c) {
-        best = chances(c * nodes + node, col) > chances(best * nodes + node, col) ? c : best;
+        const double chance = states((c - 1) * nodes + node, col);
+        best = chance > states((best - 1) * nodes + node, col) ? c : best;
+        rest -= chance;
       }
-      codes(node, col) = std::isnan(chances(node, col)) ? std::numeric_limits<double>::quiet_NaN()
-                                                        : static_cast<double>(best);
+      const bool is_first = rest >= states((best - 1) * nodes + node, col);
+      codes(node, col) = std::isnan(rest) ? rest : static_cast<double>(is_first ? 0 : best);
     }
   }
   return codes;
