@@ -86,4 +86,15 @@ TEST_CASE("The Kalman filter finds a hidden entry of a nonlinear plant from one 
   CHECK(max_difference(filter.state(), x) < 0.02);
 }
 
+TEST_CASE("The Kalman filter of a model with delays takes rows of the present alone") {
+  // y+ = y - 0.5 y- + u + 2 u-
+  const LinearKoopman model(Identity{}, {.a = Matrix{{1, -0.5, 2}, {1, 0, 0}, {0, 0, 0}},
+                                         .b = Matrix{{1}, {0}, {1}},
+                                         .c = Matrix::Identity(3, 3)});
+  const Episode record{Matrix{{400, 300, not_observed, 7}}, Matrix{{1, 10, 100}}};
+  const Matrix states = estimate(KalmanFilter(model, {.delays = {1, 1}}), record);
+  CHECK(max_difference(states.middleCols(1, 2), Matrix{{300, 112}, {400, 300}, {1, 10}}) < 1e-9);
+  CHECK(states(0, 3) == 7);
+}
+
 }  // namespace kmpc::kalman_filter_test

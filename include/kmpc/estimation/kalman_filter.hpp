@@ -10,6 +10,7 @@
 #include "kmpc/core/memory.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/estimation/detail/belief.hpp"
+#include "kmpc/estimation/detail/delay_line.hpp"
 #include "kmpc/estimation/detail/lifted_gaussian.hpp"
 #include "kmpc/process/evidence.hpp"
 
@@ -28,6 +29,9 @@ struct KalmanOptions {
   std::optional<PerEntry> prior_deviation{};
   /// For Cell::compartment, their number. Default: 2.
   Index compartments = 2;
+  /// The past that the model's state holds. A row, and the options above, then have entries for the
+  /// present alone. Default: none.
+  Delays delays{};
 };
 
 /// The Kalman filter in the lifted space: the Observer for a LinearModel. For any other
@@ -43,7 +47,9 @@ class BasicKalmanFilter {
   template <class M>
     requires(!std::same_as<M, BasicKalmanFilter> && (LinearModel<M> || DifferentiableModel<M>))
   explicit BasicKalmanFilter(const M& model, const KalmanOptions& options = {})
-      : measurement_(options.measurement), compartments_(options.compartments) {
+      : measurement_(options.measurement),
+        compartments_(options.compartments),
+        past_(options.delays, model.state_size(), model.input_size()) {
     const Index size = model.lifted_size() + model.state_size();
     detail::require_memory(6 * detail::dense_bytes(size, size), "the Kalman filter",
                            "use a reduced model, or a network model");
@@ -62,15 +68,20 @@ class BasicKalmanFilter {
   }
 
   void correct(const VectorView& row) {
+    Vector cells = row;
     if (evidence_) {
-      weigh_tests(row);
+      weigh_tests(cells);
     } else {
-      weigh_values(row);
+      detail::require_size("row", row.size(), past_.present_size());
+      for (Index i = 0; i < row.size(); ++i) {
+        detail::require(!std::isinf(row[i]), detail::field("row"), '[', i, "] is infinite");
+      }
+      // A noisy cell must be weighed once only.
+      cells = past_.extend(row, !measurement_.errs());
+      weigh_values(cells);
     }
     publish();
-    const bool is_known =
-        !measurement_.errs() &&
-        std::none_of(row.data(), row.data() + row.size(), [](double x) { return std::isnan(x); });
+    const bool is_known = !measurement_.errs() && detail::all_finite(cells.data(), cells.size());
     if (is_known || !has_moved_) {
       // The first row narrows the prior before it is lifted, as the dictionary is not linear.
       Vector deviations(state_size());
@@ -92,8 +103,10 @@ class BasicKalmanFilter {
                     "the estimate has overflowed: the model is unstable where no cell shows it");
     belief_ = std::move(next);
     has_moved_ = true;
+    past_.shift(input);
     publish();
     Vector deviations = noise_;
+    std::fill(deviations.data() + past_.present_size(), deviations.data() + state_size(), 0.0);
     for (Index i = 0; evidence_ && i < state_size(); ++i) {
       const double chance = std::clamp(state_[i], doubt, 1 - doubt);
       deviations[i] = std::sqrt(std::max(doubt, chance * (1 - chance) - variance(i)));
@@ -136,18 +149,22 @@ class BasicKalmanFilter {
     if (measurement_.cell == Cell::compartment) {
       detail::require_at_least("compartments", compartments_, 2);
       detail::require_size("the model's state", n, nodes() * (compartments_ - 1));
+      detail::require(options.delays.depth() == 0, "a model with delays needs Cell::level");
       evidence_.emplace(measurement_, nodes(), compartments_);
     }
+    const Index present = past_.present_size();
     noise_ =
         options.process_noise.value_or(measurement_.noise > 0 ? measurement_.noise : small_noise)
-            .expand(n, "process_noise");
+            .expand(present, "process_noise");
     detail::require_non_negative("process_noise", noise_);
-    state_ = options.prior.value_or(evidence_ ? 1 / static_cast<double>(compartments_) : 0)
-                 .expand(n, "prior");
+    const double equal_chance = 1 / static_cast<double>(compartments_);
+    state_ =
+        past_.held(options.prior.value_or(evidence_ ? equal_chance : 0).expand(present, "prior"));
     detail::require_finite("prior", state_);
-    Vector deviations = options.prior_deviation
-                            .value_or(vague * *std::max_element(noise_.data(), noise_.data() + n))
-                            .expand(n, "prior_deviation");
+    const double largest = *std::max_element(noise_.data(), noise_.data() + present);
+    Vector deviations = past_.held(
+        options.prior_deviation.value_or(vague * largest).expand(present, "prior_deviation"));
+    noise_ = past_.held(noise_);
     detail::require_non_negative("prior_deviation", deviations);
     for (Index i = 0; evidence_ && i < n; ++i) {
       detail::require_fraction("prior", state_[i]);
@@ -184,10 +201,6 @@ class BasicKalmanFilter {
   }
 
   void weigh_values(const VectorView& row) {
-    detail::require_size("row", row.size(), state_size());
-    for (Index i = 0; i < row.size(); ++i) {
-      detail::require(!std::isinf(row[i]), detail::field("row"), '[', i, "] is infinite");
-    }
     // What rounding leaves of a variance that earlier cells have explained.
     constexpr double rounding = 1e-12;
     const Matrix before = covariance();
@@ -250,6 +263,7 @@ class BasicKalmanFilter {
   /// Set if cells hold compartments.
   std::optional<Evidence> evidence_;
   Index compartments_;
+  detail::DelayLine past_;
   Vector noise_;
   detail::LiftedGaussian<D> belief_;
   Vector state_;

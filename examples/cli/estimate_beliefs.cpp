@@ -1,0 +1,75 @@
+#include <iostream>
+#include <utility>
+
+#include "estimate_observer.hpp"
+#include "kmpc/estimation/estimate.hpp"
+#include "kmpc/io/row_reader.hpp"
+
+namespace kmpc::cli {
+namespace beliefs {
+namespace {
+
+template <class O>
+Belief belief_of(const O& observer, Vector previous_input) {
+  return {observer.state(), std::move(previous_input)};
+}
+
+template <class O>
+void answer_rows(const O& prior, io::RowReader& rows,
+                 const std::function<Vector(const Belief&)>& decide) {
+  O observer = prior;
+  std::string episode;
+  std::optional<Vector> applied;
+  while (std::cout.flush()) {
+    try {
+      const std::optional<Vector> row = rows.next();
+      if (!row) {
+        return;
+      }
+      const bool goes_on = applied && rows.episode() == episode;
+      O next = goes_on ? observer : prior;
+      if (goes_on) {
+        next.predict(*applied);
+      }
+      next.correct(*row);
+      applied = decide(belief_of(next, goes_on ? *applied : Vector()));
+      observer = std::move(next);
+      episode = rows.episode();
+    } catch (const Error& error) {
+      // The plant waits for a line, so the answer goes where the inputs do.
+      std::string message = error.what();
+      std::replace(message.begin(), message.end(), '\n', ' ');
+      std::cout << "error: " << message << '\n';
+      note("skipped a row: " + message);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace beliefs
+
+LastBeliefs last_beliefs(const io::SavedModel& saved, const SeeingArguments& seeing) {
+  const Seer seer = make_seer(saved, seeing);
+  const SeenSeries seen = load_seen(saved, seeing, seer);
+  LastBeliefs last{seen.file_labels};
+  for (const Episode& episode : seen.series.episodes) {
+    last.beliefs.push_back(std::visit(
+        [&](auto observer) {
+          follow(observer, episode);
+          return beliefs::belief_of(observer, last_input(episode));
+        },
+        seer.observer));
+  }
+  return last;
+}
+
+void follow_rows(const io::SavedModel& saved, const SeeingArguments& seeing,
+                 const std::function<void(const Labels&)>& start,
+                 const std::function<Vector(const Belief&)>& decide) {
+  const Seer seer = make_seer(saved, seeing);
+  io::RowReader rows(std::cin, seer.labels, seer.compartments, "standard input", true);
+  start(rows.file_labels().size() == seer.labels.size() ? rows.file_labels() : seer.labels);
+  std::visit([&](const auto& prior) { beliefs::answer_rows(prior, rows, decide); }, seer.observer);
+}
+
+}  // namespace kmpc::cli
