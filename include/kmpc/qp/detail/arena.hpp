@@ -28,14 +28,8 @@ class Column {
   T* data() { return data_; }
   const T* data() const { return data_; }
 
-  T& operator[](Index i) {
-    eigen_assert(i >= 0 && i < padded(size_));
-    return data_[i];
-  }
-  const T& operator[](Index i) const {
-    eigen_assert(i >= 0 && i < padded(size_));
-    return data_[i];
-  }
+  T& operator[](Index i) { return data_[checked(i)]; }
+  const T& operator[](Index i) const { return data_[checked(i)]; }
 
   void set_zero() { std::memset(data_, 0, bytes()); }
   /// Assignment would share the entries instead.
@@ -48,6 +42,14 @@ class Column {
 
  private:
   friend class Arena;
+
+  /// A sanitizer cannot tell the columns of one block apart, so its build checks each index.
+  Index checked(Index i) const {
+#ifdef _GLIBCXX_ASSERTIONS
+    eigen_assert(i >= 0 && i < padded(size_));
+#endif
+    return i;
+  }
 
   std::size_t bytes() const { return static_cast<std::size_t>(padded(size_)) * sizeof(T); }
 

@@ -242,17 +242,16 @@ template <class Real>
       }
       for (Index i = 0; i < col; i += P::size) {
         // The columns are too short for the processor to learn to fetch ahead.
-if (size >= least_large_size && i % tile == 0 && col + P::size < size) {
+        if (size >= least_large_size && i % tile == 0 && col + P::size < size) {
 #pragma GCC unroll 8
-for (Index c = P::size; c < 2 * P::size; ++c) {
-__builtin_prefetch(columns + c * stride + i);
-}
-}
-const P above = P::load(x + i);
+          for (Index c = P::size; c < 2 * P::size; ++c) {
+            __builtin_prefetch(columns + c * stride + i);
+          }
+        }
+        const P above = P::load(x + i);
         P sum = zero;
 #pragma GCC unroll 8
         for (Index c = 0; c < P::size; ++c) {
-          
           const P entries = P::load(columns + c * stride + i);
           sum.add(entries, factors[c]);
           sums[c].add(entries, above);

@@ -131,7 +131,9 @@ class RangeMethod {
             most = most.max(score);
           }
           const Real farthest = most.largest();
-return farthest > 0 ? static_cast<Index>((most - farthest).if_below(0, zero, chosen).largest()) : -1;
+          return farthest > 0
+                     ? static_cast<Index>((most - farthest).if_below(0, zero, chosen).largest())
+                     : -1;
         });
   }
 
