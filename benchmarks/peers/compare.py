@@ -9,6 +9,7 @@ import argparse
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import fitting
@@ -64,7 +65,11 @@ def quadratic_programs(harness: Harness) -> None:
             files.append(harness.folder / f"outbreak-{name}-{step}.qp")
             problem = qp.Problem(hessian, gradient, np.zeros(size), np.ones(size), rows, *limits)
             qp.write_problem(problem, files[-1])
-    command = [sys.executable, "-B", qp.__file__, harness.program.with_name("qp_suite"), *files]
+    command = [sys.executable, "-B", qp.__file__, harness.build("qp_suite"), *files]
+    other = "portable" if harness.tuned else "tuned"
+    command += ["--beside", other, harness.build("qp_suite", tuned=not harness.tuned)]
+    if release := harness.attempt("the release", partial(harness.build, "qp_suite", release=True)):
+        command += ["--beside", "release", release]
     harness.verdict("QP", subprocess.run(list(map(str, command)), check=False).returncode == 0)
 
 
@@ -79,7 +84,8 @@ PARTS = {
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("programs", type=Path, help="the folder of workloads and qp_suite")
+    parser.add_argument("programs", type=Path, help="the folder of workloads")
+    parser.add_argument("--release-tree", type=Path, help="the sources of the first release")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument(
         "--alone", action="store_true", help="leave out the slow peers: all but those of qp"
@@ -88,7 +94,8 @@ def main() -> int:
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part named {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as folder:
-        harness = Harness(arguments.programs / "workloads", Path(folder), not arguments.alone)
+        program = (arguments.programs / "workloads").resolve()
+        harness = Harness(program, Path(folder), not arguments.alone, arguments.release_tree)
         for part in arguments.parts or PARTS:
             PARTS[part](harness)
             print()

@@ -2,7 +2,8 @@
 
 Each solver is read by its own timer, and each time is the least of several runs on one thread.
 Cold includes set-up. Warm is a solve after the gradient has changed; it counts the update for kmpc
-and PIQP, but not for DAQP, which does not time it. Exits with 1 if kmpc's result is wrong.
+and PIQP, but not for DAQP, which does not time it. A ratio is the other's time over kmpc's.
+Exits with 1 if a build of kmpc gives a wrong result.
 """
 
 from __future__ import annotations
@@ -27,6 +28,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 TOLERANCE = 1e-6
 WARM_STEPS = 10
+# The solvers take turns, so that a busy spell of the machine does not fall on one alone.
+TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -124,13 +127,18 @@ def paper_series(budget: bool) -> list[Problem]:
     return series
 
 
-def run_kmpc(program: Path, series: Sequence[Problem], repeats: int) -> Run:
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{step}.qp") for step in range(len(series))]
-        for problem, path in zip(series, paths, strict=True):
-            write_problem(problem, path)
-        command = [str(program), "--repeats", str(repeats), "--json", *map(str, paths)]
-        first = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+def state_row_series(count: int) -> list[Problem]:
+    """The minimum-cost problem with dense rows that u = 1/2 just meets and its optimum breaks."""
+    series = paper_series(budget=False)[:4]
+    gradient = series[0].gradient
+    rows = np.random.default_rng(2).standard_normal((count, gradient.size)) - 0.2 * gradient
+    lower, upper = np.full(count, -np.inf), rows.sum(axis=1) / 2
+    return [replace(step, rows=rows, row_lower=lower, row_upper=upper) for step in series]
+
+
+def run_kmpc(program: Path, paths: Sequence[Path], repeats: int) -> Run:
+    command = [str(program), "--repeats", str(repeats), "--json", *map(str, paths)]
+    first = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     steps = [first, *first["next"]]
     points = [np.array(step["x"], float) if step["status"] == "optimal" else None for step in steps]
     return Run(first["setup_seconds"], [step["solve_seconds"] for step in steps], points)
@@ -228,20 +236,31 @@ def failures(series: Sequence[Problem], runs: dict[str, Run]) -> set[str]:
 
 @dataclass
 class Comparison:
-    program: Path
+    programs: dict[str, Path]
     repeats: int
     peers: dict[str, Solver]
     wrong: bool = False
 
+    def others(self) -> list[str]:
+        return [*self.peers, *(name for name in self.programs if name != "kmpc")]
+
     def measure(self, name: str, series: Sequence[Problem]) -> dict[str, dict[str, float]]:
         """Seconds by solver and phase, for the solvers whose results agree."""
-        runs = {"kmpc": run_kmpc(self.program, series, self.repeats)}
-        for peer, solver in self.peers.items():
-            runs[peer] = fastest([solver(series) for _ in range(self.repeats)])
+        trials: dict[str, list[Run]] = {key: [] for key in [*self.programs, *self.peers]}
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder, f"{step}.qp") for step in range(len(series))]
+            for problem, path in zip(series, paths, strict=True):
+                write_problem(problem, path)
+            for _ in range(TURNS):
+                for build, program in self.programs.items():
+                    trials[build].append(run_kmpc(program, paths, self.repeats))
+                for peer, solver in self.peers.items():
+                    trials[peer] += [solver(series) for _ in range(self.repeats)]
+        runs = {key: fastest(found) for key, found in trials.items()}
         failed = failures(series, runs)
         for solver_name in sorted(failed):
             print(f"{name}: {solver_name} fails or disagrees, and is left out")
-        self.wrong = self.wrong or "kmpc" in failed
+        self.wrong = self.wrong or not failed.isdisjoint(self.programs)
         return {key: run.phases() for key, run in runs.items() if key not in failed}
 
     def report(self, title: str, group: dict[str, list[Problem]]) -> None:
@@ -251,7 +270,7 @@ class Comparison:
         for phase in timed[0]["kmpc"] if timed else ():
             ours = statistics.geometric_mean(times["kmpc"][phase] for times in timed)
             line = f"{title:<22}{phase:<17}{ours * 1e6:>10.1f}"
-            for peer in self.peers:
+            for peer in self.others():
                 pairs = [(t[peer][phase], t["kmpc"][phase]) for t in timed if peer in t]
                 if pairs:
                     time = statistics.geometric_mean(theirs for theirs, _ in pairs)
@@ -272,7 +291,15 @@ def main() -> int:
         help="the data folder that holds qp/mpc (default: $KMPC_DATA_DIR), and more .qp files;"
         " consecutive files with the same matrices are one warm-started series",
     )
-    parser.add_argument("--repeats", type=int, default=15, help="runs of each (default 15)")
+    parser.add_argument("--repeats", type=int, default=8, help="runs in a turn (default 8)")
+    parser.add_argument(
+        "--beside",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "PROGRAM"),
+        help="another build of qp_suite to compare with",
+    )
     arguments = parser.parse_intermixed_args()
     if not arguments.qp_suite.is_file() or arguments.repeats < 1:
         parser.error("qp_suite must be the built program, and --repeats at least 1")
@@ -290,10 +317,16 @@ def main() -> int:
         else:
             extra.append((path.stem, [problem]))
 
-    comparison = Comparison(arguments.qp_suite.resolve(), arguments.repeats, available_peers())
-    heading = "".join(f"{peer + ' us':>12}{'ratio':>8}" for peer in comparison.peers)
+    builds = [("kmpc", arguments.qp_suite), *arguments.beside]
+    programs = {name: Path(program).resolve() for name, program in builds}
+    comparison = Comparison(programs, arguments.repeats, available_peers())
+    heading = "".join(f"{peer + ' us':>12}{'ratio':>8}" for peer in comparison.others())
     print(f"{'problem':<22}{'phase':<17}{'kmpc us':>10}{heading}")
-    paper = [("minimum-cost QP", paper_series(False)), ("budget LP", paper_series(True))]
+    paper = [
+        ("minimum-cost QP", paper_series(False)),
+        ("with 30 state rows", state_row_series(30)),
+        ("budget LP", paper_series(True)),
+    ]
     for name, series in paper + extra:
         comparison.report(name, {name: series})
     if mpc := sorted(folders[0].glob("qp/mpc/*.qp")) if folders else []:
