@@ -81,9 +81,9 @@ class NetworkFilter {
       has_prior_ = true;
     }
     const double active = std::log(belief_.active_weight) +
-                          detail::Propagation(belief_.active, links(), likelihoods).run();
+                          detail::BeliefPropagation(belief_.active, links(), likelihoods).run();
     const double over = std::log(belief_.over_weight) +
-                        detail::Propagation(belief_.over, links(), likelihoods).run();
+                        detail::BeliefPropagation(belief_.over, links(), likelihoods).run();
     const double both = std::max(active, over) + std::log1p(std::exp(-std::abs(active - over)));
     belief_.active_weight = std::max(std::exp(active - both), detail::least_chance);
     belief_.over_weight = std::exp(over - both);

@@ -11,10 +11,10 @@ namespace kmpc::detail {
 ///
 /// Plain propagation takes every link for an independent witness. Where links close triangles they
 /// repeat each other, and the belief would run to extremes; there the messages are tempered.
-class Propagation {
+class BeliefPropagation {
  public:
   /// `likelihoods` is k x nodes.
-  Propagation(Belief& belief, const Links& links, const Matrix& likelihoods)
+  BeliefPropagation(Belief& belief, const Links& links, const Matrix& likelihoods)
       : belief_(belief),
         links_(links),
         likelihoods_(likelihoods),
