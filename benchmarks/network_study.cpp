@@ -1,6 +1,5 @@
 // Prints the figures of docs/network-model.md.
 #include <chrono>
-#include <cstdio>
 #include <iostream>
 #include <string>
 #include <vector>
@@ -13,6 +12,7 @@
 #include "kmpc/network/generators.hpp"
 #include "kmpc/simulation/collect.hpp"
 #include "kmpc/simulation/mean_field.hpp"
+#include "network_figures.hpp"
 
 namespace kmpc::network_study {
 namespace {
@@ -24,36 +24,6 @@ constexpr const char* usage = R"(usage:
   network_study known NODES                                          fit and control, graph known
 SEEDS is 5 by default.
 )";
-
-/// Named figures, measured once for each seed.
-class Figures {
- public:
-  void add(const std::string& name, double value) {
-    auto row = std::ranges::find(rows_, name, &Row::name);
-    if (row == rows_.end()) {
-      row = rows_.insert(row, {name, {}});
-    }
-    row->values.push_back(value);
-    std::cerr << name << ": " << value << '\n';
-  }
-
-  void print() const {
-    std::printf("| figure | mean | deviation | least | greatest |\n|---|---|---|---|---|\n");
-    for (const Row& row : rows_) {
-      const Vector values = Vector::Map(row.values.data(), std::ssize(row.values));
-      const Summary summary = summarise(values);
-      std::printf("| %s | %.4g | %.2g | %.4g | %.4g |\n", row.name.c_str(), summary.mean,
-                  summary.deviation, values.minCoeff(), values.maxCoeff());
-    }
-  }
-
- private:
-  struct Row {
-    std::string name;
-    std::vector<double> values;
-  };
-  std::vector<Row> rows_;
-};
 
 struct Case {
   Network graph;
@@ -87,13 +57,8 @@ Case make_case(const std::string& name, std::uint64_t seed) {
             .budget_share = 0.4};
   }
   if (name == "directed") {
-    RandomStream random(seed);
-    std::vector<Edge> arcs(1000);
-    for (Edge& arc : arcs) {
-      arc = {random.below(100), random.below(100), random.uniform(0.5, 1.5)};
-    }
-    return {Network(100, arcs, {.directed = true}),
-            {.delta = Vector(Vector::NullaryExpr(100, [&] { return random.uniform(1, 3); }))}};
+    const DirectedCase made(seed);
+    return {made.graph, {.delta = made.recovery}};
   }
   return {io::read_network(name).network};
 }

@@ -11,6 +11,7 @@
 #include "kmpc/model/network_system.hpp"
 #include "kmpc/network/network.hpp"
 #include "kmpc/process/layers.hpp"
+#include "kmpc/process/states.hpp"
 #include "kmpc/simulation/posterior.hpp"
 
 namespace kmpc {
@@ -67,6 +68,17 @@ struct NetworkStatistics {
   std::optional<Posterior> posterior{};
   /// What could not be learned, a sentence each.
   std::vector<std::string> warnings{};
+};
+
+/// The snapshots show a change that the process cannot make, such as R to S under SIR.
+class ImpossibleChange : public InvalidArgument {
+ public:
+  ImpossibleChange(const std::string& message, const ForbiddenChange& found, Index in_sample)
+      : InvalidArgument(message), change(found), sample(in_sample) {}
+
+  /// Its column is that of the end states.
+  ForbiddenChange change;
+  Index sample;
 };
 
 namespace detail {

@@ -1,81 +1,123 @@
 #pragma once
 
-#include <Eigen/SparseCore>
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
 
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/identification/detail/network/samples.hpp"
-#include "kmpc/model/network_step.hpp"
-#include "kmpc/model/network_system.hpp"
+#include "kmpc/identification/detail/network/shape.hpp"
 
-namespace kmpc::detail {
+namespace kmpc::detail::netfit {
 
-using InfluenceMatrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
+/// The arcs into each node, by rising source. Row `layer * nodes + node` has those of one layer.
+struct ArcTable {
+  std::vector<Index> starts{0};
+  std::vector<std::int32_t> sources{};
+  std::vector<double> weights{};
 
-/// A network model while it is fitted: in the units of NetworkSamples, with a period of 1.
-struct NetworkDraft {
-  InfluenceMatrix influence{};
-  /// What each arc's weight is taken to be, up to a common factor, before the data are seen.
-  Vector expected_weights{};
-  /// Empty for none.
-  Vector background{};
-  /// The coefficients that all nodes share, in the order of RateBlock.
-  Vector shared{};
-  /// What each node adds to them, a column each. Empty for nothing.
-  Matrix deviations{};
-  /// Projects coefficients on to those that are allowed: the identity, unless the origin absorbs.
-  Matrix allowed{};
-  Index steps = 6;
+  [[nodiscard]] Index size() const { return std::ssize(sources); }
+  [[nodiscard]] Index first(Index row) const { return starts.begin()[row]; }
+  [[nodiscard]] Index source(Index arc) const { return sources.begin()[arc]; }
+  [[nodiscard]] double& weight(Index arc) { return weights.begin()[arc]; }
+  [[nodiscard]] double weight(Index arc) const { return weights.begin()[arc]; }
 
-  [[nodiscard]] Eigen::Map<Vector> weights() { return {influence.valuePtr(), arcs()}; }
-  [[nodiscard]] Eigen::Map<const Vector> weights() const { return {influence.valuePtr(), arcs()}; }
-  [[nodiscard]] Index arcs() const { return influence.nonZeros(); }
-  [[nodiscard]] Index first_arc(Index node) const { return influence.outerIndexPtr()[node]; }
-  [[nodiscard]] Index source(Index arc) const { return influence.innerIndexPtr()[arc]; }
-
-  /// Halves the difference from a draft with the same arcs and shared coefficients.
-  void go_half_way_to(const NetworkDraft& other) {
-    weights() = (weights() + other.weights()) / 2;
-    background = (background + other.background) / 2;
-    deviations /= 2;
-    if (other.deviations.size() > 0) {
-      deviations += other.deviations / 2;
-    }
+  void add(Index from, double strength) {
+    sources.push_back(static_cast<std::int32_t>(from));
+    weights.push_back(strength);
   }
+  void end_row() { starts.push_back(size()); }
 
-  /// One column if all nodes are alike, and otherwise one for each.
-  [[nodiscard]] Matrix coefficients(const NetworkSamples& samples) const {
-    if (deviations.size() == 0 && samples.moving.minCoeff() > 0) {
-      return shared;
-    }
-    Matrix all = shared.replicate(1, samples.nodes);
-    if (deviations.size() > 0) {
-      all += deviations;
-    }
-    return all.array().rowwise() * samples.moving.cast<double>().transpose();
+  /// 0 if there is no such arc.
+  [[nodiscard]] double weight_between(Index row, Index from) const {
+    const auto end = sources.begin() + first(row + 1);
+    const auto found = std::lower_bound(sources.begin() + first(row), end, from);
+    return found != end && *found == from ? weight(found - sources.begin()) : 0;
   }
-
-  /// The model in the units of the data.
-  [[nodiscard]] NetworkSystem system(const NetworkSamples& samples, double period) const {
-    const Matrix all = coefficients(samples) / period;
-    const Index terms = shared.size() / rate_blocks;
-    NetworkSystem result{.influence = influence,
-                         .background = background,
-                         .rise = all.middleRows(rise_block * terms, terms),
-                         .fall = all.middleRows(fall_block * terms, terms),
-                         .inputs = samples.inputs,
-                         .period = period,
-                         .steps = steps,
-                         .origin = samples.origin,
-                         .scale = samples.scale,
-                         .lower = samples.bounds.lower,
-                         .upper = samples.bounds.upper};
-    if (samples.inputs > 0) {
-      result.rise_input = all.middleRows(rise_input_block * terms, terms) / samples.input_radius;
-      result.fall_input = all.middleRows(fall_input_block * terms, terms) / samples.input_radius;
-      result.rise -= samples.input_centre * result.rise_input;
-      result.fall -= samples.input_centre * result.fall_input;
+  [[nodiscard]] double row_sum(Index row) const {
+    double sum = 0;
+    for (Index arc = first(row); arc < first(row + 1); ++arc) {
+      sum += weight(arc);
     }
-    return result;
+    return sum;
+  }
+  [[nodiscard]] double magnitude() const {
+    double sum = 0;
+    for (const double strength : weights) {
+      sum += std::abs(strength);
+    }
+    return sum;
+  }
+  void scale(double factor) {
+    for (double& strength : weights) {
+      strength *= factor;
+    }
   }
 };
 
-}  // namespace kmpc::detail
+inline double sum_of(const std::vector<double>& values) {
+  double sum = 0;
+  for (const double value : values) {
+    sum += value;
+  }
+  return sum;
+}
+
+/// An unknown of the rate laws.
+struct Coefficient {
+  Index transition = 0;
+  Index term = 0;
+  /// Whether it is the change with the input.
+  bool by_input = false;
+
+  /// Its place among all coefficients of a node, as a Stage has them.
+  [[nodiscard]] Index place(Index terms) const {
+    return (2 * transition + (by_input ? 1 : 0)) * terms + term;
+  }
+};
+
+/// A network model while it is fitted: in the units of NetworkSamples, with a period of 1.
+struct NetworkDraft {
+  /// Enough for rates of a few changes a period. The fit makes up for the rest of the error.
+  static constexpr Index first_steps = 6;
+
+  ArcTable arcs{};
+  /// What each arc's weight is taken to be, up to a common factor, before the data are seen.
+  std::vector<double> expected_weights{};
+  /// Empty for none. Only a graph that is learned has one, and that has one layer.
+  std::vector<double> background{};
+  /// The coefficients that are not zero by rule, and the values that all nodes share.
+  std::vector<Coefficient> unknowns{};
+  Vector shared{};
+  /// What each node adds to them, a column each. Empty for nothing.
+  Matrix deviations{};
+  /// Projects values on to those that the rules allow.
+  Matrix allowed{};
+  Index steps = first_steps;
+
+  [[nodiscard]] Index size() const { return std::ssize(unknowns); }
+
+  [[nodiscard]] bool nodes_differ(const NetworkSamples& samples) const {
+    return deviations.size() > 0 || samples.moving_nodes < samples.nodes;
+  }
+  [[nodiscard]] double value(Index unknown, Index node, const NetworkSamples& samples) const {
+    const double own = shared[unknown] + (deviations.size() > 0 ? deviations(unknown, node) : 0);
+    return samples.moving[node] * own;
+  }
+
+  /// Halves the difference from a draft with the same arcs and shared coefficients.
+  void go_half_way_to(const NetworkDraft& other) {
+    const auto halve = [](double* own, const double* target, Index count) {
+      for (Index at = 0; at < count; ++at) {
+        own[at] = (own[at] + (target != nullptr ? target[at] : 0)) / 2;
+      }
+    };
+    halve(arcs.weights.data(), other.arcs.weights.data(), arcs.size());
+    halve(background.data(), other.background.data(), std::ssize(background));
+    halve(deviations.data(), other.deviations.size() > 0 ? other.deviations.data() : nullptr,
+          deviations.size());
+  }
+};
+
+}  // namespace kmpc::detail::netfit

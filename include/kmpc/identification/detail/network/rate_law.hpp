@@ -1,182 +1,299 @@
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <utility>
+#include <vector>
 
 #include "kmpc/core/random.hpp"
 #include "kmpc/identification/detail/network/shared_fit.hpp"
 
 // Which coefficients a fit may use. Each rule is a linear constraint, and NetworkDraft::allowed is
 // the projection on to what meets them all.
-namespace kmpc::detail {
+namespace kmpc::detail::netfit {
 
 /// A wrong derivative would spoil the fit and the controller without a sign.
-template <NodeDictionary D>
-void check_node_dictionary(const D& dictionary) {
-  for (const auto& term : dictionary(0.0, 0.0)) {
-    require(std::isfinite(term.value + term.by_state + term.by_exposure),
-            "the node dictionary and its derivatives must be finite at x = 0, s = 0");
-  }
+template <class = void>
+void check_node_terms(const FitDictionary& dictionary) {
+  // Central differences with this step are far closer than the tolerance, even for floats.
   constexpr double step = 1e-3;
-  for (const auto& at : {std::pair(0.317, 0.731), std::pair(0.683, 2.371)}) {
-    const double x = at.first;
-    const double s = at.second;
-    for (std::size_t k = 0; k < node_terms<D>; ++k) {
+  constexpr double tolerance = 0.01;
+  constexpr double small_slope = 0.1;
+  for (Index k = 0; k < dictionary.terms; ++k) {
+    const NodeTerm<> origin = dictionary.term(k, 0, 0);
+    require(std::isfinite(origin.value + origin.by_state + origin.by_exposure),
+            "the node dictionary and its derivatives must be finite at x = 0, s = 0");
+    // No round numbers, where a dictionary might have a corner.
+    for (const auto& at : {std::pair(0.317, 0.731), std::pair(0.683, 2.371)}) {
+      const double x = at.first;
+      const double s = at.second;
       const auto check = [&](const char* name, double given, double dx, double ds) {
         const double slope =
-            (dictionary(x + dx, s + ds)[k].value - dictionary(x - dx, s - ds)[k].value) /
+            (dictionary.term(k, x + dx, s + ds).value - dictionary.term(k, x - dx, s - ds).value) /
             (2 * step);
-        require(std::abs(given - slope) <= 0.01 * (0.1 + std::abs(slope)), name, " of term ", k,
-                " of the node dictionary is ", given, " at x = ", x, ", s = ", s,
+        require(std::abs(given - slope) <= tolerance * (small_slope + std::abs(slope)), name,
+                " of term ", k, " of the node dictionary is ", given, " at x = ", x, ", s = ", s,
                 ", but the slope of its value is ", slope);
       };
-      check("by_state", dictionary(x, s)[k].by_state, step, 0);
-      check("by_exposure", dictionary(x, s)[k].by_exposure, 0, step);
+      check("by_state", dictionary.term(k, x, s).by_state, step, 0);
+      check("by_exposure", dictionary.term(k, x, s).by_exposure, 0, step);
     }
   }
 }
 
-/// 1 for each coefficient, but 0 for one whose effect on dx/dt earlier ones can have as well: x in
-/// the fall, for instance, adds nothing to x in the rise and 1 in the fall. Left free, such a
-/// coefficient would be fitted to the error of the integration.
-template <NodeDictionary D>
-Vector independent_coefficients(const D& dictionary) {
-  constexpr Index terms = node_terms<D>;
-  constexpr Index points = 32 * terms;
-  Matrix effects(points, 2 * terms);
+/// The effect of each term of each transition on the slope of a node's state, at random states and
+/// exposures: a column each, term by term. `constant` receives 1 for the terms that never change.
+template <class = void>
+Matrix sample_effects(const FitShape& shape, Cells<int>& constant) {
+  // Enough that independent columns stand well apart, with exposures up to a typical degree.
+  constexpr Index points_per_term = 32;
+  constexpr double widest_exposure = 16;
+  const FlowPlan& plan = shape.plan;
+  const Index terms = shape.dictionary.terms;
+  const Index points = points_per_term * terms;
+  Matrix effects = zeros(points * plan.compartments, terms * plan.transitions());
   RandomStream random(0);
-  for (Index point = 0; point < points; ++point) {
-    const double x = random.uniform();
-    Index col = 0;
-    for (const auto& term : dictionary(x, std::pow(4 * random.uniform(), 2))) {
-      effects(point, col++) = (1 - x) * term.value;
-      effects(point, col++) = x * term.value;
+  Cells<double> chances(plan.compartments);
+  Cells<double> exposures(plan.exposures());
+  std::fill_n(constant.data(), terms, 1);
+  for (Index row = 0; row < effects.rows(); row += plan.compartments) {
+    double total = 0;
+    for (Index c = 0; c < plan.compartments; ++c) {
+      total += chances[c] = -std::log(1 - random.uniform());
+    }
+    for (Index c = 0; c < plan.exposures(); ++c) {
+      exposures[c] = widest_exposure * std::pow(random.uniform(), 2);
+    }
+    for (Index col = 0; col < effects.cols(); ++col) {
+      const Index k = col / plan.transitions();
+      const FlowPlan::Route& route = plan.route(col % plan.transitions());
+      const double x = chances[plan.channel(route.channel).by] / total;
+      const double value = shape.dictionary.term(k, x, exposures[route.channel]).value;
+      constant[k] = constant[k] != 0 && value == shape.dictionary.term(k, 0, 0).value ? 1 : 0;
+      effects(row + route.to, col) = chances[route.from] / total * value;
+      effects(row + route.from, col) = -effects(row + route.to, col);
     }
   }
   require_finite("the values of the node dictionary", effects);
-  Vector free(rate_blocks * terms);
+  return effects;
+}
+
+/// All coefficients but those whose effect earlier ones can have as well: x in the fall, for
+/// instance, adds nothing to x in the rise and 1 in the fall. Left free, such a coefficient would
+/// be fitted to the error of the integration. A spontaneous flow is exactly in proportion to its
+/// compartment, so it has a constant term alone, if the dictionary has one.
+template <class = void>
+std::vector<Coefficient> independent_coefficients(const FitShape& shape) {
+  // What is left of a dependent column is rounding, perhaps of floats.
+  constexpr double least_remainder = 1e-6;
+  Cells<int> constant(shape.dictionary.terms);
+  Matrix effects = sample_effects(shape, constant);
+  const bool has_constant = std::count(constant.data(), constant.data() + constant.size(), 1) > 0;
+  const Index rows = effects.rows();
+  std::vector<Coefficient> unknowns;
   for (Index col = 0; col < effects.cols(); ++col) {
-    effects.col(col).normalize();
+    Coefficient unknown{col % shape.plan.transitions(), col / shape.plan.transitions()};
+    double* effect = &effects(0, col);
+    const double size = std::sqrt(dot(effect, effect, rows));
     for (Index earlier = 0; earlier < col; ++earlier) {
-      effects.col(col) -= effects.col(col).dot(effects.col(earlier)) * effects.col(earlier);
+      const double* known = &effects(0, earlier);
+      add_multiple(effect, -dot(effect, known, rows), known, rows);
     }
-    const double kept = effects.col(col).norm() > 1e-6 ? 1 : 0;
-    effects.col(col) = kept * effects.col(col).normalized();
-    free[(rise_block + col % 2) * terms + col / 2] = kept;
-    free[(rise_input_block + col % 2) * terms + col / 2] = kept;
-  }
-  return free;
-}
-
-/// Adds the rules that each column of `normals` is orthogonal to the coefficients.
-inline Matrix constrained(Matrix allowed, const Matrix& normals) {
-  for (Index col = 0; col < normals.cols(); ++col) {
-    if (Vector normal = allowed * normals.col(col); normal.norm() > 1e-9) {
-      normal.normalize();
-      allowed -= normal * normal.transpose();
+    const double remainder = std::sqrt(dot(effect, effect, rows));
+    const bool is_plain = has_constant && shape.is_spontaneous(unknown.transition);
+    const bool is_new = !is_plain && remainder > least_remainder * size;
+    assign(Block(effects).col(col), Block(effects).col(col), is_new ? 1 / remainder : 0);
+    if (is_new || (is_plain && constant[unknown.term] != 0)) {
+      unknowns.push_back(unknown);
+      if (shape.inputs > 0) {
+        unknown.by_input = true;
+        unknowns.push_back(unknown);
+      }
     }
   }
-  return allowed.unaryExpr([](double entry) { return std::abs(entry) < 1e-12 ? 0 : entry; });
+  return unknowns;
 }
 
-/// The rules under which nothing rises at the origin, whatever the input.
-template <NodeDictionary D>
-Matrix absorbing_rules(const D& dictionary) {
-  constexpr Index terms = node_terms<D>;
-  Matrix normals = Matrix::Zero(rate_blocks * terms, 2);
-  Index k = 0;
-  for (const auto& term : dictionary(0.0, 0.0)) {
-    normals(rise_block * terms + k, 0) = normals(rise_input_block * terms + k, 1) = term.value;
-    ++k;
+/// Below this, an entry of a projection is rounding.
+inline constexpr double projection_rounding = 1e-9;
+
+/// Adds the rule that the sum of `weight(unknown)` times its value is zero.
+template <class Weight>
+void constrain(Matrix& allowed, const std::vector<Coefficient>& unknowns, const Weight& weight) {
+  Vector given(allowed.rows());
+  for (Index u = 0; const Coefficient& unknown : unknowns) {
+    given[u++] = weight(unknown);
   }
-  return normals;
+  const Vector normal = applied(allowed, given);
+  const double square = dot(normal.data(), normal.data(), normal.size());
+  for (Index col = 0; col < allowed.cols() && std::sqrt(square) > projection_rounding; ++col) {
+    for (Index row = 0; row < allowed.rows(); ++row) {
+      const double entry = allowed(row, col) - normal[row] * normal[col] / square;
+      allowed(row, col) = std::abs(entry) < projection_rounding ? 0 : entry;
+    }
+  }
+}
+
+/// Adds the rules under which nothing is induced without exposure, whatever the input.
+template <class = void>
+Matrix absorbing(Matrix allowed, const FitShape& shape, const std::vector<Coefficient>& unknowns) {
+  for (Index t = 0; t < shape.plan.transitions(); ++t) {
+    const bool is_induced = shape.is_declared() ? !shape.is_spontaneous(t) : t == 0;
+    for (const bool by_input : {false, true}) {
+      constrain(allowed, unknowns, [&](const Coefficient& c) {
+        return is_induced && c.transition == t && c.by_input == by_input
+                   ? shape.dictionary.term(c.term, 0, 0).value
+                   : 0;
+      });
+    }
+  }
+  return allowed;
+}
+
+/// Puts a draft under the rules of `allowed`, and drops the unknowns that they make zero.
+template <class = void>
+void impose(NetworkDraft& draft, const Matrix& allowed) {
+  std::vector<Coefficient> kept;
+  Matrix selection = zeros(draft.size(), draft.size());
+  for (Index u = 0; u < draft.size(); ++u) {
+    if (allowed(u, u) > 0) {
+      selection(std::ssize(kept), u) = 1;
+      kept.push_back(draft.unknowns.begin()[u]);
+    }
+  }
+  const ConstBlock select = ConstBlock(selection).middle_rows(0, std::ssize(kept));
+  const Matrix projection = times(select, allowed);
+  draft.unknowns = std::move(kept);
+  draft.shared = applied(projection, draft.shared);
+  if (draft.deviations.size() > 0) {
+    draft.deviations = times(projection, draft.deviations);
+  }
+  draft.allowed = times(projection, select.t());
 }
 
 /// Tries simpler rate laws on the quadratic model of a fitted draft's error. A controller takes the
 /// model to the ends of the input's range and to low exposure, where few samples lie; there, terms
 /// that the data barely need do harm.
+template <class = void>
 class RateLawSearch {
  public:
-  RateLawSearch(const NetworkDraft& draft, NormalEquations normal, double residuals, Vector ridge)
-      : normal_(std::move(normal)),
-        start_(draft.shared),
+  RateLawSearch(const FitShape& shape, const NetworkDraft& draft, const SharedFit<>& fit)
+      : shape_(shape),
+        draft_(draft),
+        sums_(fit.linearise(draft)),
         allowed_(draft.allowed),
-        noise_(normal_.loss / residuals),
-        ridge_(std::move(ridge)) {
-    normal_.curvature.diagonal() *= 1 + 1e-6;
+        noise_(normal_.loss() / fit.residuals()),
+        ridge_(fit.ridge(draft, normal_.loss())) {
+    for (Index u = 0; u < draft.size(); ++u) {
+      sums_(u, u) *= 1 + single_rounding;
+    }
+  }
+
+  /// Where no sample began at the origin, it absorbs unless that clearly fits worse.
+  bool accept_absorbing() {
+    return accept(absorbing(allowed_, shape_, draft_.unknowns), absorbing_tolerance);
+  }
+
+  /// Asks of each rate whether the input leaves it alone, or else switches it off at an end of its
+  /// range; and then whether it can do without each term, from the last to the first.
+  void simplify() {
+    // A little beyond the inputs that were seen, so that the rate is not negative at the limit.
+    constexpr double end = 1.002;
+    const Index terms = shape_.dictionary.terms;
+    for (Index t = shape_.plan.transitions() - 1; t >= 0 && shape_.inputs > 0; --t) {
+      const auto vanishes = [&](double level, double slope) {
+        return accept(with_rule(allowed_, t, 0, terms, level, slope), input_tolerance);
+      };
+      if (!vanishes(0, 1) && !vanishes(1, end)) {
+        vanishes(1, -end);
+      }
+    }
+    for (Index k = terms - 1; k >= 0; --k) {
+      for (Index t = shape_.plan.transitions() - 1; t >= 0; --t) {
+        accept(with_rule(with_rule(allowed_, t, k, k + 1, 1, 0), t, k, k + 1, 0, 1),
+               term_tolerance);
+      }
+    }
+  }
+
+  [[nodiscard]] NetworkDraft result() const {
+    NetworkDraft simpler = draft_;
+    simpler.shared = best(allowed_);
+    impose(simpler, allowed_);
+    return simpler;
+  }
+
+ private:
+  /// The shares by which a rule may raise the error. The first two matter most to a controller.
+  static constexpr double absorbing_tolerance = 5e-3;
+  static constexpr double input_tolerance = 2e-3;
+  static constexpr double term_tolerance = 1e-4;
+  /// A rule that is true raises it by the noise once, on average: allow two standard errors.
+  static constexpr double chance_per_rule = 4;
+
+  /// For these terms of a transition, `level` times the coefficient plus `slope` times its change
+  /// with the input is zero.
+  [[nodiscard]] Matrix with_rule(Matrix allowed, Index transition, Index first, Index last,
+                                 double level, double slope) const {
+    for (Index k = first; k < last; ++k) {
+      constrain(allowed, draft_.unknowns, [&](const Coefficient& c) {
+        return c.transition == transition && c.term == k ? (c.by_input ? slope : level) : 0;
+      });
+    }
+    return allowed;
   }
 
   /// Keeps the rules if they raise the error by less than the share `tolerance`, or than chance.
-  bool accept(const Matrix& normals, double tolerance) {
-    const Matrix trial = constrained(allowed_, normals);
-    const double chance = 4 * noise_ * (allowed_.trace() - trial.trace());
-    if (!(cost(trial) - cost(allowed_) <= std::max(tolerance * normal_.loss, chance))) {
+  bool accept(const Matrix& trial, double tolerance) {
+    const double chance = chance_per_rule * noise_ * (trace(allowed_) - trace(trial));
+    if (!(cost(trial) - cost(allowed_) <= std::max(tolerance * normal_.loss(), chance))) {
       return false;
     }
     allowed_ = trial;
     return true;
   }
 
-  /// Asks of each rate whether the input leaves it alone, or else switches it off at an end of its
-  /// range; and then whether it can do without each term, from the last to the first.
-  void simplify() {
-    constexpr double input_tolerance = 2e-3;
-    constexpr double term_tolerance = 1e-4;
-    const Index terms = start_.size() / rate_blocks;
-    const Matrix identity = Matrix::Identity(start_.size(), start_.size());
-    for (const auto& [rate, by_input] :
-         {std::pair(fall_block, fall_input_block), std::pair(rise_block, rise_input_block)}) {
-      const Matrix level = identity.middleCols(rate * terms, terms);
-      const Matrix slope = identity.middleCols(by_input * terms, terms);
-      // A little beyond the inputs that were seen, so that the rate is not negative at the limit.
-      constexpr double end = 1.002;
-      if (!accept(slope, input_tolerance) && !accept(level + end * slope, input_tolerance)) {
-        accept(level - end * slope, input_tolerance);
-      }
+  static double trace(const Matrix& matrix) {
+    double sum = 0;
+    for (Index u = 0; u < matrix.rows(); ++u) {
+      sum += matrix(u, u);
     }
-    for (Index k = terms - 1; k >= 0; --k) {
-      accept(without_term(fall_block, fall_input_block, k), term_tolerance);
-      accept(without_term(rise_block, rise_input_block, k), term_tolerance);
-    }
-  }
-
-  void apply(NetworkDraft& draft) const {
-    draft.allowed = allowed_;
-    draft.shared = best(allowed_);
-    if (draft.deviations.size() > 0) {
-      draft.deviations = allowed_ * draft.deviations;
-    }
-  }
-
- private:
-  [[nodiscard]] Matrix without_term(Index rate, Index by_input, Index term) const {
-    const Index terms = start_.size() / rate_blocks;
-    Matrix normals = Matrix::Zero(start_.size(), 2);
-    normals(rate * terms + term, 0) = normals(by_input * terms + term, 1) = 1;
-    return normals;
+    return sum;
   }
 
   [[nodiscard]] Vector best(const Matrix& allowed) const {
-    Matrix curvature = allowed * (normal_.curvature + Matrix(ridge_.asDiagonal())) * allowed;
-    curvature.diagonal().array() += 1e-12 * curvature.trace() + 1e-12;
-    const Vector slope = allowed * (normal_.slope + normal_.curvature * start_);
-    return allowed * curvature.llt().solve(slope);
+    // Makes the projected equations regular, and is too small to move their solution.
+    constexpr double shift = 1e-12;
+    Matrix curvature = copy_of(normal_.curvature());
+    Vector slope = applied(curvature, draft_.shared);
+    for (Index u = 0; u < draft_.size(); ++u) {
+      curvature(u, u) += ridge_[u];
+      slope[u] += normal_.slope()(u, 0);
+    }
+    curvature = congruent(allowed, curvature);
+    const double size = trace(curvature) + 1;
+    for (Index u = 0; u < draft_.size(); ++u) {
+      curvature(u, u) += shift * size;
+    }
+    return applied(allowed, solve_positive(curvature, applied(allowed, slope)));
   }
 
   [[nodiscard]] double cost(const Matrix& allowed) const {
     const Vector coefficients = best(allowed);
-    const Vector step = coefficients - start_;
-    return step.dot(normal_.curvature * step - 2 * normal_.slope) +
-           ridge_.dot(coefficients.cwiseAbs2());
+    Vector step = coefficients;
+    add_multiple(step, -1, draft_.shared);
+    Vector change = applied(normal_.curvature(), step);
+    add_multiple(change, -2, normal_.slope());
+    return dot(step.data(), change.data(), step.size()) + weighted_squares(ridge_, coefficients);
   }
 
-  NormalEquations normal_;
-  Vector start_;
+  const FitShape& shape_;
+  const NetworkDraft& draft_;
+  Matrix sums_;
+  NormalEquations normal_{sums_};
   Matrix allowed_;
   double noise_;
   Vector ridge_;
 };
 
-}  // namespace kmpc::detail
+}  // namespace kmpc::detail::netfit

@@ -1,279 +1,270 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
+#include <cstdint>
+#include <cstring>
 #include <mutex>
-#include <numeric>
+#include <optional>
 #include <utility>
 #include <vector>
 
-#include "kmpc/core/parallel.hpp"
 #include "kmpc/core/random.hpp"
-#include "kmpc/core/snapshots.hpp"
-#include "kmpc/identification/detail/network/samples.hpp"
+#include "kmpc/core/snapshot_view.hpp"
+#include "kmpc/identification/detail/network/sample_checks.hpp"
+#include "kmpc/identification/detail/network/sample_scales.hpp"
 
-namespace kmpc::detail {
+namespace kmpc::detail::netfit {
 
-/// Builds NetworkSamples from blocks, which may arrive from several threads.
-class NetworkSampleCollector {
+/// How many runs of each sample go into RunNoise: all, unless their bits would pass 500 MB.
+inline Index kept_runs(Index nodes, Index samples, Index runs) {
+  constexpr Index most_bits = 4'000'000'000;
+  return std::min(runs, std::max<Index>(2, most_bits / nodes / samples));
+}
+
+/// Reads `count` samples, each once, in blocks that are spread evenly over the source. A rank reads
+/// only those of its own tiles.
+template <class = void>
+class SampleReader {
  public:
-  NetworkSampleCollector(Index nodes, Index inputs, Index count, bool with_scatter)
-      : slots_(static_cast<std::size_t>(count)), changed_(Eigen::ArrayXf::Zero(nodes)) {
+  SampleReader(const FitShape& shape, const SnapshotView& source, Index count, const Ranks& ranks)
+      : shape_(shape),
+        source_(source),
+        blocks_{0, count,
+                samples_per_block(source, std::clamp<Index>(count / fewest_blocks, 1, most_block))},
+        slots_(count) {
+    // A tenth, and up to a sixth where that fills a tile. A thousand tell an error well enough.
     constexpr Index most_held_out = 1000;
-    // A tenth, and up to a sixth where that fills a tile.
     const Index held_out =
         std::min(most_held_out, std::max(count / 10, std::min(count / 6, sample_lanes)));
-    samples_.nodes = nodes;
-    samples_.inputs = inputs;
+    samples_.ranks = ranks;
+    samples_.nodes = shape.nodes;
+    samples_.entries = shape.plan.states();
+    samples_.stride = padded_cells(shape.nodes * sample_lanes);
     samples_.count = count;
     samples_.held_out = {0, Blocks{0, held_out, sample_lanes}.count()};
     samples_.training = {samples_.held_out.count, Blocks{held_out, count, sample_lanes}.count()};
-    const Index tiles = samples_.held_out.count + samples_.training.count;
-    for (TileArray* values : {&samples_.states, &samples_.node_inputs, &samples_.mean_next}) {
-      values->setZero(sample_lanes, tiles * nodes);
+    const TileSpan all{0, samples_.held_out.count + samples_.training.count};
+    samples_.cells =
+        Cells<float>(samples_.own_count(all) * (2 * samples_.entries + 1) * samples_.stride);
+    records_.resize(static_cast<std::size_t>(all.count * sample_lanes));
+    changes_.setZero(shape.nodes);
+    for (Index k = 0; k < count; ++k) {
+      slots_[k] = k < held_out ? k : k - held_out + samples_.training.first * sample_lanes;
     }
-    records_.resize(static_cast<std::size_t>(tiles * sample_lanes));
-    if (with_scatter) {
-      samples_.scatter.setZero(nodes, nodes);
-    }
-    std::iota(slots_.begin(), slots_.begin() + held_out, Index{0});
-    std::iota(slots_.begin() + held_out, slots_.end(), samples_.training.first * sample_lanes);
     RandomStream random(0);
     for (Index left = count; left > 1; --left) {
-      std::swap(slots_.begin()[left - 1], slots_.begin()[random.below(left)]);
+      std::swap(slots_[left - 1], slots_[random.below(left)]);
+    }
+    if (shape.process) {
+      checker_.emplace(*shape.process, shape.nodes);
     }
   }
 
-  /// Takes the samples numbered from `first` on. `deviations` is the caller's scratch memory.
-  void add(Index first, const Snapshots& block, Eigen::MatrixXf& deviations) {
-    block.validate();
-    const Index n = samples_.nodes;
-    const Index runs = block.runs();
-    Eigen::ArrayXf changed = Eigen::ArrayXf::Zero(n);
-    Vector mean(n);
-    double largest = 0;
-    for (Index k = 0; k < block.samples(); ++k) {
-      const Record& record = describe(slots_.begin()[first + k], block, k);
-      if (record.weight > 0) {
-        largest = std::max(largest, std::sqrt(record.weight) * record.states.unit());
-      }
+  [[nodiscard]] NetworkSamples read(bool with_noise, const ProgressCallback& progress) && {
+    Cells<Index> own_before(blocks_.count() + 1);
+    for (Index index = 0; index < blocks_.count(); ++index) {
+      own_before[index + 1] = own_before[index] + std::ssize(own_samples(index));
     }
-    const bool with_scatter = samples_.scatter.size() > 0 && runs > 1 && largest > 0;
-    deviations.setZero(n, with_scatter ? block.next.cols() : 0);
-    for (Index k = 0; k < block.samples(); ++k) {
-      const Index slot = slots_.begin()[first + k];
-      const Record& record = records_.begin()[slot];
-      if (record.weight == 0) {
-        continue;
-      }
-      const auto ends = block.next.middleCols(k * runs, runs);
-      mean = ends.rowwise().mean();
-      store(samples_.states, slot, block.states.col(k), record.states);
-      store(samples_.mean_next, slot, mean, record.states);
-      if (samples_.inputs > 0) {
-        store(samples_.node_inputs, slot, block.inputs.col(k), record.inputs);
-      }
-      for (Index i = 0; i < n; ++i) {
-        if (changed[i] == 0 && (ends.row(i).array() != block.states(i, k)).any()) {
-          changed[i] = 1;
-        }
-      }
-      if (with_scatter) {
-        deviations.middleCols(k * runs, runs) =
-            ((ends.colwise() - mean) * (std::sqrt(record.weight) / largest)).cast<float>();
-      }
+    if (const Index own = own_before[blocks_.count()]; with_noise) {
+      RunNoise& noise = samples_.noise;
+      noise.runs = kept_runs(shape_.nodes, samples_.count, source_.runs());
+      noise.words = (own * noise.runs / word_bits / word_tile + 1) * word_tile;
+      noise.bits = Cells<std::uint64_t>(shape_.nodes * noise.words);
+      noise.counts = NodeRows(shape_.nodes, own);
     }
-    Eigen::MatrixXf scatter;
-    if (with_scatter) {
-      scatter.setZero(n, n);
-      scatter.selfadjointView<Eigen::Lower>().rankUpdate(deviations);
-    }
-    const std::scoped_lock lock(lock_);
-    changed_ = changed_.max(changed);
-    runs_ = runs;
-    if (with_scatter) {
-      samples_.scatter += largest * largest * scatter.cast<double>();
-    }
-  }
-
-  [[nodiscard]] NetworkSamples finish() && {
-    choose_scales();
-    const Index n = samples_.nodes;
-    const Index tiles = std::ssize(records_) / sample_lanes;
-    samples_.weights.resize(sample_lanes, tiles);
-    Eigen::ArrayXf chances = Eigen::ArrayXf::Zero(n);
-    for (Index tile = 0; tile < tiles; ++tile) {
-      LaneArray offset = LaneArray::Zero();
-      LaneArray factor = offset;
-      LaneArray input_offset = offset;
-      LaneArray input_factor = offset;
-      for (Index lane = 0; lane < sample_lanes; ++lane) {
-        const Record& record = records_.begin()[tile * sample_lanes + lane];
-        samples_.weights(lane, tile) = static_cast<float>(record.weight / mean_weight_);
-        if (record.weight > 0) {
-          offset[lane] = static_cast<float>(samples_.scaled(record.states.lower));
-          factor[lane] =
-              static_cast<float>((record.states.upper - record.states.lower) / samples_.scale);
-          input_offset[lane] = static_cast<float>((record.inputs.lower - samples_.input_centre) /
-                                                  samples_.input_radius);
-          input_factor[lane] = static_cast<float>((record.inputs.upper - record.inputs.lower) /
-                                                  samples_.input_radius);
-        }
-      }
-      for (Index i = 0; i < n; ++i) {
-        const Index col = tile * n + i;
-        samples_.states.col(col) = offset + factor * samples_.states.col(col);
-        samples_.mean_next.col(col) = offset + factor * samples_.mean_next.col(col);
-        samples_.node_inputs.col(col) = input_offset + input_factor * samples_.node_inputs.col(col);
-        chances[i] += samples_.states.col(col).abs().sum();
-      }
-    }
-    // A node that was never away from the origin has not shown that it would stay there.
-    constexpr float enough_chances = 100;
-    samples_.moving =
-        (chances * static_cast<float>(runs_) < enough_chances).cast<float>().max(changed_);
-    if (samples_.size(samples_.training) == 0) {
-      samples_.training = std::exchange(samples_.held_out, {});
-    }
-    choose_emphasis();
+    parallel_for_with(
+        blocks_.count(), [] { return Snapshots(); },
+        [&](Snapshots& block, Index index) { read_block(index, own_before[index], block); },
+        progress, "reading snapshots");
+    share_records();
+    SampleScaler<>(shape_, records_, samples_).scale(changes_, source_.runs());
     return std::move(samples_);
   }
 
  private:
-  /// Until the range of all data is known, each sample is stored relative to its own.
-  struct Record {
-    double weight = 0;
-    ValueRange states{};
-    ValueRange inputs{0, 0};
-    double highest_start = 0;
-    bool two_valued = true;
-  };
+  /// Enough blocks to spread over the source and the threads, and short enough for the cache.
+  static constexpr Index fewest_blocks = 16;
+  static constexpr Index most_block = 128;
+  static constexpr Index word_bits = 64;
 
-  const Record& describe(Index slot, const Snapshots& block, Index k) {
-    Record& record = records_.begin()[slot];
-    const auto start = block.states.col(k).array();
-    const auto ends = block.next.middleCols(k * block.runs(), block.runs()).array();
+  [[nodiscard]] std::vector<Index> own_samples(Index index) const {
+    std::vector<Index> own;
+    for (Index k = blocks_.first(index); k < blocks_.first(index) + blocks_.length(index); ++k) {
+      if (samples_.holds(slots_[k] / sample_lanes)) {
+        own.push_back(k);
+      }
+    }
+    return own;
+  }
+
+  /// `position` counts the samples of this rank in earlier blocks.
+  void read_block(Index index, Index position, Snapshots& block) {
+    const Index skipped = (source_.samples() - samples_.count) / blocks_.count() * index;
+    std::vector<Index> chosen = own_samples(index);
+    const Index count = std::ssize(chosen);
+    for (Index& sample : chosen) {
+      sample += skipped;
+    }
+    if (count == blocks_.length(index)) {
+      read_checked(source_, chosen[0], count, block);
+    } else if (count > 0) {
+      source_.subset(chosen).read(0, count, block);
+    }
+    const Index n = shape_.nodes;
+    RunNoise& noise = samples_.noise;
+    const Index first_word = position * noise.runs / word_bits;
+    const Index words = Blocks{0, (position + count) * noise.runs, word_bits}.count() - first_word;
+    Cells<std::uint64_t> bits(words * n);
+    Cells<double> changes(n);
+    Cells<double> mean(source_.state_size());
+    for (Index k = 0; k < count; ++k) {
+      if (block.weights.size() > 0 && block.weights[k] == 0) {
+        continue;
+      }
+      if (checker_) {
+        checker_->check(block, k, chosen.begin()[k]);
+      }
+      keep(slots_[chosen.begin()[k] - skipped], block, k, mean.data(), changes.data());
+      if (noise.runs > 0) {
+        mark_runs(block, k, position + k, first_word, mean.data(), bits.data());
+      }
+    }
+    const std::scoped_lock lock(lock_);
+    for (Index node = 0; node < n; ++node) {
+      changes_[node] += changes[node];
+      for (Index word = 0; word < words; ++word) {
+        noise.bits[node * noise.words + first_word + word] |= bits[word * n + node];
+      }
+    }
+  }
+
+  /// Stores the block's sample k, and leaves its mean end state in `mean`.
+  void keep(Index slot, const Snapshots& block, Index k, double* mean, double* changes) {
+    const Index n = shape_.nodes;
+    const Index size = block.state_size();
+    const Index runs = block.runs();
+    const double* start = &block.states(0, k);
+    const double* ends = &block.next(0, k * runs);
+    SampleRecord& record = records_.begin()[slot];
     record.weight = block.weights.size() > 0 ? block.weights[k] : 1;
-    record.highest_start = start.maxCoeff();
-    record.states = {std::min(start.minCoeff(), ends.minCoeff()),
-                     std::max(record.highest_start, ends.maxCoeff())};
-    const auto [lower, upper] = record.states;
-    record.two_valued = (start - lower).min(upper - start).sum() == 0 &&
-                        (ends - lower).min(upper - ends).sum() == 0;
-    if (samples_.inputs > 0) {
-      record.inputs = {block.inputs.col(k).minCoeff(), block.inputs.col(k).maxCoeff()};
-    }
-    return record;
-  }
-
-  /// A single value stands for every node.
-  void store(TileArray& target, Index slot, const VectorView& values, ValueRange range) const {
-    const Index n = samples_.nodes;
-    const double factor = 1 / range.unit();
-    for (Index i = 0; i < n; ++i) {
-      target(slot % sample_lanes, slot / sample_lanes * n + i) =
-          static_cast<float>((values[std::min(i, values.size() - 1)] - range.lower) * factor);
-    }
-  }
-
-  /// From a handful of active nodes, a run takes off or dies out as a whole. Its noise is then
-  /// common to all nodes, and tells far less than their number suggests.
-  void choose_emphasis() {
-    samples_.emphasis = samples_.weights;
-    if (!samples_.binary || !samples_.may_absorb()) {
-      return;
-    }
-    const float handful = std::min(5.0F, static_cast<float>(samples_.nodes) / 15);
-    for (Index tile = 0; tile < samples_.weights.cols(); ++tile) {
-      const LaneArray square = samples_.tile(samples_.states, tile).rowwise().sum().square();
-      samples_.emphasis.col(tile) *= (square + 1) / (square + 1 + handful * handful);
-    }
-  }
-
-  void choose_scales() {
-    ValueRange states;
-    ValueRange inputs;
-    ValueRange weights;
-    for (const Record& record : records_) {
-      if (record.weight > 0) {
-        states.include(record.states.lower, record.states.upper);
-        inputs.include(record.inputs.lower, record.inputs.upper);
-        weights.include(record.weight, record.weight);
+    record.states = range_of(start, size);
+    record.highest_start = record.states.upper;
+    for (Index first = 0; first < size; first += n) {
+      for (Index at = first; at < first + n; ++at) {
+        ValueRange range;
+        double sum = 0;
+        for (const double* end = ends + at; end < ends + runs * size; end += size) {
+          range.include(*end, *end);
+          sum += *end;
+        }
+        mean[at] = sum / static_cast<double>(runs);
+        changes[at - first] += static_cast<double>(range.lower != start[at]) +
+                               static_cast<double>(range.upper != start[at]);
+        record.states.include(range.lower, range.upper);
       }
     }
-    require(weights.upper > 0, "snapshots.weights are all zero, but one must be positive");
-    constexpr double widest = 1e100;
-    require(states.unit() <= widest && inputs.unit() <= widest, "the snapshots span a range of ",
-            std::max(states.unit(), inputs.unit()), ", but may span at most ", widest);
-    const auto at_an_end = [&](double x) { return x == states.lower || x == states.upper; };
-    double count = 0;
-    double sum = 0;
-    double squares = 0;
-    for (const Record& record : records_) {
-      if (record.weight > 0) {
-        samples_.binary = samples_.binary && record.two_valued && at_an_end(record.states.lower) &&
-                          at_an_end(record.states.upper);
-        const bool quiet = record.highest_start == states.lower;
-        samples_.quiet_starts += quiet ? 1 : 0;
-        samples_.quiet_departures += quiet && record.states.upper > states.lower ? 1 : 0;
-        count += 1;
-        sum += record.weight / weights.upper;
-        squares += std::pow(record.weight / weights.upper, 2);
+    record.two_valued =
+        is_two_valued(start, size, record.states) && is_two_valued(ends, runs * size, record.states)
+            ? 1
+            : 0;
+    for (Index run = 0; run < runs && slot < samples_.training.first * sample_lanes; ++run) {
+      for (Index at = 0; at < size; ++at) {
+        record.scatter += (ends[run * size + at] - mean[at]) * (ends[run * size + at] - mean[at]);
       }
     }
-    mean_weight_ = sum / count * weights.upper;
-    samples_.scatter_terms = sum * sum / squares * static_cast<double>(runs_ - 1);
-    samples_.input_centre = std::midpoint(inputs.lower, inputs.upper);
-    samples_.input_radius = inputs.unit() / 2;
-    set_state_scale(states);
-  }
-
-  /// Two-valued states run from 0 to 1. Others keep their zero, from which exposure is measured,
-  /// unless it is far away; their predictions may leave the range of the data, but keep its sign.
-  void set_state_scale(ValueRange seen) {
-    const double width = seen.unit();
-    const double nearest_zero = std::clamp(0.0, seen.lower, seen.upper);
-    if (samples_.binary) {
-      samples_.origin = seen.lower;
-      samples_.scale = width;
-      samples_.bounds = seen;
-      return;
+    const auto store = [&](Index row, ValueRange range, const auto& value) {
+      float* cell = &samples_.cells[samples_.start_row(slot / sample_lanes, row)];
+      const double factor = 1 / range.unit();
+      for (Index node = 0; node < n; ++node) {
+        cell[node * sample_lanes + slot % sample_lanes] =
+            static_cast<float>((value(node) - range.lower) * factor);
+      }
+    };
+    for (Index entry = 0; entry < samples_.entries; ++entry) {
+      store(entry, record.states, [&](Index node) { return start[entry * n + node]; });
+      store(samples_.entries + entry, record.states,
+            [&](Index node) { return mean[entry * n + node]; });
     }
-    samples_.origin = std::abs(nearest_zero) <= width ? 0 : nearest_zero;
-    samples_.scale = std::max(seen.upper - samples_.origin, samples_.origin - seen.lower);
-    constexpr double margin = 4;
-    samples_.bounds = {std::max(seen.lower - margin * width, seen.lower >= 0 ? 0 : -infinity),
-                       std::min(seen.upper + margin * width, seen.upper <= 0 ? 0 : infinity)};
+    if (shape_.inputs > 0) {
+      const double* input = &block.inputs(0, k);
+      record.inputs = range_of(input, shape_.inputs);
+      store(2 * samples_.entries, record.inputs,
+            [&](Index node) { return input[shape_.input_of(node)]; });
+    }
   }
 
+  static ValueRange range_of(const double* values, Index count) {
+    ValueRange range;
+    for (Index at = 0; at < count; ++at) {
+      range.include(values[at], values[at]);
+    }
+    return range;
+  }
+
+  static bool is_two_valued(const double* values, Index count, ValueRange range) {
+    Index at_an_end = 0;
+    for (Index at = 0; at < count; ++at) {
+      at_an_end += Index{values[at] == range.lower} | Index{values[at] == range.upper};
+    }
+    return at_an_end == count;
+  }
+
+  /// Sets a bit for each run in which a node ended above its mean. What counts of a node is what
+  /// ties it to its neighbours: whether it left the first compartment, or is in one that induces.
+  void mark_runs(const Snapshots& block, Index k, Index position, Index first_word,
+                 const double* mean, std::uint64_t* bits) {
+    const Index n = shape_.nodes;
+    Cells<double> rest(n);
+    Cells<double> excess(n);
+    Cells<Index> counts(n);
+    std::fill_n(rest.data(), n, 1.0);
+    for (Index at = 0; at < block.state_size(); at += n) {
+      for (Index node = 0; node < n; ++node) {
+        rest[node] -= block.states(at + node, k);
+      }
+    }
+    for (Index run = 0; run < samples_.noise.runs; ++run) {
+      const double* end = &block.next(0, k * block.runs() + run);
+      for (Index entry = 0, at = 0; entry < samples_.entries; ++entry) {
+        const bool induces = shape_.induces(entry);
+        for (Index node = 0; node < n; ++node, ++at) {
+          excess[node] =
+              (entry > 0 ? excess[node] : 0) + (induces ? 1 : rest[node]) * (end[at] - mean[at]);
+        }
+      }
+      const Index bit = position * samples_.noise.runs + run;
+      std::uint64_t* words = bits + (bit / word_bits - first_word) * n;
+      for (Index node = 0; node < n; ++node) {
+        const bool above = excess[node] > 0;
+        words[node] |= std::uint64_t{above} << static_cast<unsigned>(bit % word_bits);
+        counts[node] += Index{above};
+      }
+    }
+    float* count = samples_.noise.counts.at(0, position);
+    for (Index node = 0; node < n; ++node) {
+      count[node * NodeRows::piece] = static_cast<float>(counts[node]);
+    }
+  }
+
+  void share_records() {
+    const std::size_t bytes = records_.size() * sizeof(SampleRecord);
+    Cells<double> values(static_cast<Index>(bytes / sizeof(double)));
+    std::memcpy(values.data(), records_.data(), bytes);
+    samples_.ranks.sum(values.data(), values.size());
+    std::memcpy(static_cast<void*>(records_.data()), values.data(), bytes);
+    samples_.ranks.sum(changes_.data(), changes_.size());
+  }
+
+  const FitShape& shape_;
+  const SnapshotView& source_;
+  Blocks blocks_;
+  /// The lane of all tiles that each sample goes to.
+  Cells<Index> slots_;
   NetworkSamples samples_;
-  std::vector<Index> slots_;
-  std::vector<Record> records_;
-  Eigen::ArrayXf changed_;
-  Index runs_ = 1;
-  double mean_weight_ = 1;
+  std::vector<SampleRecord> records_;
+  Vector changes_;
+  std::optional<SampleChecker<>> checker_;
   std::mutex lock_;
 };
 
-/// Reads `count` samples, each once, in blocks that are spread evenly over the source.
-template <SnapshotSource Source>
-NetworkSamples read_network_samples(const Source& source, Index count, bool with_scatter,
-                                    const ProgressCallback& progress) {
-  const Blocks blocks{0, count, samples_per_block(source, std::clamp<Index>(count / 16, 1, 128))};
-  const Index skipped = (static_cast<Index>(source.samples()) - count) / blocks.count();
-  NetworkSampleCollector collector(source.state_size(), source.input_size(), count, with_scatter);
-  parallel_for_with(
-      blocks.count(), [] { return std::pair<Snapshots, Eigen::MatrixXf>(); },
-      [&](auto& scratch, Index index) {
-        Snapshots& block = scratch.first;
-        source.read(blocks.first(index) + index * skipped, blocks.length(index), block);
-        require_shape("the states of a block", block.states, source.state_size(),
-                      blocks.length(index));
-        require_size("an input of a block", block.input_size(), source.input_size());
-        collector.add(blocks.first(index), block, scratch.second);
-      },
-      progress, "reading snapshots");
-  return std::move(collector).finish();
-}
-
-}  // namespace kmpc::detail
+}  // namespace kmpc::detail::netfit

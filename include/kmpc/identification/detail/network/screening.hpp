@@ -1,142 +1,257 @@
 #pragma once
 
-#include <Eigen/Cholesky>
+#include <algorithm>
 #include <cmath>
-#include <mutex>
+#include <cstdint>
+#include <vector>
 
-#include "kmpc/identification/detail/network/shared_fit.hpp"
+#include "kmpc/identification/detail/network/local_trace.hpp"
 
-namespace kmpc::detail {
+namespace kmpc::detail::netfit {
 
-/// What the data say about every arc, were it the only one to change. (i, j) is j acting on i.
+/// What the data say about an arc, were it the only one to change.
 struct ArcEvidence {
   /// The weight that would fit best, and its variance: infinite if the data are silent.
-  Matrix weight{};
-  Matrix variance{};
-  /// The partial correlation of the two nodes' noise, in standard errors. Neighbours rise and fall
-  /// together within a run, which shows them more clearly than their means do. Empty if unknown.
-  Matrix together{};
+  double weight = 0;
+  double variance = infinity;
+
+  [[nodiscard]] double score() const { return weight / std::sqrt(variance); }
 };
 
-/// Partial correlations in standard errors, from the lower triangle of a scatter of `terms` terms.
-inline Matrix partial_correlation_scores(const Matrix& scatter, double terms) {
-  const Index n = scatter.rows();
-  const double freedom = terms - static_cast<double>(n);
-  if (freedom < static_cast<double>(n) || !(scatter.trace() > 0) || !scatter.allFinite()) {
-    return {};
+/// Two nodes that may be linked.
+struct NodePair {
+  /// The first is the greater.
+  std::int32_t first = 0;
+  std::int32_t second = 0;
+  /// How many pairs this one stands for: over 1 if it was drawn at random from the unlikely ones.
+  double count = 1;
+  /// The correlation of the two nodes' noise, in standard errors. Neighbours rise and fall together
+  /// within a run, which shows them more clearly than their means do.
+  double together = 0;
+  ArcEvidence to_first{};
+  ArcEvidence to_second{};
+};
+
+/// A score test of arcs against the residuals of a draft, with sandwich variances. Each node has
+/// rows with a cell for every channel of every training sample of this rank.
+template <class = void>
+class ArcScreen {
+ public:
+  /// `with_residuals` keeps the one row that only a correlation of residuals needs.
+  ArcScreen(const FitShape& shape, const NetworkSamples& samples, bool with_residuals)
+      : shape_(shape),
+        samples_(samples),
+        length_(samples.own_count(samples.training) * sample_lanes),
+        pull_(shape.nodes, length_ * shape.plan.exposures()),
+        information_(pull_),
+        activity_(pull_),
+        residual_(shape.nodes, with_residuals ? length_ : 0) {}
+
+  /// The residuals, times the response of the prediction to a lasting change of exposure.
+  [[nodiscard]] const NodeRows& pull() const { return pull_; }
+  /// The inducing compartment, averaged over the period with the weight that each moment has for
+  /// the predictions, less what follows the mean over nodes: the background explains that.
+  [[nodiscard]] const NodeRows& activity() const { return activity_; }
+  /// One for each sample, of what RunNoise marks.
+  [[nodiscard]] const NodeRows& residual() const { return residual_; }
+
+  void look_at(const NetworkDraft& draft, const ProgressCallback& progress) {
+    const Fitting fitting{shape_, samples_, draft};
+    parallel_for_with(
+        length_ / sample_lanes,
+        [&] { return Scratch{TileFlow<>(fitting, Slopes::with_rates), LocalTrace<>(fitting)}; },
+        [&](Scratch& scratch, Index index) {
+          const FlushToZero flush;
+          scratch.flow.run(samples_.own_tile(samples_.training, index), samples_.emphasis);
+          write_tile(scratch, index * sample_lanes);
+        },
+        progress, "finding interactions");
+    centre_activity();
   }
-  const auto normaliser = [](const Matrix& m) {
-    return Vector(m.diagonal().unaryExpr([](double v) { return v > 0 ? 1 / std::sqrt(v) : 0; }));
-  };
-  Vector unit = normaliser(scatter);
-  Matrix correlation = unit.asDiagonal() * scatter * unit.asDiagonal();
-  correlation.diagonal().setConstant(1.001);
-  const Matrix precision = correlation.llt().solve(Matrix::Identity(n, n));
-  unit = normaliser(precision);
-  return -std::sqrt(freedom) * (unit.asDiagonal() * precision * unit.asDiagonal());
-}
 
-/// For a chunk of samples, a row each, and every node, a column each.
-struct ScreeningRows {
-  /// The weighted derivative of the prediction by a lasting change of exposure.
-  Eigen::MatrixXf response{};
-  Eigen::MatrixXf residual{};
-  /// The state, averaged over the period with the weight that each moment has for the prediction.
-  Eigen::MatrixXf activity{};
-
-  template <NodeDictionary D>
-  void write(const TileFlow<D>& flow, Index row) {
-    TileArray moments = TileArray::Constant(sample_lanes, flow.stages(), 1e-20F);
-    for (Index node = 0; node < flow.nodes(); ++node) {
-      LaneArray sum = LaneArray::Zero();
-      flow.trace_back(node, [&](Index stage, const LaneArray& pull) {
-        const LaneArray effect = pull * flow.slopes(stage, node).by_exposure;
-        sum += effect;
-        moments.col(stage) += effect.abs();
+  /// Fills in the evidence for both arcs of each pair. `draft` is the one that was looked at.
+  void weigh(std::vector<NodePair>& pairs, const NetworkDraft& draft) const {
+    // Enough pairs that a task outweighs its start, and few enough to share out.
+    constexpr Index task_pairs = 1024;
+    const Blocks tasks{0, std::ssize(pairs), task_pairs};
+    Cells<double> sums(2 * parts * std::ssize(pairs));
+    // A piece of all nodes stays in the cache, where a whole row of each would not.
+    for (Index piece = 0; piece < pull_.pieces(); ++piece) {
+      parallel_for(tasks.count(), [&](Index task) {
+        const FlushToZero flush;
+        with_widest_vectors([&](auto width) {
+          for (Index at = tasks.first(task); at < tasks.first(task) + tasks.length(task); ++at) {
+            const NodePair& pair = pairs.begin()[at];
+            add_arc<decltype(width)>(pair.first, pair.second, piece, &sums[2 * at * parts]);
+            add_arc<decltype(width)>(pair.second, pair.first, piece, &sums[(2 * at + 1) * parts]);
+          }
+        });
       });
-      const LaneArray root = flow.root_weight(node);
-      LaneArray::Map(&response(row, node)) = root * sum;
-      LaneArray::Map(&residual(row, node)) = root * flow.residual(node);
     }
-    const LaneArray total = moments.rowwise().sum();
-    moments.colwise() /= total;
-    for (Index node = 0; node < flow.nodes(); ++node) {
-      LaneArray sum = LaneArray::Zero();
-      for (Index stage = 0; stage < flow.stages(); ++stage) {
-        sum += moments.col(stage) * flow.state(stage, node);
-      }
-      LaneArray::Map(&activity(row, node)) = sum;
+    samples_.ranks.sum(sums.data(), sums.size());
+    for (const double* sum = sums.data(); NodePair& pair : pairs) {
+      pair.to_first = evidence(pair.first, pair.second, sum, draft);
+      pair.to_second = evidence(pair.second, pair.first, sum + parts, draft);
+      sum += 2 * parts;
     }
   }
 
-  /// Takes out what follows the mean over nodes, since the background explains that.
-  void centre_activity() {
-    const Eigen::VectorXf mean = activity.rowwise().mean();
-    const float square = mean.squaredNorm();
-    for (Index node = 0; node < activity.cols() && square > 0; ++node) {
-      activity.col(node) -= activity.col(node).dot(mean) / square * mean;
+ private:
+  enum Part : std::uint8_t { score_part, information_part, variance_part, parts };
+  /// Below these, a sum is rounding. The first also stands in for a weight of zero.
+  static constexpr float least_information = 1e-20F;
+  static constexpr double least_variance = 1e-12;
+
+  struct Scratch {
+    TileFlow<> flow;
+    LocalTrace<> trace;
+  };
+
+  void write_tile(Scratch& scratch, Index position) {
+    const TileFlow<>& flow = scratch.flow;
+    const Index n = shape_.nodes;
+    const Index channels = shape_.plan.exposures();
+    Cells<float> moments(channels * flow.stages() * sample_lanes);
+    std::fill_n(moments.data(), moments.size(), least_information);
+    const auto moments_of = [&](Index c) { return &moments[c * flow.stages() * sample_lanes]; };
+    for (Index first = 0; first < n; first += LocalTrace<>::most_nodes) {
+      scratch.trace.trace(flow, first, false);
+      with_sample_vectors([&](auto /*width*/) {
+        for (Index node = first; node < std::min(n, first + LocalTrace<>::most_nodes); ++node) {
+          for (Index c = 0; c < channels; ++c) {
+            write_response(scratch, node, c, c * length_ + position, moments_of(c));
+          }
+        }
+      });
+    }
+    for (Index c = 0; c < channels; ++c) {
+      write_activity(flow, c, c * length_ + position, moments_of(c));
+    }
+    for (Index entry = 0; residual_.pieces() > 0 && entry < samples_.entries; ++entry) {
+      const float always = shape_.induces(entry) ? 1 : 0;
+      const float kept = entry > 0 ? 1 : 0;
+      for (Index node = 0; node < n; ++node) {
+        float* sum = residual_.at(node, position);
+        const float* rest = flow.state(0, 0) + node * sample_lanes;
+        const float* own = flow.residual(entry) + node * sample_lanes;
+        for_lanes([=](Index lane) {
+          sum[lane] = kept * sum[lane] + (always + (1 - always) * rest[lane]) * own[lane];
+        });
+      }
     }
   }
+
+  /// Also adds to `moments` how much each stage matters.
+  void write_response(const Scratch& scratch, Index node, Index channel, Index position,
+                      float* moments) {
+    float* pull = pull_.at(node, position);
+    float* information = information_.at(node, position);
+    for_lanes([=](Index lane) { pull[lane] = information[lane] = 0; });
+    for (Index result = 0; result < samples_.entries; ++result) {
+      float response[sample_lanes]{};
+      for (Index stage = 0; stage < scratch.flow.stages(); ++stage) {
+        const float* effect = scratch.trace.by_exposure(stage, result, channel, node);
+        for_lanes([&](Index lane) {
+          response[lane] += effect[lane];
+          moments[stage * sample_lanes + lane] += std::abs(effect[lane]);
+        });
+      }
+      const float* residual = scratch.flow.residual(result) + node * sample_lanes;
+      for_lanes([&](Index lane) {
+        pull[lane] += response[lane] * residual[lane];
+        information[lane] += response[lane] * response[lane];
+      });
+    }
+  }
+
+  void write_activity(const TileFlow<>& flow, Index channel, Index position, float* moments) {
+    const Index end = flow.stages() * sample_lanes;
+    for (Index lane = 0; lane < sample_lanes; ++lane) {
+      float total = 0;
+      for (Index at = lane; at < end; at += sample_lanes) {
+        total += moments[at];
+      }
+      for (Index at = lane; at < end; at += sample_lanes) {
+        moments[at] /= total;
+      }
+    }
+    with_sample_vectors([&](auto /*width*/) {
+      for (Index node = 0; node < shape_.nodes; ++node) {
+        float* sum = activity_.at(node, position);
+        for_lanes([=](Index lane) { sum[lane] = 0; });
+        for (Index stage = 0; stage < flow.stages(); ++stage) {
+          const float* x = flow.source(stage, channel) + node * sample_lanes;
+          const float* share = moments + stage * sample_lanes;
+          for_lanes([=](Index lane) { sum[lane] += share[lane] * x[lane]; });
+        }
+      }
+    });
+  }
+
+  void centre_activity() {
+    constexpr Index piece = NodeRows::piece;
+    const Index n = shape_.nodes;
+    Cells<float> mean(activity_.pieces() * piece);
+    // The last is the mean's own square.
+    Cells<double> products(n + 1);
+    for (Index index = 0; index < activity_.pieces(); ++index) {
+      float* own = &mean[index * piece];
+      for (Index node = 0; node < n; ++node) {
+        add_cells(own, 1 / static_cast<float>(n), activity_.row(node, index), piece);
+      }
+      for (Index node = 0; node <= n; ++node) {
+        products[node] += sum_of_products(node < n ? activity_.row(node, index) : own, own, piece);
+      }
+    }
+    samples_.ranks.sum(products.data(), n + 1);
+    parallel_for(products[n] > 0 ? activity_.pieces() : 0, [&](Index index) {
+      for (Index node = 0; node < n; ++node) {
+        add_cells(activity_.at(node, index * piece),
+                  static_cast<float>(-products[node] / products[n]), &mean[index * piece], piece);
+      }
+    });
+  }
+
+  template <class Width>
+  void add_arc(Index to, Index from, Index piece, double* sums) const {
+    const float* pulls = pull_.row(to, piece);
+    const float* informations = information_.row(to, piece);
+    const float* activities = activity_.row(from, piece);
+    Lanes<float, Width> score{}, information{}, variance{}, term, activity;
+    for (Index at = 0; at < NodeRows::piece; at += lane_count<float, Width>) {
+      load_lanes(activity, activities + at), load_lanes(term, pulls + at);
+      term *= activity;
+      score += term;
+      variance += term * term;
+      load_lanes(term, informations + at);
+      information += term * activity * activity;
+    }
+    sums[score_part] += sum_of_lanes<Width>(score);
+    sums[information_part] += sum_of_lanes<Width>(information);
+    sums[variance_part] += sum_of_lanes<Width>(variance);
+  }
+
+  ArcEvidence evidence(Index to, Index from, const double* sums, const NetworkDraft& draft) const {
+    const double background = draft.background.empty() ? 0 : draft.background.begin()[to];
+    const double present =
+        draft.arcs.weight_between(to, from) + background / static_cast<double>(shape_.nodes);
+    const double information = sums[information_part];
+    if (!(information > least_information)) {
+      return {present, infinity};
+    }
+    return {present + sums[score_part] / information,
+            sums[variance_part] / (information * information) + least_variance};
+  }
+
+  const FitShape& shape_;
+  const NetworkSamples& samples_;
+  /// The cells of one channel.
+  Index length_;
+  NodeRows pull_;
+  /// The squared response.
+  NodeRows information_;
+  NodeRows activity_;
+  NodeRows residual_;
 };
 
-/// A score test of every arc against the residuals of the draft, with sandwich variances.
-/// `together` is filled, from the residuals, only if `with_together` is set.
-template <NodeDictionary D>
-ArcEvidence screen_arcs(const D& dictionary, const NetworkSamples& samples,
-                        const NetworkDraft& draft, bool with_together,
-                        const ProgressCallback& progress) {
-  const Index n = samples.nodes;
-  const TileSpan span = samples.training;
-  const Index count = (span.count + 62) / 63;
-  const Blocks chunks{span.first, span.first + span.count, (span.count + count - 1) / count};
-  Matrix score = Matrix::Zero(n, n);
-  Matrix information = score;
-  Matrix score_variance = score;
-  Matrix scatter = with_together ? score : Matrix();
-  std::mutex lock;
-  parallel_for_with(
-      chunks.count(),
-      [&] { return std::pair(TileFlow<D>(dictionary, samples, draft), ScreeningRows()); },
-      [&](auto& scratch, Index chunk) {
-        ScreeningRows& rows = scratch.second;
-        for (Eigen::MatrixXf* values : {&rows.response, &rows.residual, &rows.activity}) {
-          values->resize(chunks.length(chunk) * sample_lanes, n);
-        }
-        for (Index tile = 0; tile < chunks.length(chunk); ++tile) {
-          scratch.first.run(chunks.first(chunk) + tile);
-          rows.write(scratch.first, tile * sample_lanes);
-        }
-        rows.centre_activity();
-        Eigen::MatrixXf product;
-        const auto add_to = [&](Matrix& sum) {
-          const std::scoped_lock guard(lock);
-          sum += product.cast<double>();
-        };
-        const auto add_product = [&](const Eigen::MatrixXf& left, Matrix& sum) {
-          product.noalias() = left.transpose() * rows.activity;
-          add_to(sum);
-        };
-        if (with_together) {
-          multiply_out(rows.residual, product);
-          add_to(scatter);
-        }
-        add_product(rows.residual = rows.residual.cwiseProduct(rows.response), score);
-        rows.activity = rows.activity.cwiseAbs2();
-        add_product(rows.response = rows.response.cwiseAbs2(), information);
-        add_product(rows.residual = rows.residual.cwiseAbs2(), score_variance);
-      },
-      progress, "finding interactions");
-
-  const auto known = information.array() > 1e-20;
-  score = known.select(score.cwiseQuotient(information), 0);
-  score_variance =
-      known.select(score_variance.array() / information.array().square() + 1e-12, infinity);
-  score += draft.influence;
-  if (draft.background.size() > 0) {
-    score.colwise() += draft.background / static_cast<double>(n);
-  }
-  return {std::move(score), std::move(score_variance),
-          with_together ? partial_correlation_scores(scatter, samples.size(span)) : Matrix()};
-}
-
-}  // namespace kmpc::detail
+}  // namespace kmpc::detail::netfit

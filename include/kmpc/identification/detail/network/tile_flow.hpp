@@ -1,193 +1,223 @@
 #pragma once
 
-#include <array>
-#include <vector>
+#include <algorithm>
+#include <cmath>
 
-#include "kmpc/core/parallel.hpp"
 #include "kmpc/identification/detail/network/draft.hpp"
 
-namespace kmpc::detail {
+namespace kmpc::detail::netfit {
 
-/// Integrates a draft over one period for a tile of samples, by the same rule as NetworkKoopman,
-/// and keeps the derivatives of every stage.
-template <NodeDictionary D>
+/// A draft, with what it is fitted to.
+struct Fitting {
+  const FitShape& shape;
+  const NetworkSamples& samples;
+  const NetworkDraft& draft;
+};
+
+/// Integrates a draft over one period for a tile of samples, by the same rule as NetworkKoopman.
+template <class = void>
 class TileFlow {
  public:
-  static constexpr Index terms = node_terms<D>;
-  /// A column for each function of the dictionary.
-  using TermArray = Eigen::Array<float, sample_lanes, terms>;
-
-  /// One node in one stage: the derivatives of its result. That with respect to the state is
-  /// through the rates, and that with respect to the start of the step is at fixed rates.
-  struct Slopes {
-    LaneArray by_start;
-    LaneArray by_state;
-    LaneArray by_exposure;
-    LaneArray by_rise;
-    LaneArray by_fall;
-    LaneArray exposure;
-  };
-
-  TileFlow(const D& dictionary, const NetworkSamples& samples, const NetworkDraft& draft)
-      : dictionary_(&dictionary),
-        samples_(&samples),
-        draft_(&draft),
-        coefficients_(draft.coefficients(samples).cast<float>()),
-        weights_(draft.weights().cast<float>()),
-        background_(draft.background.cast<float>()),
-        states_(sample_lanes, (stages() + 1) * nodes()),
-        means_(sample_lanes, stages()),
-        slopes_(static_cast<std::size_t>(stages() * nodes())) {}
-
-  [[nodiscard]] Index nodes() const { return samples_->nodes; }
-  [[nodiscard]] Index stages() const { return 2 * draft_->steps; }
-  [[nodiscard]] float weight(Index arc) const { return weights_[arc]; }
-  /// The state at which a stage takes its rates. That of stage `stages()` is the prediction.
-  [[nodiscard]] auto state(Index stage, Index node) const {
-    return states_.col(stage * nodes() + node);
-  }
-  [[nodiscard]] auto mean_state(Index stage) const { return means_.col(stage); }
-  [[nodiscard]] auto input(Index node) const {
-    return samples_->node_inputs.col(tile_ * nodes() + node);
-  }
-  [[nodiscard]] const Slopes& slopes(Index stage, Index node) const {
-    return slopes_.begin()[stage * nodes() + node];
-  }
-  /// The data less the prediction.
-  [[nodiscard]] LaneArray residual(Index node) const {
-    return samples_->mean_next.col(tile_ * nodes() + node) - state(stages(), node);
+  /// With `Slopes::with_rates` it keeps every stage and its derivatives.
+  TileFlow(const Fitting& fitting, Slopes wanted)
+      : fitting_(fitting),
+        wanted_(wanted),
+        kept_(wanted == Slopes::none ? 0 : stages()),
+        slope_rows_(plan().by_rate(plan().states(), 0)),
+        weights_(draft().arcs.size()),
+        states_(std::max<Index>(2, kept_ + 1) * plan().compartments * stride()),
+        exposures_((kept_ + 1) * plan().exposures() * stride()),
+        means_(stages() * plan().exposures() * sample_lanes),
+        slopes_(kept_ * slope_rows_ * stride()),
+        residuals_(plan().compartments * stride()) {
+    for (Index arc = 0; arc < weights_.size(); ++arc) {
+      weights_[arc] = static_cast<float>(draft().arcs.weight(arc));
+    }
+    tile_coefficients();
   }
 
+  [[nodiscard]] const FitShape& shape() const { return fitting_.shape; }
+  [[nodiscard]] const FlowPlan& plan() const { return fitting_.shape.plan; }
+  [[nodiscard]] const NetworkDraft& draft() const { return fitting_.draft; }
+  [[nodiscard]] const NetworkSamples& samples() const { return fitting_.samples; }
+  [[nodiscard]] Index nodes() const { return samples().nodes; }
+  [[nodiscard]] Index stride() const { return samples().stride; }
+  [[nodiscard]] Index stages() const { return 2 * draft().steps; }
+  [[nodiscard]] const float* weights() const { return weights_.data(); }
+
+  // Rows of cells. A stage takes its rates at its `state`; that of `stages()` is the prediction.
+  [[nodiscard]] const float* state(Index stage, Index compartment) const {
+    return states_.data() + state_row(stage, compartment);
+  }
+  [[nodiscard]] const float* source(Index stage, Index channel) const {
+    return state(stage, plan().channel(channel).by);
+  }
+  [[nodiscard]] const float* slope(Index stage, Index row) const {
+    return slopes_.data() + (stage * slope_rows_ + row) * stride();
+  }
+  [[nodiscard]] const float* input() const { return samples().input(tile_); }
   /// The square root of the weight of each residual.
-  [[nodiscard]] LaneArray root_weight(Index node) const { return roots_ * samples_->moving[node]; }
-
-  [[nodiscard]] TermArray functions(Index stage, Index node) const {
-    const LaneArray x = state(stage, node);
-    const LaneArray s = slopes(stage, node).exposure;
-    TermArray values;
-    for (Index lane = 0; lane < sample_lanes; ++lane) {
-      const auto all = (*dictionary_)(x.data()[lane], s.data()[lane]);
-#pragma GCC unroll 16
-      for (std::size_t k = 0; k < node_terms<D>; ++k) {
-        values.data()[static_cast<Index>(k) * sample_lanes + lane] =
-            static_cast<float>(all[k].value);
-      }
-    }
-    return values;
+  [[nodiscard]] const float* root_weight() const { return residuals_.data(); }
+  /// The data less the prediction, times `root_weight`.
+  [[nodiscard]] const float* residual(Index entry) const {
+    return residuals_.data() + (entry + 1) * stride();
+  }
+  /// The mean of `source` over the nodes, for each lane. Only kept if there is a background.
+  [[nodiscard]] const float* mean_source(Index stage, Index channel) const {
+    return means_.data() + (stage * plan().exposures() + channel) * sample_lanes;
   }
 
-  void run(Index tile) {
+  /// Writes a row of `count` cells from `first` on, for each term of the dictionary.
+  void write_terms(Index stage, Index channel, Index first, Index count, float* rows,
+                   Index row_stride) const {
+    const FitDictionary& dictionary = shape().dictionary;
+    dictionary.rows(dictionary.run.dictionary, source(stage, channel) + first,
+                    exposures_.data() + exposure_row(stage, channel) + first, count, rows,
+                    row_stride);
+  }
+
+  [[nodiscard]] double loss() const {
+    return sum_of_products(residual(0), residual(0), plan().states() * stride());
+  }
+
+  /// `weights` has one for each lane of every tile.
+  void run(Index tile, const Cells<float>& weights) {
+    const FlushToZero flush;
     tile_ = tile;
-    roots_ = samples_->emphasis.col(tile).sqrt();
-    const Index n = nodes();
-    states_.leftCols(n) = samples_->tile(samples_->states, tile);
-    for (Index stage = 0; stage < stages(); ++stage) {
-      expose(stage);
-      for (Index node = 0; node < n; ++node) {
-        move(stage, node);
+    start();
+    Stage<float> stage{.plan = &plan(),
+                       .coefficients = coefficients_.data(),
+                       .coefficient_step = coefficient_step_,
+                       .stride = stride(),
+                       .input = input(),
+                       .wanted = wanted_,
+                       .step = 1 / static_cast<float>(draft().steps),
+                       .lower = static_cast<float>(samples().scaled(samples().bounds.lower)),
+                       .upper = static_cast<float>(samples().scaled(samples().bounds.upper))};
+    for (Index index = 0; index < stages(); ++index) {
+      for (Index channel = 0; channel < plan().exposures(); ++channel) {
+        expose(index, channel);
       }
+      stage.whole = index % 2 == 1;
+      stage.start = state(index - index % 2, 0);
+      stage.at = state(index, 0);
+      stage.end = states_.data() + state_row(index + 1, 0);
+      stage.exposure = exposures_.data() + exposure_row(index, 0);
+      stage.slopes = slopes_.data() + std::min(index, kept_) * slope_rows_ * stride();
+      shape().dictionary.run(stage, 0, stride());
     }
-  }
-
-  /// Calls `visit(stage, pull)` from the last stage to the first, where `pull` is the derivative of
-  /// the node's prediction by the stage's result, with the paths of all other nodes held fixed.
-  template <class Visit>
-  void trace_back(Index node, const Visit& visit) const {
-    LaneArray pull = LaneArray::Ones();
-    for (Index stage = stages() - 1; stage > 0; stage -= 2) {
-      const Slopes& whole = slopes(stage, node);
-      const Slopes& half = slopes(stage - 1, node);
-      const LaneArray middle = pull * whole.by_state;
-      visit(stage, pull);
-      visit(stage - 1, middle);
-      pull = pull * whole.by_start + middle * (half.by_start + half.by_state);
-      // Flushes what has died away, before it turns denormal and slow.
-      pull = (pull + 1e-6F) - 1e-6F;
-    }
+    compare(weights.data() + tile * sample_lanes);
   }
 
  private:
-  void expose(Index stage) {
-    const Index n = nodes();
-    LaneArray mean = LaneArray::Zero();
-    for (Index node = 0; node < n; ++node) {
-      mean += state(stage, node);
-    }
-    means_.col(stage) = mean /= static_cast<float>(n);
-    const float* x = states_.data() + stage * n * sample_lanes;
-    for (Index node = 0; node < n; ++node) {
-      LaneArray sum = mean * (background_.size() > 0 ? background_[node] : 0.0F);
-      const Index end = draft_->first_arc(node + 1);
-      for (Index arc = draft_->first_arc(node); arc < end; ++arc) {
-        sum += weights_.data()[arc] * LaneArray::Map(x + draft_->source(arc) * sample_lanes);
+  [[nodiscard]] Index state_row(Index stage, Index compartment) const {
+    return ((kept_ > 0 ? stage : stage % 2) * plan().compartments + compartment) * stride();
+  }
+  [[nodiscard]] Index exposure_row(Index stage, Index channel) const {
+    return (std::min(stage, kept_) * plan().exposures() + channel) * stride();
+  }
+
+  void tile_coefficients() {
+    const Index terms = shape().dictionary.terms;
+    const Index count = 2 * terms * plan().transitions();
+    coefficient_step_ = draft().nodes_differ(samples()) ? count : 0;
+    const Index cells = coefficient_step_ > 0 ? stride() : cell_tile;
+    coefficients_ = Cells<float>(cells * count);
+    for (Index cell = 0; cell < cells; cell += sample_lanes) {
+      const Index node = std::min(cell / sample_lanes, nodes() - 1);
+      float* own = coefficients_.data() + (cell - cell % cell_tile) * count + cell % cell_tile;
+      for (Index unknown = 0; const Coefficient& coefficient : draft().unknowns) {
+        std::fill_n(own + coefficient.place(terms) * cell_tile, sample_lanes,
+                    static_cast<float>(draft().value(unknown++, node, samples())));
       }
-      slopes_.begin()[stage * n + node].exposure = sum;
     }
   }
 
-  void move(Index stage, Index node) {
-    const float time = (stage % 2 == 0 ? 0.5F : 1.0F) / static_cast<float>(draft_->steps);
-    const float* coefficients = &coefficients_(0, std::min(node, coefficients_.cols() - 1));
-    const float* from = state(stage - stage % 2, node).data();
-    const float* x = state(stage, node).data();
-    const float* u = input(node).data();
-    Slopes& target = slopes_.begin()[stage * nodes() + node];
-    const float* s = target.exposure.data();
-    Slopes found;
-    LaneArray end;
-    for (Index lane = 0; lane < sample_lanes; ++lane) {
-      const auto rates = node_rates<1>((*dictionary_)(x[lane], s[lane]), coefficients, u[lane]);
-      const auto moved = relax(from[lane], rates.rise.value, rates.fall.value, time);
-      end.data()[lane] = moved.value;
-      found.by_start.data()[lane] = moved.by_start;
-      found.by_rise.data()[lane] = moved.by_rise;
-      found.by_fall.data()[lane] = moved.by_fall;
-      found.by_state.data()[lane] =
-          moved.by_rise * rates.rise.by_state + moved.by_fall * rates.fall.by_state;
-      found.by_exposure.data()[lane] =
-          moved.by_rise * rates.rise.by_exposure + moved.by_fall * rates.fall.by_exposure;
+  void start() {
+    float* rest = states_.data();
+    std::fill_n(rest, stride(), 1.0F);
+    for (Index entry = 0; entry < plan().states(); ++entry) {
+      std::copy_n(samples().start(tile_, entry), stride(), rest + (entry + 1) * stride());
+      add_cells(rest, -1.0F, state(0, entry + 1), stride());
     }
-    LaneArray kept;
-    LaneArray within;
-    for (Index lane = 0; lane < sample_lanes; ++lane) {
-      kept.data()[lane] = keep_within(end.data()[lane], lower_, upper_);
-    }
-    for (Index lane = 0; lane < sample_lanes; ++lane) {
-      within.data()[lane] = kept.data()[lane] == end.data()[lane] ? 1.0F : 0.0F;
-    }
-    states_.col((stage + 1) * nodes() + node) = kept;
-    target.by_start = within * found.by_start;
-    target.by_state = within * found.by_state;
-    target.by_exposure = within * found.by_exposure;
-    target.by_rise = within * found.by_rise;
-    target.by_fall = within * found.by_fall;
   }
 
-  const D* dictionary_;
-  const NetworkSamples* samples_;
-  const NetworkDraft* draft_;
-  float lower_ = static_cast<float>(samples_->scaled(samples_->bounds.lower));
-  float upper_ = static_cast<float>(samples_->scaled(samples_->bounds.upper));
-  Eigen::MatrixXf coefficients_;
-  Eigen::VectorXf weights_;
-  Eigen::VectorXf background_;
-  TileArray states_;
-  TileArray means_;
-  std::vector<Slopes> slopes_;
+  void expose(Index stage, Index channel) {
+    const Index n = nodes();
+    const Index* starts = draft().arcs.starts.data() + plan().channel(channel).layer * n;
+    const std::int32_t* sources = draft().arcs.sources.data();
+    const double* background = draft().background.empty() ? nullptr : draft().background.data();
+    const float* x = source(stage, channel);
+    float* mean = means_.data() + (stage * plan().exposures() + channel) * sample_lanes;
+    float* exposure = exposures_.data() + exposure_row(stage, channel);
+    with_sample_vectors([=, weight = weights()](auto width) {
+      using V = Lanes<float, decltype(width)>;
+      for (Index part = 0; part < sample_lanes; part += lane_count<float, decltype(width)>) {
+        V common{}, term;
+        for (Index node = 0; background != nullptr && node < n; ++node) {
+          load_lanes(term, x + node * sample_lanes + part);
+          common += term;
+        }
+        common /= static_cast<float>(n);
+        store_lanes(mean + part, common);
+        for (Index node = 0, arc = starts[0]; node < n; ++node) {
+          V sum = common * (background != nullptr ? static_cast<float>(background[node]) : 0.0F);
+          for (const Index end = starts[node + 1]; arc < end; ++arc) {
+            load_lanes(term, x + sources[arc] * sample_lanes + part);
+            sum += weight[arc] * term;
+          }
+          store_lanes(exposure + node * sample_lanes + part, sum);
+        }
+      }
+    });
+  }
+
+  void compare(const float* weights) {
+    float roots[sample_lanes];
+    for (Index lane = 0; lane < sample_lanes; ++lane) {
+      roots[lane] = std::sqrt(weights[lane]);
+    }
+    float* root = residuals_.data();
+    for (Index node = 0; node < nodes(); ++node) {
+      const float moving = samples().moving[node];
+      for_lanes([&](Index lane) { root[node * sample_lanes + lane] = moving * roots[lane]; });
+    }
+    for (Index entry = 0; entry < plan().states(); ++entry) {
+      const float* data = samples().mean_next(tile_, entry);
+      const float* prediction = state(stages(), entry + 1);
+      float* difference = root + (entry + 1) * stride();
+      for_cells(stride(), [=](Index i) { difference[i] = root[i] * (data[i] - prediction[i]); });
+    }
+  }
+
+  Fitting fitting_;
+  Slopes wanted_;
+  /// The stages that are kept.
+  Index kept_;
+  Index slope_rows_;
+  Index coefficient_step_ = 0;
+  Cells<float> coefficients_;
+  Cells<float> weights_;
+  Cells<float> states_;
+  Cells<float> exposures_;
+  Cells<float> means_;
+  Cells<float> slopes_;
+  Cells<float> residuals_;
   Index tile_ = 0;
-  LaneArray roots_ = LaneArray::Zero();
 };
 
-/// Calls `visit(flow, index)` for each tile of the span, counted from 0, after integrating it.
-template <NodeDictionary D, class Visit>
-void for_each_flow(const D& dictionary, const NetworkSamples& samples, const NetworkDraft& draft,
-                   TileSpan span, const Visit& visit) {
+/// The weighted squared error of a draft on a span of tiles.
+template <class = void>
+double squared_error(const Fitting& fitting, TileSpan span, const Cells<float>& weights) {
+  const NetworkSamples& samples = fitting.samples;
+  std::vector<double> losses(static_cast<std::size_t>(samples.own_count(span)));
   parallel_for_with(
-      span.count, [&] { return TileFlow<D>(dictionary, samples, draft); },
-      [&](TileFlow<D>& flow, Index index) {
-        flow.run(span.first + index);
-        visit(flow, index);
+      std::ssize(losses), [&] { return TileFlow<>(fitting, Slopes::none); },
+      [&](TileFlow<>& flow, Index index) {
+        flow.run(samples.own_tile(span, index), weights);
+        losses.begin()[index] = flow.loss();
       });
+  return samples.ranks.sum(sum_of(losses));
 }
 
-}  // namespace kmpc::detail
+}  // namespace kmpc::detail::netfit

@@ -131,10 +131,8 @@ inline std::vector<Index> read_numbers_below(const Field& list, Index end, const
 }
 
 template <class Self = void>
-void read_layer(const Field& layer, Index nodes,
-                kmpc::detail::Late<InfluenceMatrix, Self>& influence, Vector& background) {
-  background = layer["background"].vector();
-  const Field arcs = layer["arcs"];
+void read_arcs(const Field& arcs, Index nodes,
+               kmpc::detail::Late<InfluenceMatrix, Self>& influence) {
   const Vector strength = arcs["strength"].vector();
   const auto read_nodes = [&](const char* key) {
     std::vector<Index> ends = read_numbers_below(arcs[key], nodes, "nodes");
@@ -179,7 +177,11 @@ void read_system(const Field& file, Index state_size, Index inputs, NetworkSyste
   if (file.has("input_of_node")) {
     system.groups = read_numbers_below(file["input_of_node"], inputs, "inputs");
   }
-  read_layer(file, nodes, system.influence, system.background);
+  const auto read_layer = [&](const Field& given, auto& layer) {
+    layer.background = given["background"].vector();
+    read_arcs(given["arcs"], nodes, layer.influence);
+  };
+  read_layer(file, system);
   if (file.has("further_layers")) {
     const std::vector<Field> layers = file["further_layers"].items();
     // Even a layer without arcs has an entry for each node, which the file need not hold.
@@ -187,8 +189,7 @@ void read_system(const Field& file, Index state_size, Index inputs, NetworkSyste
                    "use a machine with more");
     system.further_layers.resize(layers.size());
     for (std::size_t at = 0; at < layers.size(); ++at) {
-      NetworkLayer& layer = system.further_layers[at];
-      read_layer(layers[at], nodes, layer.influence, layer.background);
+      read_layer(layers[at], system.further_layers[at]);
     }
   }
 }

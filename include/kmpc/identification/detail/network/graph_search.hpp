@@ -1,0 +1,181 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "kmpc/identification/detail/network/arc_mixture.hpp"
+#include "kmpc/identification/detail/network/refiner.hpp"
+
+namespace kmpc::detail::netfit {
+
+/// What a search says of the arcs that it gave a draft.
+struct FoundGraph {
+  /// The F1 score that they are expected to have.
+  double confidence = 0;
+  /// With the doubtful ones. Weights are in the units that the draft had when it took them.
+  std::vector<LikelyArc> likely{};
+};
+
+/// Gives a draft without arcs the graph that the data show.
+template <class = void>
+class GraphSearch {
+ public:
+  GraphSearch(const Refiner<>& refiner, NetworkDraft& draft)
+      : refiner_(refiner), samples_(refiner.samples()), draft_(draft) {}
+
+  /// `proposals` is as in PairSearch.
+  FoundGraph run(Index proposals) {
+    // The arcs settle in two or three rounds, unless the data are too few for any number.
+    constexpr int most_rounds = 5;
+    // They have settled if no more change than this share, and those that are in doubt anyway.
+    constexpr double settled_share = 0.05;
+    start();
+    ArcScreen<> screen(refiner_.shape(), samples_, samples_.noise.runs == 0);
+    PairSearch<> search(samples_, screen, proposals);
+    std::vector<NodePair> pairs;
+    bool has_together = false;
+    FoundGraph found;
+    for (int round = 0; round < most_rounds; ++round) {
+      screen.look_at(draft_, refiner_.progress());
+      // Residuals change with the draft, but a search of a large graph is too dear to repeat.
+      if (round == 0 || (samples_.noise.runs == 0 && search.takes_all())) {
+        const NoiseCorrelations<> correlations(samples_, screen.residual());
+        has_together = correlations.known();
+        pairs = search.find(correlations, refiner_.progress());
+      }
+      screen.weigh(pairs, draft_);
+      ChosenArcs chosen = ArcMixture<>(samples_.nodes, pairs, has_together).choose();
+      const auto arcs = static_cast<double>(chosen.table.size());
+      if (arcs == 0) {
+        return draft_.arcs.size() > 0 ? found : FoundGraph{0, chosen.likely};
+      }
+      const double changed =
+          arcs + static_cast<double>(draft_.arcs.size()) - 2 * inherit_weights(chosen.table);
+      const double right = arcs - chosen.false_arcs;
+      const double doubtful = chosen.false_arcs + chosen.missed_arcs / 2;
+      const bool last =
+          (round > 0 && changed <= settled_share * arcs + doubtful) || round + 1 == most_rounds;
+      found = {2 * right / (arcs + right + chosen.missed_arcs), std::move(chosen.likely)};
+      const double unit = adopt(std::move(chosen.table), last, chosen.missed_arcs);
+      for (LikelyArc& arc : found.likely) {
+        arc.weight /= unit;
+      }
+      if (last) {
+        break;
+      }
+      refine(weight_passes, true);
+    }
+    return found;
+  }
+
+ private:
+  /// Refinement stops at a pass that gains less than `gain` of the error.
+  struct Passes {
+    int most;
+    Index samples;
+    double gain;
+  };
+  /// Between rounds the nodes need only come close: one background each, or some ten weights.
+  static constexpr Passes background_passes{4, 2000, 0.02};
+  static constexpr Passes weight_passes{3, 4000, 0.01};
+
+  /// At first every node is exposed to the mean of all, which explains most of the data and leaves
+  /// residuals in which single arcs show.
+  void start() {
+    // The dictionary bends at an exposure of 1, so the start should be that of a usual degree.
+    constexpr Index usual_degree = 8;
+    draft_.background.assign(static_cast<std::size_t>(samples_.nodes),
+                             static_cast<double>(std::min(samples_.nodes - 1, usual_degree)));
+    refiner_.start_shared(draft_);
+    refine(background_passes, false);
+  }
+
+  void refine(const Passes& passes, bool may_deviate) {
+    const TileSpan span = samples_.training.head(passes.samples);
+    for (int pass = 0;
+         pass < passes.most && refiner_.refine_nodes(draft_, span, may_deviate) >= passes.gain;
+         ++pass) {
+      refiner_.fit_shared(draft_, rough_touch);
+    }
+  }
+
+  /// Arcs that the draft has keep their fitted weights. Returns how many those are.
+  double inherit_weights(ArcTable& table) const {
+    double kept = 0;
+    for (Index node = 0; node < samples_.nodes; ++node) {
+      for (Index arc = table.first(node); arc < table.first(node + 1); ++arc) {
+        if (const double weight = draft_.arcs.weight_between(node, table.source(arc));
+            weight != 0) {
+          table.weight(arc) = weight;
+          kept += 1;
+        }
+      }
+    }
+    return kept;
+  }
+
+  /// Moves exposure between the background and the chosen arcs, whose mean strength becomes 1.
+  /// Returns what it was.
+  double adopt(ArcTable table, bool last, double missed_arcs) {
+    // The background goes if it stands for hardly any arcs, and for little exposure.
+    constexpr double few_missed = 0.02;
+    constexpr double little_background = 0.2;
+    // Rates that were fitted to exposures off by more than this factor are no use as a start.
+    constexpr double restart_factor = 2;
+    std::vector<double>& background = draft_.background;
+    const bool is_first = draft_.arcs.size() == 0;
+    for (Index node = 0; node < samples_.nodes; ++node) {
+      background.begin()[node] += draft_.arcs.row_sum(node);
+    }
+    if (is_first && table.magnitude() > sum_of(background)) {
+      // Judged one by one, arcs claim the same effect several times over.
+      table.scale(sum_of(background) / table.magnitude());
+    }
+    const auto arcs = static_cast<double>(table.size());
+    const double unit = table.magnitude() / arcs;
+    for (Index node = 0; node < samples_.nodes; ++node) {
+      background.begin()[node] = (background.begin()[node] - table.row_sum(node)) / unit;
+    }
+    table.scale(1 / unit);
+    draft_.arcs = std::move(table);
+    draft_.expected_weights.assign(draft_.arcs.weights.size(), 1);
+    if (last && missed_arcs < few_missed * arcs && sum_of(background) < little_background * arcs) {
+      background.clear();
+    }
+    if (unit < 1 / restart_factor || unit > restart_factor) {
+      refiner_.start_shared(draft_);
+    } else {
+      refiner_.fit_shared(draft_, rough_fit);
+    }
+    if (is_first) {
+      try_equal_weights();
+    }
+    return unit;
+  }
+
+  /// The first estimates of strength can be so poor that equal ones are a better start. They are
+  /// the simpler, and so win a near tie.
+  void try_equal_weights() {
+    constexpr double tie = 1.005;
+    NetworkDraft equal = draft_;
+    for (double& weight : equal.arcs.weights) {
+      weight = std::copysign(1.0, weight);
+    }
+    equal.background.assign(draft_.background.size(),
+                            sum_of(draft_.background) / static_cast<double>(samples_.nodes));
+    refiner_.start_shared(equal);
+    // One after the other, since every rank must add up the same thing.
+    const double before = refiner_.error(draft_);
+    if (refiner_.error(equal) < tie * before) {
+      draft_ = std::move(equal);
+    }
+  }
+
+  const Refiner<>& refiner_;
+  const NetworkSamples& samples_;
+  NetworkDraft& draft_;
+};
+
+}  // namespace kmpc::detail::netfit

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <cmath>
+#include <optional>
+
+#include "kmpc/identification/detail/network/tile_flow.hpp"
+#include "kmpc/identification/unidentified_inputs.hpp"
+
+// Whether a fit can be trusted, from the samples that were kept: none is read again.
+namespace kmpc::detail::netfit {
+
+/// The kept starts and inputs, in the fit's units, as a source. All ranks must read it together.
+template <class = void>
+struct KeptStarts {
+  const FitShape& shape;
+  const NetworkSamples& kept;
+
+  [[nodiscard]] Index state_size() const { return kept.nodes * kept.entries; }
+  [[nodiscard]] Index input_size() const { return shape.inputs; }
+  [[nodiscard]] Index samples() const { return kept.weights.size(); }
+  [[nodiscard]] Index runs() const { return 1; }
+
+  void read(Index first, Index count, Snapshots& block) const {
+    block.states = block.next = zeros(state_size(), count);
+    block.inputs = zeros(input_size(), count);
+    block.weights.resize(count);
+    for (Index k = 0; k < count; ++k) {
+      const Index tile = (first + k) / sample_lanes;
+      block.weights[k] = kept.weights[first + k];
+      for (Index node = 0; node < kept.nodes && kept.holds(tile); ++node) {
+        const Index cell = node * sample_lanes + (first + k) % sample_lanes;
+        for (Index entry = 0; entry < kept.entries; ++entry) {
+          block.states(entry * kept.nodes + node, k) = kept.start(tile, entry)[cell];
+        }
+        if (shape.inputs > 0) {
+          block.inputs(shape.input_of(node), k) = kept.input(tile)[cell];
+        }
+      }
+    }
+    kept.ranks.sum(block.states.data(), block.states.size());
+    kept.ranks.sum(block.inputs.data(), block.inputs.size());
+  }
+};
+
+/// Calls `visit(weight, position in the state, start, mean end)` for this rank's part of a span.
+template <class Visit>
+void for_each_value(const NetworkSamples& samples, TileSpan span, const Visit& visit) {
+  for (Index index = 0; index < samples.own_count(span); ++index) {
+    const Index tile = samples.own_tile(span, index);
+    const float* weights = &samples.weights[tile * sample_lanes];
+    for (Index entry = 0; entry < samples.entries; ++entry) {
+      const float* start = samples.start(tile, entry);
+      const float* end = samples.mean_next(tile, entry);
+      for (Index node = 0; node < samples.nodes; ++node) {
+        for (Index lane = 0; lane < sample_lanes; ++lane) {
+          visit(weights[lane], entry * samples.nodes + node, *start++, *end++);
+        }
+      }
+    }
+  }
+}
+
+/// Returns Fit::held_out_error, and fills in the checks.
+template <class = void>
+std::optional<double> check_fit(const Fitting& fitting, FitChecks& checks) {
+  const NetworkSamples& samples = fitting.samples;
+  const KeptStarts<> starts{fitting.shape, samples};
+  checks.unidentified_inputs = find_unidentified_inputs(starts);
+
+  Cells<double> means(starts.state_size());
+  double total = 0;
+  for (Index lane = 0; lane < samples.training.count * sample_lanes; ++lane) {
+    total += samples.weights[samples.training.first * sample_lanes + lane];
+  }
+  for_each_value(
+      samples, samples.training,
+      [&](double weight, Index at, double /*start*/, double end) { means[at] += weight * end; });
+  samples.ranks.sum(means.data(), means.size());
+  const double zero = samples.scaled(0);
+  double size = 0;
+  double persistence = 0;
+  double mean = 0;
+  for_each_value(samples, samples.held_out, [&](double weight, Index at, double start, double end) {
+    const double usual = means[at] / total;
+    size += weight * (end - zero) * (end - zero);
+    persistence += weight * (end - start) * (end - start);
+    mean += weight * (end - usual) * (end - usual);
+  });
+  for (double* sum : {&size, &persistence, &mean}) {
+    samples.ranks.sum(sum, 1);
+  }
+  if (!(size > 0)) {
+    return std::nullopt;
+  }
+  const auto percent = [&](double squares) { return 100 * std::sqrt(squares / size); };
+  const double error = percent(squared_error(fitting, samples.held_out, samples.weights));
+  NaiveErrors naive{percent(persistence), percent(mean)};
+  if (samples.held_out_noise) {
+    naive.noise = percent(*samples.held_out_noise);
+  }
+  checks.compare(error, naive);
+  return error;
+}
+
+}  // namespace kmpc::detail::netfit

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "kmpc/model/detail/stage.hpp"
+#include "kmpc/process/process.hpp"
+
+namespace kmpc::detail::netfit {
+
+/// Writes a row for each term of the dictionary, `stride` apart.
+template <class D>
+void write_term_rows(const void* dictionary, const float* x, const float* s, Index count,
+                     float* rows, Index stride) {
+  with_widest_vectors([=](auto /*width*/) {
+    for_cells(count, [=](Index i) {
+      const auto terms = (*static_cast<const D*>(dictionary))(x[i], s[i]);
+#pragma GCC unroll 16
+      for (std::size_t k = 0; k < node_terms<D>; ++k) {
+        rows[static_cast<Index>(k) * stride + i] = static_cast<float>(terms[k].value);
+      }
+    });
+  });
+}
+KMPC_PRECOMPILED(void write_term_rows<SaturatingNodeDictionary>(const void*, const float*,
+                                                                const float*, Index, float*,
+                                                                Index));
+
+/// Any node dictionary behind one type, so that the fit is compiled once. It must outlive this.
+struct FitDictionary {
+  Index terms;
+  StageRunner<float> run;
+  void (*rows)(const void*, const float* x, const float* s, Index count, float* rows, Index stride);
+  NodeTerm<> (*single)(const void*, Index k, double x, double s);
+
+  template <NodeDictionary D>
+  static FitDictionary of(const D& dictionary) {
+    return {static_cast<Index>(node_terms<D>),
+            {run_stage<Slopes::with_rates, float, D>, std::addressof(dictionary)},
+            write_term_rows<D>,
+            [](const void* given, Index k, double x, double s) {
+              const auto term = (*static_cast<const D*>(given))(x, s)[static_cast<std::size_t>(k)];
+              return NodeTerm<>{static_cast<double>(term.value), static_cast<double>(term.by_state),
+                                static_cast<double>(term.by_exposure)};
+            }};
+  }
+
+  [[nodiscard]] NodeTerm<> term(Index k, double x, double s) const {
+    return single(run.dictionary, k, x, s);
+  }
+};
+
+/// What is settled about a model before any sample is read.
+struct FitShape {
+  FitDictionary dictionary;
+  Index nodes = 0;
+  Index inputs = 0;
+  std::vector<Index> groups{};
+  /// On its layers. Without one, a node has a value of any scale, which rises and falls.
+  std::optional<Process> process{};
+  /// Without their rates.
+  std::vector<NetworkTransition> transitions{};
+  FlowPlan plan{};
+  bool keep_weights = false;
+
+  /// Whether states are chances, and the process says which transitions need neighbours. A rise and
+  /// a fall take their scale, and all of their laws, from the data.
+  [[nodiscard]] bool is_declared() const { return !plan.is_pair(); }
+  [[nodiscard]] bool is_spontaneous(Index transition) const {
+    return is_declared() && !process->rules().begin()[transition].induced();
+  }
+  [[nodiscard]] Index input_of(Index node) const {
+    if (!groups.empty()) {
+      return groups.begin()[node];
+    }
+    return inputs == 1 ? 0 : node;
+  }
+  /// Whether nodes are exposed to the compartment that an entry of a node's state stands for.
+  [[nodiscard]] bool induces(Index entry) const {
+    bool found = false;
+    for (const FlowPlan::Channel& channel : plan.channels) {
+      found = found || channel.by == entry + 1;
+    }
+    return found;
+  }
+};
+
+}  // namespace kmpc::detail::netfit
