@@ -28,8 +28,8 @@ LAYERS = [
 ]
 EIGEN_ALONE = {"core", "qp", "dictionary", "process", "model", "estimation", "control"}
 UMBRELLAS = {"kmpc/kmpc.hpp", "kmpc/io/io.hpp"}
-MPI = "kmpc/identification/mpi.hpp"
 HEADERS = sorted(path.relative_to(INCLUDE).as_posix() for path in INCLUDE.rglob("*.hpp"))
+MPI = [header for header in HEADERS if "mpi" in Path(header).stem.split("_")]
 
 
 @cache
@@ -43,7 +43,7 @@ def reach(header: str) -> frozenset[str]:
 
 def problems() -> list[str]:
     found = []
-    offered = frozenset([MPI]).union(*map(reach, UMBRELLAS))
+    offered = frozenset().union(*map(reach, [*UMBRELLAS, *MPI]))
     for header in sorted(set(HEADERS) - UMBRELLAS):
         folder = header.split("/")[1]
         if header not in offered:

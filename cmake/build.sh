@@ -12,10 +12,10 @@ while [[ ${1:-} == -D* ]]; do
   shift
 done
 
-# A compiler that works through Eigen's templates takes up to 3 GB.
+# A compiler takes up to 2 GB for the larger units.
 jobs=$(getconf _NPROCESSORS_ONLN)
 if [[ -r /proc/meminfo ]]; then
-  jobs=$(awk -v cores="$jobs" '/MemAvailable/ { fit = int($2 / 3e6)
+  jobs=$(awk -v cores="$jobs" '/MemAvailable/ { fit = int($2 / 2e6)
          print (fit < 1 ? 1 : fit < cores ? fit : cores) }' /proc/meminfo)
 fi
 

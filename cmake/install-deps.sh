@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing for the named uses.
-# Usage: install-deps.sh [command] [tests] [benchmarks] [ci]     (default: command)
+# Usage: install-deps.sh [command] [tests] [benchmarks] [ci] [toolchains]     (default: command)
 set -euo pipefail
 
-required=(g++ cmake make libeigen3-dev libboost-dev nlohmann-json3-dev libpugixml-dev libcli11-dev)
+required=(g++ cmake make libeigen3-dev libboost-dev nlohmann-json3-dev libpugixml-dev zlib1g-dev
+          libcli11-dev)
 optional=(gnuplot-nox)
 for use in "$@"; do
   case $use in
@@ -12,6 +13,8 @@ for use in "$@"; do
     benchmarks) required+=(libbenchmark-dev python3 python3-venv) ;;
     ci) required+=(clang-22 clang-format-22 clang-tidy-22 libclang-rt-22-dev
                    libopenmpi-dev openmpi-bin) ;;
+    toolchains) required+=(catch2 clang-14 clang-22 libc++-22-dev libc++abi-22-dev g++-11
+                           g++-aarch64-linux-gnu qemu-user g++-mingw-w64-x86-64-posix wine wine64) ;;
     *) echo "install-deps.sh: unknown use '$use'" >&2; exit 2 ;;
   esac
 done

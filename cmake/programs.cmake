@@ -1,16 +1,6 @@
 # Settings for kmpc's own programs. None of them reaches a user's target.
 
-function(kmpc_add_program name)
-  cmake_parse_arguments(PARSE_ARGV 1 program "" "" "SOURCES;LINK")
-  foreach(library IN LISTS program_LINK)
-    if(NOT TARGET ${library})
-      message(FATAL_ERROR "${name} needs ${library}; cmake/install-deps.sh installs what is missing")
-    endif()
-  endforeach()
-  add_executable(${name} ${program_SOURCES})
-  target_link_libraries(${name} PRIVATE ${program_LINK})
-  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin
-                                           CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF)
+function(kmpc_use_own_flags name)
   if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     target_compile_options(${name} PRIVATE -Wall -Wextra -Wpedantic -Wshadow
                            $<$<BOOL:${KMPC_WARNINGS_AS_ERRORS}>:-Werror>
@@ -21,6 +11,25 @@ function(kmpc_add_program name)
     target_compile_options(${name} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized
                                            -Wno-array-bounds -Wno-stringop-overread)
   endif()
+  if(MINGW)
+    # A unit with many templates has more sections than the old object format can count.
+    target_compile_options(${name} PRIVATE -Wa,-mbig-obj)
+  endif()
+endfunction()
+
+# Every program takes the library's bodies from kmpc::compiled, so that they are compiled once.
+function(kmpc_add_program name)
+  cmake_parse_arguments(PARSE_ARGV 1 program "" "" "SOURCES;LINK")
+  foreach(library IN LISTS program_LINK)
+    if(NOT TARGET ${library})
+      message(FATAL_ERROR "${name} needs ${library}; cmake/install-deps.sh installs what is missing")
+    endif()
+  endforeach()
+  add_executable(${name} ${program_SOURCES})
+  target_link_libraries(${name} PRIVATE kmpc::compiled ${program_LINK})
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin
+                                           CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF)
+  kmpc_use_own_flags(${name})
 endfunction()
 
 # Compiles the sources that match `pattern` as one unit, so that they share Eigen's instantiations.

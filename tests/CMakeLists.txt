@@ -1,18 +1,12 @@
 find_package(Catch2 REQUIRED)
 include(Catch)
 
-file(GLOB test_sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
-kmpc_add_program(kmpc_tests SOURCES ${test_sources} LINK kmpc::io Catch2::Catch2)
-target_include_directories(kmpc_tests PRIVATE ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR})
+include(sources.cmake)
+kmpc_add_tests(Catch2::Catch2)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # Higher optimisation adds more to the build than it takes off the run.
   target_compile_options(kmpc_tests PRIVATE $<$<CONFIG:Release>:-O1>)
 endif()
-if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 22)
-  target_compile_options(kmpc_tests PRIVATE -Wno-c2y-extensions) # Catch2 uses __COUNTER__.
-endif()
-kmpc_compile_together(kmpc_tests learning "_test.cpp$")
-kmpc_compile_together(kmpc_tests deciding "/(qp|control|io)/[^/]*_test.cpp$")
 
 set(source_dir_variable KMPC_SOURCE_DIR=${PROJECT_SOURCE_DIR})
 foreach(kind quick slow)

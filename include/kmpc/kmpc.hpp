@@ -12,6 +12,7 @@
 #include "kmpc/control/standard_problems.hpp"
 #include "kmpc/control/step.hpp"
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/episodes.hpp"
 #include "kmpc/core/errors.hpp"
 #include "kmpc/core/memory.hpp"

@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 #include <filesystem>
+#include <random>
 #include <string>
 
 #include "kmpc/dictionary/observables.hpp"
@@ -30,8 +31,8 @@ Matrix predict_with(const io::SavedModel& saved, const Matrix& states, const Mat
 
 /// A file that is removed at the end of its scope.
 struct Scratch {
-  std::filesystem::path path =
-      std::filesystem::temp_directory_path() / detail::join("kmpc-model-", ::getpid(), ".json");
+  std::filesystem::path path = std::filesystem::temp_directory_path() /
+                               detail::join("kmpc-model-", std::random_device{}(), ".json");
   ~Scratch() { std::remove(path.c_str()); }
 };
 

@@ -5,6 +5,10 @@
 
 #include "kmpc/core/compiler.hpp"
 
+#if !EIGEN_VERSION_AT_LEAST(3, 4, 0)
+#error "kmpc needs Eigen 3.4 or later"
+#endif
+
 namespace kmpc {
 
 using Index = Eigen::Index;

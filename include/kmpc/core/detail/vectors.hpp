@@ -112,7 +112,8 @@ run_with_avx512(const Kernel& kernel) {
 
 /// Returns `kernel(width)`, compiled for the widest vectors of this processor. The kernel is a
 /// generic lambda. It is compiled up to three times, so keep it to the hot loops; all that it calls
-/// must be `gnu::always_inline`, or it runs with the flags' instructions.
+/// must be `gnu::always_inline`, or it runs with the flags' instructions. At 64 bytes, GCC 12
+/// goes lane by lane through nested selects, `&` and `|` of masks, and explicit broadcasts.
 template <class Kernel>
 auto with_widest_vectors(const Kernel& kernel) {
 #ifdef KMPC_CHOOSES_VECTORS
