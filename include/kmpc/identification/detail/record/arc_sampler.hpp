@@ -109,6 +109,14 @@ class ArcSampler {
   /// The standard deviation of the logs of the factors on the weights.
   [[nodiscard]] double spread() const { return spread_; }
 
+  [[nodiscard]] double pairs_a_round() const {
+    double count = 0;
+    for (const Pair& pair : pairs_) {
+      count += pair.unrest > settled ? 1 : 1.0 / settled_turns;
+    }
+    return count;
+  }
+
   /// Starts from the prior graph, or else from a random one with about eight neighbours a node.
   void start(bool has_prior, RandomStream& random) {
     const double density = std::min(0.3, 8 / static_cast<double>(arcs().network.nodes()));
@@ -135,8 +143,6 @@ class ArcSampler {
   /// Draws every pair that is due. While `adapting`, it learns which pairs are all but settled;
   /// those are drawn only now and then.
   void draw_arcs(bool adapting, RandomStream& random) {
-    constexpr float settled = 0.02F;
-    constexpr size_t settled_turns = 6;
     PairPrior::Table counts = PairPrior::pseudo_counts(arcs().first_in.size() - 1);
     for (const Pair& pair : pairs_) {
       ++counts[pair.kind][pair.outcome];
@@ -154,7 +160,8 @@ class ArcSampler {
         likelihood.fetch(due[next]->arcs[1]);
       }
       const auto change = static_cast<float>(draw_pair(*pair, shares[pair->kind], random));
-      pair->unrest += adapting ? (change - pair->unrest) * (change > pair->unrest ? 0.5F : 0.1F) : 0;
+      pair->unrest +=
+          adapting ? (change - pair->unrest) * (change > pair->unrest ? 0.5F : 0.1F) : 0;
     }
     likelihood.refresh();
   }
@@ -195,6 +202,10 @@ class ArcSampler {
   }
 
  private:
+  /// A pair whose unrest is below this is drawn in only one of so many rounds.
+  static constexpr float settled = 0.02F;
+  static constexpr size_t settled_turns = 6;
+
   void write_weights() {
     for (const Pair& pair : pairs_) {
       for (size_t side = 0; side < 2 && pair.arcs[side] != none; ++side) {
@@ -227,7 +238,8 @@ class ArcSampler {
     const double full = weight(pair, 0);
     for (size_t side = 0; side < 2; ++side) {
       const size_t arc = pair.arcs[side];
-      const double evidence = holds(pair, side) ? -likelihood.gain(arc, 0) : likelihood.gain(arc, full);
+      const double evidence =
+          holds(pair, side) ? -likelihood.gain(arc, 0) : likelihood.gain(arc, full);
       const double factor = std::exp(std::clamp(evidence, -decisive, decisive));
       odds[side + 1] *= factor;
       odds[3] *= factor;

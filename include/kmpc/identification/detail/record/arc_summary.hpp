@@ -21,6 +21,14 @@ inline double weight_unit(const Network& candidates, const std::vector<double>& 
   return given > 0 ? now / given : 1;
 }
 
+template <class = void>
+std::vector<LikelyArc> certain_arcs(const Network& network) {
+  std::vector<LikelyArc> arcs;
+  network.for_each_arc(
+      [&](Index from, Index to, double weight) { arcs.push_back({from, to, weight}); });
+  return arcs;
+}
+
 /// Gathers the states of an ArcSampler.
 template <class = void>
 class ArcSummary {

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "kmpc/identification/detail/record/arc_sampler.hpp"
-#include "kmpc/identification/detail/record/first_rates.hpp"
 #include "kmpc/identification/detail/record/path_likelihood.hpp"
 #include "kmpc/identification/detail/record/path_sampler.hpp"
 #include "kmpc/identification/detail/record/problem.hpp"
@@ -31,7 +30,7 @@ class Chain {
   Chain(const std::vector<Episode>& episodes, const Problem<>& problem,
         const LikelihoodOptions& options)
       : history(episodes, problem.input_of, problem.process.period()),
-        law(problem.process, first_networks(problem), history.nodes),
+        law(problem.process, first_networks(problem), history),
         tests(history, problem.process, options),
         random_(options.seed) {
     law.reports = tests.reports(tests.test());
@@ -56,34 +55,48 @@ class Chain {
   /// Fits the rates to the paths as they are.
   void start_rates() {
     tally.count(history, law);
-    rates_->start(first_rates_);
-    rates_->start_slopes(random_);
+    rates_->start();
+    TestSampler<>::draw_starts(history, law, random_);
   }
 
-  /// A sweep over the paths alone. It lets them catch up with a law that they were not drawn under.
-  void catch_up() {
-    choose_spare_rate();
-    draw_paths();
+  /// Takes over the search for a layer's arcs.
+  template <class Sampler>
+  void go_on_searching(Sampler& other, size_t layer, const std::optional<Network>& prior) {
+    law.layers[layer] = Arcs<>(other.arcs().network);
+    arcs.emplace(PathLikelihood<>(law, tally, layer), true, prior);
+    arcs->take_over(other);
   }
 
-  /// A sweep of the burn-in, of which the share `done` has passed.
-  void adapt(double done) {
-    const double pushing_until = TUNE("pushuntil", 0.6);
-    constexpr double equal_until = 0.3;
-    if (done < pushing_until) {
-      push_rates();
+  /// Sweeps over the paths alone, so that they catch up with a law that they were not drawn under.
+  void catch_up(const ProgressCallback& progress) {
+    // A sweep makes about half of the missing jumps that undo each other.
+    constexpr Index sweeps = 4;
+    // Twice the spare times cost half as much again, and mix twice as well; more gain little.
+    constexpr double spare_times_a_jump = 1.6;
+    constexpr double most_spare_times = 6;
+    tally.count(history, law);
+    for (Index sweep = 0; sweep < sweeps; ++sweep) {
+      report(progress, "drawing first paths", sweep, sweeps);
+      spare_ =
+          std::min(spare_times_a_jump * fastest_rate(), most_spare_times / history.mean_length);
+      draw_paths();
     }
-    catch_up();
-    if (done >= equal_until) {
-      rates_->learn_likeness(random_);
-    }
-    draw_law(true, done >= pushing_until);
   }
 
-  void sweep() {
+  /// The chain is exact only once it is no longer `adapting`.
+  void sweep(bool adapting) {
     draw_paths();
+    TestSampler<>::draw_starts(history, law, random_);
+    tests.draw_errors(history, law, random_);
     rates_->learn_likeness(random_);
-    draw_law(false, true);
+    if (searches()) {
+      arcs->draw_arcs(adapting, random_);
+    }
+    if (arcs) {
+      arcs->draw_weights(random_);
+    }
+    rates_->draw_rates(random_);
+    rates_->draw_slopes(random_);
   }
 
   /// Roughly, the nanoseconds of a sweep on a slow core. It sets the number of sweeps, which must
@@ -97,18 +110,33 @@ class Chain {
         present += weight > 0 ? 1 : 0;
       }
     }
-    const std::vector<std::uint8_t> certain = law.certain_compartments();
-    double hidden = 0;
-    for (const Stay& stay : history.stays) {
-      hidden += certain[stay.seen] == unseen ? 1 : 0;
-    }
+    const double hidden = hidden_cells();
     const auto nodes = static_cast<double>(history.nodes);
     const auto jumps = static_cast<double>(history.count_jumps());
     return 40 * static_cast<double>(history.stays.size()) + 400 * candidates + 2000 * nodes +
-           (jumps + hidden) * (600 + 40 * present / nodes) + 5 * jumps * candidates / nodes;
+           (jumps + hidden / 2) * (800 + 50 * present / nodes) + 5 * jumps * candidates / nodes;
+  }
+
+  /// The share of the jumps that no pair of cells shows.
+  [[nodiscard]] double hidden_share() const {
+    const std::vector<std::uint8_t> certain = law.certain_compartments();
+    double shown = 0;
+    for (size_t cell = 0; cell + 1 < history.stays.size(); ++cell) {
+      const Stay* stay = &history.stays[cell];
+      shown += static_cast<int>(stay->first_jump != no_jump && stay[0].state != stay[1].state &&
+                                certain[stay[0].seen] != unseen && certain[stay[1].seen] != unseen);
+    }
+    return 1 - (shown + 1) / (static_cast<double>(history.count_jumps()) + 1);
   }
 
  private:
+  [[nodiscard]] double hidden_cells() const {
+    const std::vector<std::uint8_t> certain = law.certain_compartments();
+    return static_cast<double>(
+        std::count_if(history.stays.begin(), history.stays.end(),
+                      [&](const Stay& stay) { return certain[stay.seen] == unseen; }));
+  }
+
   static std::vector<Network> first_networks(const Problem<>& problem) {
     std::vector<Network> networks = problem.networks;
     if (problem.search) {
@@ -123,7 +151,6 @@ class Chain {
     const bool is_even = std::all_of(history.lengths.begin(), history.lengths.end(), [&](double t) {
       return t == 0 || std::abs(t / history.mean_length - 1) < 1e-6;
     });
-    if (getenv("verbose")) printf("timing odds %.1f\n", TimingTest<>(history, law).log_odds());
     return is_even && !tests.test().errs() && tests.silent().empty() &&
                    TimingTest<>(history, law).log_odds() > decisive
                ? Timing::stepwise
@@ -132,12 +159,21 @@ class Chain {
 
   /// The first paths know no neighbours, and move as often as the rows suggest.
   void start_paths() {
-    guess_rates(history, law, !tests.test().errs() && tests.silent().empty());
-    for (const Move& move : law.moves) {
-      first_rates_.push_back(move.base);
+    std::vector<double> stayed(law.compartments, 1);
+    std::vector<double> left(law.compartments, 0.5);
+    for (size_t cell = 0; cell + 1 < history.stays.size(); ++cell) {
+      const Stay* stay = &history.stays[cell];
+      if (history.lengths[cell % history.rows] > 0 && stay[0].seen != unseen &&
+          stay[1].seen != unseen) {
+        ++(stay[0].seen == stay[1].seen ? stayed : left)[stay[0].seen];
+      }
+    }
+    for (Move& move : law.moves) {
+      move.base = std::log1p(left[move.from] / stayed[move.from]) / history.mean_length;
     }
     const std::vector<Contagion> no_contagions;
-    const std::optional<size_t> stuck = PathSampler<>(history, law, no_contagions, 0).start(random_);
+    const std::optional<size_t> stuck =
+        PathSampler<>(history, law, no_contagions, 0).start(random_);
     require(!stuck, "no course of the process can give the cells of node ", stuck.value_or(0),
             law.timing == Timing::stepwise ? " with one move a period" : "");
   }
@@ -147,48 +183,11 @@ class Chain {
     const bool is_pair = law.compartments == 2 && law.moves.size() == 2;
     (is_pair ? redraw_paths<2> : redraw_paths<0>)(history, law, spare_, random_);
     tally.count(history, law);
-    tests.draw(history, law, random_);
-  }
-
-  void choose_spare_rate() {
-    constexpr double most_spare_times = 6;
-    spare_ = std::min(TUNE("spare", 1) * fastest_rate(), most_spare_times / history.mean_length);
-  }
-
-  void draw_law(bool adapting, bool overshoot) {
-    if (searches()) {
-      arcs->draw_arcs(adapting, random_);
-    }
-    if (arcs) {
-      arcs->draw_weights(random_);
-    }
-    rates_->draw_rates(overshoot && TUNE("over",1), random_);
-    rates_->draw_slopes(random_);
-  }
-
-  /// Where most jumps are hidden, their number and the rates creep towards the answer together.
-  /// This adds momentum, and so is for the burn-in alone.
-  void push_rates() {
-    const double momentum = TUNE("momentum", 0.6);
-    constexpr double damping_jumps = 100;
-    last_jumps_.resize(law.moves.size());
-    for (size_t m = 0; m < law.moves.size(); ++m) {
-      const double jumps = static_cast<double>(tally.moves[m].jumps.size()) + damping_jumps;
-      const double push = last_jumps_[m] > 0 ? std::pow(jumps / last_jumps_[m], momentum) : 1;
-      last_jumps_[m] = jumps;
-      law.moves[m].base *= push;
-      for (const size_t c : law.moves[m].channels) {
-        law.channels[c].rate *= push;
-      }
-    }
-    tally.take_rates(law);
   }
 
   RandomStream random_;
   std::optional<RateSampler<>> rates_;
   double spare_ = 0;
-  std::vector<double> first_rates_;
-  std::vector<double> last_jumps_;
 };
 
 }  // namespace kmpc::detail::record

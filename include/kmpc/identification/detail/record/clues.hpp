@@ -12,7 +12,8 @@
 namespace kmpc::detail::record {
 
 /// What one node's cells say about the arcs into it, with all paths integrated out. With the
-/// strength s, the other causes r and the weights w, the log-likelihood is about
+/// factors s on the layer's rates and r on the other causes, and the weights w, the log-likelihood
+/// is about
 ///
 ///     sum over cases of log(fixed + r other + s unit sum_j w_j suspicion_j)
 ///       - r other_time - s sum_j w_j contact_j.
@@ -43,14 +44,15 @@ struct Clues {
     return [own = words.data() + source * words_of_source()](Index tile, Index lane) {
       const auto number = static_cast<size_t>(tile) / cell_tile;
       const std::uint32_t word = own[number / 4 * cell_tile + static_cast<size_t>(lane)];
-      return static_cast<float>(static_cast<int>((word >> static_cast<unsigned>(number % 4 * 8)) & 255U));
+      return static_cast<float>(
+          static_cast<int>((word >> static_cast<unsigned>(number % 4 * 8)) & 255U));
     };
   }
   [[nodiscard]] size_t words_of_source() const {
     return static_cast<size_t>(padded_cells(size() / 4));
   }
 
-  /// `slopes` holds the derivative of a cell's log-likelihood by each source's rate, and
+  /// `slopes` holds the derivative of a cell's log-likelihood by each source's weight, and
   /// `other_slope` that by the other causes. The first term is made to carry `elasticity` / `slope`
   /// of them, where `slope` is that by the log of all causes. Its rest is left in `slopes`.
   void add_case(float* slopes, Index stride, double other_slope, double slope, double elasticity) {
@@ -95,6 +97,30 @@ struct Clues {
   }
 };
 
+template <class = void>
+float dot_cells(const float* a, const float* b, Index count) {
+  return with_widest_vectors([=](auto /*width*/) {
+    std::array<float, cell_tile> lanes{};
+    float* sum = lanes.data();
+    for_tiled_cells(0, count,
+                    [=](Index tile, Index lane) { sum[lane] += a[tile + lane] * b[tile + lane]; });
+    const auto four = [=](Index i) { return (sum[i] + sum[i + 4]) + (sum[i + 8] + sum[i + 12]); };
+    return (four(0) + four(1)) + (four(2) + four(3));
+  });
+}
+
+/// Takes `share` times the `source`, which may be `from`, out of `from` and into `to`.
+template <class = void>
+void move_cells(float* from, float* to, float share, const float* source, Index count) {
+  with_widest_vectors([=](auto /*width*/) {
+    for_cells(count, [=](Index i) {
+      const float moved = share * source[i];
+      from[i] -= moved;
+      to[i] += moved;
+    });
+  });
+}
+
 /// Multiplies `product` by `factor(tile, lane)` for `count` cells, which are whole tiles.
 template <class Factor>
 void multiply_cells(LogProduct& product, Index count, const Factor& factor) {
@@ -114,7 +140,9 @@ void multiply_cells(LogProduct& product, Index count, const Factor& factor) {
         });
         for_cells(cell_tile, [=](Index lane) { wide[lane] *= own[lane]; });
       }
-      const auto four = [=](Index i) { return (wide[i] * wide[i + 4]) * (wide[i + 8] * wide[i + 12]); };
+      const auto four = [=](Index i) {
+        return (wide[i] * wide[i + 4]) * (wide[i + 8] * wide[i + 12]);
+      };
       return (four(0) * four(1)) * (four(2) * four(3));
     });
     if (all > 1 / LogProduct::largest && all < LogProduct::largest) {

@@ -57,6 +57,8 @@ struct History {
   /// The number of pairs of consecutive rows, and the mean time between the two.
   size_t pairs = 0;
   double mean_length = 1;
+  /// The cells from this row on are kept from the Smoother.
+  size_t first_hidden_row = ~size_t{0};
 
   /// The episodes have been checked. `input_of` is empty without inputs.
   History(const std::vector<Episode>& episodes, const std::vector<Index>& input_of, double period)
@@ -98,6 +100,15 @@ struct History {
   [[nodiscard]] const Stay& at(size_t node, size_t row) const { return stays[node * rows + row]; }
   [[nodiscard]] bool starts_episode(size_t row) const { return row == 0 || lengths[row - 1] == 0; }
   [[nodiscard]] bool inputs_vary() const { return highest_input > lowest_input; }
+
+  void hide_last(size_t hidden_pairs) {
+    for (first_hidden_row = rows; hidden_pairs > 0;) {
+      hidden_pairs -= starts_episode(--first_hidden_row) ? 0 : 1;
+    }
+  }
+  [[nodiscard]] std::uint8_t seen(size_t node, size_t row) const {
+    return row < first_hidden_row ? at(node, row).seen : unseen;
+  }
 
   [[nodiscard]] size_t count_jumps() const {
     size_t count = 0;

@@ -79,6 +79,9 @@ struct Move {
   /// The spontaneous rule. Without one, `base` is the rate of cases from outside the network.
   size_t spontaneous_rule = none;
   std::vector<size_t> channels{};
+  /// Whether the Process has the input act on the move, and whether it is left to.
+  bool expects_input = false;
+  bool has_input = true;
   double base = 0;
   double slope = 0;
   std::vector<double> factors{};
@@ -94,23 +97,25 @@ struct Law {
   std::vector<Move> moves;
   std::vector<Channel> channels;
   std::vector<Arcs<>> layers;
-  /// The chance of each compartment at the start of an episode.
+  /// For each row that starts an episode, the odds of the compartments there.
   std::vector<double> start_shares;
   /// As Measurement::likelihoods gives it.
   Matrix reports;
 
   /// `networks` holds one for each of the process's layers.
-  Law(const Process& process, const std::vector<Network>& networks, size_t nodes)
+  Law(const Process& process, const std::vector<Network>& networks, const History<>& history)
       : compartments(static_cast<size_t>(process.size())),
         layers(networks.begin(), networks.end()),
-        start_shares(compartments, 1 / static_cast<double>(compartments)) {
+        start_shares(history.rows * compartments, 0.5) {
     for (size_t r = 0; const Rule& rule : process.rules()) {
       const size_t m = find_move(static_cast<size_t>(rule.from), static_cast<size_t>(rule.to));
       if (m == moves.size()) {
         moves.push_back({.from = static_cast<size_t>(rule.from),
                          .to = static_cast<size_t>(rule.to),
-                         .factors = std::vector<double>(nodes, 1.0)});
+                         .has_input = history.inputs_vary(),
+                         .factors = std::vector<double>(history.nodes, 1.0)});
       }
+      moves[m].expects_input |= rule.input != 0;
       if (rule.induced()) {
         moves[m].channels.push_back(channels.size());
         channels.push_back({r, m, static_cast<size_t>(rule.by), static_cast<size_t>(rule.layer)});

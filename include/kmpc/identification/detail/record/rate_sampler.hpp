@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <numbers>
 #include <vector>
 
 #include "kmpc/core/random.hpp"
@@ -49,6 +48,18 @@ inline double overshoot_gamma(double value, double shape, RandomStream& random) 
   return is_accepted ? std::pow(mean + deviation * next, 3) : value;
 }
 
+/// The slopes that leave a rate positive at all inputs in the data, and at 0.
+template <class = void>
+std::array<double, 2> slope_limits(const History<>& history) {
+  // The margin covers the rounding of the stored inputs.
+  constexpr double margin = 1 - 1e-6;
+  if (!history.inputs_vary()) {
+    return {-1, 1};
+  }
+  return {-margin / (std::max(history.highest_input, 0.0) - history.mean_input),
+          margin / (history.mean_input - std::min(history.lowest_input, 0.0))};
+}
+
 /// Draws Move::likeness. Before the data, the nodes are equal nine times in ten.
 template <class = void>
 double draw_likeness(const std::vector<NodeCount>& counts, RandomStream& random) {
@@ -80,6 +91,8 @@ class RateSampler {
   /// The prior of a rate is worth half a jump, in half a period of one node that is exposed to
   /// all its neighbours. That of cases from outside is worth as much for all nodes together.
   static constexpr double prior_jumps = 0.5;
+  /// No rate falls so low that it expects fewer, since a path must be possible under any arcs.
+  static constexpr double least_jumps = 1e-3;
 
   RateSampler(const History<>& history, Law<>& law, Tally<>& tally)
       : history_(&history), law_(&law), tally_(&tally) {
@@ -92,12 +105,12 @@ class RateSampler {
     }
   }
 
-  /// Shares each move's mean rate evenly among its channels, and leaves a little to its base.
-  void start(const std::vector<double>& mean_rates) {
-    constexpr double base_share = 0.1;
+  /// Shares each move's jumps evenly among its channels, and leaves a few to its base.
+  void start() {
+    constexpr double base_share = 0.05;
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
-      const double jumps = mean_rates[m] * base_time(m);
+      const double jumps = static_cast<double>(tally_->moves[m].jumps.size()) + prior_jumps;
       const double share = move.channels.empty() ? 1 : base_share;
       move.base = share * jumps / base_time(m);
       for (const size_t c : move.channels) {
@@ -109,12 +122,9 @@ class RateSampler {
   }
 
   /// Each jump is put down to one of its possible causes, and then the rates have gamma laws.
-  void draw_rates(bool overshoot, RandomStream& random) {
-    // A path must be possible under any arcs.
-    constexpr double least_jumps = 1e-3;
+  void draw_rates(RandomStream& random) {
     const auto draw = [&](double& rate, double jumps, double time) {
-      const double next = overshoot ? overshoot_gamma(rate * time, jumps, random) : draw_gamma(jumps, random);
-      rate = std::max(next, least_jumps) / time;
+      rate = std::max(overshoot_gamma(rate * time, jumps, random), least_jumps) / time;
     };
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
@@ -149,56 +159,19 @@ class RateSampler {
     }
   }
 
-  /// A step to or from a slope of 0 succeeds about every other time.
-  void start_slopes(RandomStream& random) {
-    constexpr int rounds = 6;
-    for (int round = 0; round < rounds; ++round) {
-      draw_slopes(random);
-    }
-    // The first paths lack the jumps that undo each other. An input that acts on one of the two
-    // then seems to act weakly on the other.
-    constexpr double weak = 0.7;
-    for (Move& move : law_->moves) {
-      const double change = move.slope * (history_->highest_input - history_->lowest_input);
-      move.slope = std::abs(change) < weak ? 0 : move.slope;
-    }
-  }
-
-  /// Before the data, the input has no effect on a move three times in four. Otherwise any slope is
-  /// as likely that leaves the rate positive at the inputs in the data, and at 0.
+  /// Before the data, any slope within its limits is as likely.
   void draw_slopes(RandomStream& random) {
-    constexpr double odds_of_effect = 1.0 / 3;
-    if (!history_->inputs_vary()) {
-      return;
-    }
-    // The margin covers the rounding of the stored inputs.
-    constexpr double margin = 1 - 1e-6;
-    const double mean = history_->mean_input;
-    const double lowest = -margin / (std::max(history_->highest_input, 0.0) - mean);
-    const double highest = margin / (mean - std::min(history_->lowest_input, 0.0));
+    const auto [lowest, highest] = slope_limits(*history_);
     for (size_t m = 0; m < law_->moves.size(); ++m) {
-      Move& move = law_->moves[m];
-      const std::vector<float>& inputs = tally_->moves[m].inputs;
-      const Span load = weighted_sum(move, tally_->moves[m].loads);
-      const auto log_likelihood = [&](double slope) {
-        LogProduct gains;
-        for (size_t jump = 0; jump < inputs.size() && slope != 0; ++jump) {
-          gains.times(1 + slope * inputs[jump]);
-        }
-        return gains.log() - slope * load.input;
-      };
-      // About two standard errors, for inputs that fill their range.
-      const double width = (highest - lowest) / std::sqrt(static_cast<double>(inputs.size() + 4));
-      const double slope = move.slope == 0 ? width * random.normal() : move.slope;
-      const double log_odds =
-          std::log(odds_of_effect * width * std::sqrt(2 * std::numbers::pi) / (highest - lowest)) +
-          slope * slope / (2 * width * width);
-      if (slope > lowest && slope < highest) {
-        const double effect = log_likelihood(slope) + log_odds;
-        const bool switches = -random.exponential() < (move.slope == 0 ? effect : -effect);
-        move.slope = switches == (move.slope == 0) ? slope : 0;
-      }
-      if (move.slope != 0) {
+      if (Move& move = law_->moves[m]; move.has_input) {
+        const Span load = weighted_sum(move, tally_->moves[m].loads);
+        const auto log_likelihood = [&](double slope) {
+          LogProduct gains;
+          for (const float input : tally_->moves[m].inputs) {
+            gains.times(1 + slope * input);
+          }
+          return gains.log() - slope * load.input;
+        };
         move.slope = slice_draw(log_likelihood, move.slope, lowest, highest, random);
       }
     }

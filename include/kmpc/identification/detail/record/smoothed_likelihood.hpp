@@ -1,12 +1,12 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
 #include "kmpc/core/parallel.hpp"
-#include "kmpc/identification/detail/record/node_filter.hpp"
-#include "kmpc/identification/detail/record/rate_sampler.hpp"
+#include "kmpc/identification/detail/record/smoother.hpp"
 
 // Paths that were drawn under an arc speak for that arc, so a sampler of both all but stands still
 // on a large record. Here the paths are integrated out instead, to second order in what one
@@ -18,95 +18,46 @@ namespace kmpc::detail::record {
 template <class = void>
 class SmoothedLikelihood {
  public:
-  /// `candidates` holds every pair. The law gives all rates but those of the open moves.
-  SmoothedLikelihood(const History<>& history, const Law<>& law, size_t layer,
-                     const Network& candidates)
-      : history_(&history), law_(&law), arcs_(candidates), nodes_(history.nodes) {
-    anchor_.open_layer = layer;
-    anchor_.is_open.resize(law.moves.size());
-    for (const Channel& channel : law.channels) {
-      anchor_.is_open[channel.move] |= static_cast<char>(channel.layer == layer);
-    }
-  }
+  /// `candidates` holds every pair.
+  explicit SmoothedLikelihood(const Network& candidates)
+      : arcs_(candidates), nodes_(static_cast<size_t>(candidates.nodes())) {}
 
   [[nodiscard]] Arcs<>& arcs() { return arcs_; }
-  /// The sum of the open layer's rates.
+  /// The factors on the law's rates: on those of the open layer, and on the other causes.
   [[nodiscard]] double strength() const { return strength_; }
+  [[nodiscard]] double others() const { return others_; }
 
-  /// Takes its first rates from the law.
-  void start_rates() {
-    take_shares();
-    strength_ = anchor_.strength;
-    others_ = anchor_.others;
-  }
+  /// Follows a factor on the law's rates. New clues must come before the next draw.
+  void rescale(double factor) { strength_ /= factor; }
 
-  /// Takes the first presence from the paths.
-  void start_presence(double fastest_rate) {
-    // The chances change little enough in a step for their mean to be that of its ends.
-    const double jumps_in_step = TUNE("step", 0.3);
-    constexpr double most_steps = 12;
-    presence_.stride = static_cast<size_t>(padded_cells(static_cast<Index>(nodes_.size())));
-    presence_.first_step = {0};
-    for (const double length : history_->lengths) {
-      const double most = law_->timing == Timing::stepwise ? 1 : most_steps;
-      const double steps = std::min(most, std::ceil(fastest_rate * length / jumps_in_step));
-      presence_.first_step.push_back(presence_.first_step.back() + static_cast<size_t>(steps));
-    }
-    presence_.tables.assign(law_->compartments, none);
-    size_t tables = 0;
-    for (const Channel& channel : law_->channels) {
-      size_t& table = presence_.tables[channel.by];
-      table = table == none ? tables++ : table;
-    }
-    presence_.chances.resize(tables * presence_.first_step.back() * presence_.stride);
-    for (size_t row = 0; row < history_->rows; ++row) {
-      for (size_t step = presence_.first_step[row]; step < presence_.first_step[row + 1]; ++step) {
-        for (size_t cell = 0; cell < 2 * nodes_.size(); ++cell) {
-          const size_t later = law_->timing == Timing::stepwise ? 0 : cell % 2;
-          if (const size_t c = history_->at(cell / 2, row + later).state; presence_.tables[c] != none) {
-            presence_.chances[presence_.offset(c, step) + cell / 2] += 0.5F;
-          }
-        }
-      }
-    }
-  }
-
-  /// Reads the record again, with `weights[arc]` as the mean graph at this strength.
-  void anchor(const std::vector<double>& weights, double strength) {
-    const size_t stride = presence_.stride;
-    take_shares();
-    anchor_.strength = strength;
-    anchor_.others = others_;
-    anchor_.weights.assign(nodes_.size() * stride, 0);
-    for (size_t arc = 0; arc < arcs_.size(); ++arc) {
-      anchor_.weights[arcs_.target(arc) * stride + source(arc)] = static_cast<float>(weights[arc]);
-    }
-    std::vector<float> echoes(history_->rows * stride);
-    std::vector<float> smoothed(presence_.chances.size());
-    parallel_for_with(
-        std::ssize(nodes_), [&] { return NodeFilter<>(*history_, *law_, anchor_, presence_); },
-        [&](NodeFilter<>& filter, Index task) {
-          const auto node = static_cast<size_t>(task);
-          nodes_[node].clues = filter.run(node, echoes.data() + (echoes.empty() ? 0 : node));
-          filter.smooth(smoothed);
-        });
-    presence_.chances = std::move(smoothed);
-    add_up_echoes(echoes);
-    refresh();
-    if (TUNE("verbose",0)) { double j=0,l=0,o=0,lo=1e9,hi=-1e9,c=0; for(auto&n:nodes_){j+=n.clues.jumps;l+=n.contact*strength_;o+=n.clues.other_time;c+=n.clues.size();for(auto x:n.clues.contacts)lo=std::min(lo,x),hi=std::max(hi,x);} printf("cases %.0f jumps %.0f load %.0f other %.0f x %g contacts %.1f %.1f\n",c,j,l,o,others_,lo,hi);}
-  }
-
-  /// Gives the law the rates that were drawn here, for weights that are divided by `unit`.
-  void write_rates(Law<>& law, double unit) const {
+  /// Takes the clues of the smoother's last reading, which was under this law.
+  void take_clues(Smoother<>& smoother, const Law<>& law, double period) {
+    prior_times_ = {};
     for (size_t m = 0; m < law.moves.size(); ++m) {
-      if (anchor_.is_open[m] != 0) {
-        law.moves[m].base = others_ * anchor_.base_shares[m];
+      if (smoother.anchor.is_open[m] != 0) {
+        prior_times_[1] += period * law.moves[m].base * static_cast<double>(nodes_.size());
         for (const size_t c : law.moves[m].channels) {
-          const bool is_searched = law.channels[c].layer == anchor_.open_layer;
-          law.channels[c].rate = (is_searched ? strength_ * unit : others_) * anchor_.channel_shares[c];
+          prior_times_[law.channels[c].layer == smoother.anchor.open_layer ? 0 : 1] +=
+              period * law.channels[c].rate;
         }
       }
     }
+    for (size_t node = 0; node < nodes_.size(); ++node) {
+      nodes_[node].clues = std::move(smoother.clues[node]);
+    }
+    stride_ = smoother.presence.stride;
+    others_ = 1;
+    add_up_echoes(smoother.echoes);
+    refresh();
+  }
+
+  /// The exposure that these weights give to all nodes together.
+  [[nodiscard]] double total_contact(const std::vector<double>& weights) const {
+    double sum = 0;
+    for (size_t arc = 0; arc < weights.size(); ++arc) {
+      sum += weights[arc] * nodes_[arcs_.target(arc)].clues.contacts[source(arc)];
+    }
+    return sum;
   }
 
   // The interface of ArcSampler.
@@ -124,11 +75,12 @@ class SmoothedLikelihood {
     const Node& node = nodes_[arcs_.target(arc)];
     const double change = new_weight - arcs_.weights[arc];
     LogProduct odds;
-    multiply_cells(odds, node.clues.size(),
-                   [step = static_cast<float>(change * strength_), leverages = node.leverages.data(),
-                    suspicions = node.clues.suspicions_of(source(arc))](Index tile, Index lane) {
-                     return 1 + step * leverages[tile + lane] * suspicions(tile, lane);
-                   });
+    multiply_cells(
+        odds, node.clues.size(),
+        [step = static_cast<float>(change * strength_), leverages = node.leverages.data(),
+         suspicions = node.clues.suspicions_of(source(arc))](Index tile, Index lane) {
+          return 1 + step * leverages[tile + lane] * suspicions(tile, lane);
+        });
     const double contact = node.contact + change * node.clues.contacts[source(arc)];
     return odds.log() + survival(node, contact, strength_, others_) -
            survival(node, node.contact, strength_, others_);
@@ -144,7 +96,7 @@ class SmoothedLikelihood {
 
   /// What the log-likelihood loses if the arc and its reverse both have the weight 1.
   [[nodiscard]] double mutual(size_t arc) const {
-    return strength_ * strength_ * mutual_[arcs_.target(arc) * presence_.stride + source(arc)];
+    return strength_ * strength_ * mutual_[arcs_.target(arc) * stride_ + source(arc)];
   }
 
   void refresh() {
@@ -168,9 +120,7 @@ class SmoothedLikelihood {
     }
   }
 
-  [[nodiscard]] double log_likelihood() const {
-    return log_likelihood(strength_, others_);
-  }
+  [[nodiscard]] double log_likelihood() const { return log_likelihood(strength_, others_); }
 
   /// Metropolis steps on the strength, and on the other causes at the strength's expense.
   void draw_rates(RandomStream& random) {
@@ -188,9 +138,9 @@ class SmoothedLikelihood {
     for (int step = 0; step < steps; ++step) {
       const double reach = random.normal() * std::pow(jumps, -0.5 * random.uniform(0.3, 1));
       const double others = step % 2 == 0 ? others_ : others_ * std::exp(10 * reach);
-      const double strength =
-          step % 2 == 0 ? strength_ * std::exp(2 * reach) : strength_ - exchange * (others - others_);
-      if (strength > 0 && others * (other_time + history_->mean_length) > 1e-3) {
+      const double strength = step % 2 == 0 ? strength_ * std::exp(2 * reach)
+                                            : strength_ - exchange * (others - others_);
+      if (strength > 0 && others * (other_time + prior_times_[1]) > RateSampler<>::least_jumps) {
         const double next = log_likelihood(strength, others) + log_prior(strength, others);
         const double jacobian = std::log(step % 2 == 0 ? strength / strength_ : others / others_);
         if (-random.exponential() < next - current + jacobian) {
@@ -205,14 +155,18 @@ class SmoothedLikelihood {
     }
   }
 
+  /// Only cases that are all but certain jumps tell a node's own factor from its number of arcs.
   void learn_likeness(RandomStream& random) {
+    constexpr double sharp = 0.85;
     std::vector<NodeCount> counts;
+    double jumps = 0;
+    double information = 0;
     for (const Node& node : nodes_) {
-      const double expected = std::max(0.0, load(node, node.contact, strength_, others_));
-      const double share = node.clues.jumps > 0 ? node.clues.information / node.clues.jumps : 1;
-      counts.push_back({node.clues.information, share * expected});
+      counts.push_back({node.clues.jumps, load(node, node.contact, strength_, others_)});
+      jumps += node.clues.jumps;
+      information += node.clues.information;
     }
-    likeness = draw_likeness(counts, random);
+    likeness = information > sharp * jumps ? draw_likeness(counts, random) : infinity;
   }
 
   /// As Move::likeness, for the open moves.
@@ -230,43 +184,19 @@ class SmoothedLikelihood {
 
   [[nodiscard]] size_t source(size_t arc) const { return arcs_.source(arc); }
 
-  void take_shares() {
-    anchor_.strength = anchor_.others = 0;
-    const auto total_of = [&](const Channel& channel) -> double& {
-      return channel.layer == anchor_.open_layer ? anchor_.strength : anchor_.others;
-    };
-    for (size_t m = 0; m < law_->moves.size(); ++m) {
-      if (anchor_.is_open[m] != 0) {
-        anchor_.others += law_->moves[m].base;
-        for (const size_t c : law_->moves[m].channels) {
-          total_of(law_->channels[c]) += law_->channels[c].rate;
-        }
-      }
-    }
-    anchor_.base_shares.clear();
-    anchor_.channel_shares.clear();
-    for (size_t m = 0; m < law_->moves.size(); ++m) {
-      anchor_.base_shares.push_back(law_->moves[m].base / (anchor_.is_open[m] != 0 ? anchor_.others : 1));
-    }
-    for (const Channel& channel : law_->channels) {
-      anchor_.channel_shares.push_back(channel.rate /
-                                       (anchor_.is_open[channel.move] != 0 ? total_of(channel) : 1));
-    }
-  }
-
   void add_up_echoes(std::vector<float>& echoes) {
     // An echo is the share of a case that a neighbour would explain, and so stays below 1.
-    const auto most = static_cast<float>(TUNE("echo", 0.7) / anchor_.strength);
+    const auto most = static_cast<float>(0.7 / strength_);
     for (float& echo : echoes) {
       echo = std::clamp(echo, -most, most);
     }
-    const size_t stride = presence_.stride;
+    const size_t stride = stride_;
     mutual_.assign(nodes_.size() * stride, 0);
     parallel_for(std::ssize(nodes_), [&](Index task) {
       const auto node = static_cast<size_t>(task);
       with_widest_vectors([&, sums = &mutual_[node * stride]](auto /*width*/) {
         for (size_t first = 0; first < echoes.size(); first += stride) {
-          add_cells(sums, (float)TUNE("mutual", 1) * echoes[first + node], &echoes[first], static_cast<Index>(stride));
+          add_cells(sums, echoes[first + node], &echoes[first], static_cast<Index>(stride));
         }
       });
     });
@@ -278,18 +208,21 @@ class SmoothedLikelihood {
     with_widest_vectors([count = node.clues.size(), step = static_cast<float>(weight),
                          exposures = node.exposures.data(),
                          suspicions = node.clues.suspicions_of(source(arc))](auto /*width*/) {
-      for_tiled_cells(0, count, [=](Index tile, Index lane) { exposures[tile + lane] += step * suspicions(tile, lane); });
+      for_tiled_cells(0, count, [=](Index tile, Index lane) {
+        exposures[tile + lane] += step * suspicions(tile, lane);
+      });
     });
   }
 
   /// The term of each case, as a function of its tile and lane.
   static auto terms(const Node& node, double strength, double others) {
-    return [s = static_cast<float>(strength), r = static_cast<float>(others),
-            fixed = node.clues.fixed.data(), other = node.clues.other.data(),
-            unit = node.clues.unit.data(), exposures = node.exposures.data()](Index tile, Index lane) {
-      const Index i = tile + lane;
-      return fixed[i] + r * other[i] + s * unit[i] * (exposures[i] > 0 ? exposures[i] : 0);
-    };
+    return
+        [s = static_cast<float>(strength), r = static_cast<float>(others),
+         fixed = node.clues.fixed.data(), other = node.clues.other.data(),
+         unit = node.clues.unit.data(), exposures = node.exposures.data()](Index tile, Index lane) {
+          const Index i = tile + lane;
+          return fixed[i] + r * other[i] + s * unit[i] * (exposures[i] > 0 ? exposures[i] : 0);
+        };
   }
 
   void take_rates(Node& node) const {
@@ -297,7 +230,9 @@ class SmoothedLikelihood {
     with_widest_vectors([count = node.clues.size(), term = terms(node, strength_, others_),
                          unit = node.clues.unit.data(),
                          leverages = node.leverages.data()](auto /*width*/) {
-      for_tiled_cells(0, count, [=](Index tile, Index lane) { leverages[tile + lane] = unit[tile + lane] / term(tile, lane); });
+      for_tiled_cells(0, count, [=](Index tile, Index lane) {
+        leverages[tile + lane] = unit[tile + lane] / term(tile, lane);
+      });
     });
   }
 
@@ -312,7 +247,7 @@ class SmoothedLikelihood {
     if (likeness == infinity || information == 0) {
       return -expected;
     }
-    const double excess = expected / node.clues.jumps - 1;
+    const double excess = std::max(expected / node.clues.jumps - 1, -1.0);
     const double cost = excess < 0 ? excess * excess / 2 : excess - std::log1p(excess);
     return information * information / (likeness + information) * cost - expected;
   }
@@ -331,20 +266,19 @@ class SmoothedLikelihood {
   [[nodiscard]] double log_prior(double strength, double others) const {
     constexpr double jumps = RateSampler<>::prior_jumps;
     return (jumps - 1) * std::log(strength * others) -
-           jumps * history_->mean_length * (strength + others * static_cast<double>(nodes_.size()));
+           jumps * (strength * prior_times_[0] + others * prior_times_[1]);
   }
 
-  const History<>* history_;
-  const Law<>* law_;
   Arcs<> arcs_;
   std::vector<Node> nodes_;
-  Anchor anchor_;
-  Presence presence_;
+  size_t stride_ = 0;
+  /// What multiplies the two factors in the exponent of their prior.
+  std::array<double, 2> prior_times_{};
   /// For each pair, the sum over the rows of the product of their echoes; and that over the graph.
   std::vector<float> mutual_;
   double cycles_ = 0;
-  double strength_ = 0;
-  double others_ = 0;
+  double strength_ = 1;
+  double others_ = 1;
 };
 
 }  // namespace kmpc::detail::record

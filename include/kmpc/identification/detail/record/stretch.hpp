@@ -43,7 +43,7 @@ class Stretch {
     const Stay& stay = history_->at(node, row);
     for (size_t c = 0; c < k(); ++c) {
       belief_[c] = is_fixed ? static_cast<double>(c == stay.state)
-                            : law_->start_shares[c] * law_->report(c, stay.seen);
+                            : law_->start_shares[row * k() + c] * law_->report(c, stay.seen);
     }
   }
 

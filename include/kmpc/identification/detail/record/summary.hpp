@@ -49,11 +49,9 @@ class Summary {
     }
     result.process = problem_->process.with_transitions(transitions);
     for (size_t layer = 0; layer < problem_->networks.size(); ++layer) {
-      std::vector<LikelyArc>& arcs = result.layers.emplace_back();
-      if (layer != problem_->open_layer) {
-        problem_->networks[layer].for_each_arc(
-            [&](Index from, Index to, double weight) { arcs.push_back({from, to, weight}); });
-      }
+      result.layers.push_back(layer == problem_->open_layer
+                                  ? std::vector<LikelyArc>()
+                                  : certain_arcs(problem_->networks[layer]));
     }
     describe_test(result);
     return result;
@@ -95,42 +93,47 @@ class Summary {
     };
     for (const size_t c : move.channels) {
       const Channel& channel = law.channels[c];
-      add_rule(channel.rule, channel.rate * (channel.layer == problem_->open_layer ? weight_unit : 1));
+      add_rule(channel.rule,
+               channel.rate * (channel.layer == problem_->open_layer ? weight_unit : 1));
       traces_[channel.rule].events +=
-          channel.rate * std::inner_product(tally.inverse_hazards.begin(), tally.inverse_hazards.end(),
+          channel.rate * std::inner_product(tally.inverse_hazards.begin(),
+                                            tally.inverse_hazards.end(),
                                             chain_->tally.channels[c].exposures.begin(), 0.0);
     }
     if (move.spontaneous_rule != none) {
       add_rule(move.spontaneous_rule, move.base);
       traces_[move.spontaneous_rule].events +=
-          move.base * std::accumulate(tally.inverse_hazards.begin(), tally.inverse_hazards.end(), 0.0);
+          move.base *
+          std::accumulate(tally.inverse_hazards.begin(), tally.inverse_hazards.end(), 0.0);
     }
   }
 
-  /// An effect of the input, or a difference between nodes, that most sweeps lack is left out.
+  /// A difference between nodes that most sweeps lack is left out.
   [[nodiscard]] LearnedRate learned_rate(size_t rule) const {
     const auto sweeps = static_cast<double>(added_);
     const Rule& ends = problem_->process.rules()[rule];
-    const size_t m = chain_->law.find_move(static_cast<size_t>(ends.from), static_cast<size_t>(ends.to));
-    Trace trace = traces_[rule];
+    const size_t m =
+        chain_->law.find_move(static_cast<size_t>(ends.from), static_cast<size_t>(ends.to));
+    const Trace& trace = traces_[rule];
     LearnedRate learned{.rate = estimate_from(trace.rate, 0, infinity),
                         .input = estimate_from(trace.input, -infinity, infinity),
                         .outside = estimate_from(trace.outside, 0, infinity),
                         .events = trace.events / sweeps};
-    if (2 * std::count(trace.input.begin(), trace.input.end(), 0.0) > std::ssize(trace.input)) {
-      for (size_t sweep = 0; sweep < added_; ++sweep) {
-        trace.rate[sweep] += chain_->history.mean_input * std::exchange(trace.input[sweep], 0);
-      }
-      learned.rate.mean = std::clamp(mean_of(trace.rate), learned.rate.lower, learned.rate.upper);
-      learned.input = {0, std::min(0.0, learned.input.lower), std::max(0.0, learned.input.upper)};
-    }
     for (size_t draw = 0; draw < Posterior::draws; ++draw) {
       learned.rate_draws.push_back(trace.rate[sweep_of(draw, added_)]);
       learned.input_draws.push_back(trace.input[sweep_of(draw, added_)]);
       learned.outside_draws.push_back(trace.outside[sweep_of(draw, added_)]);
     }
-    for (size_t node = 0; node < factors_[m].size() && 2 * unequal_[m] > sweeps; ++node) {
-      learned.node_factors.push_back(factors_[m][node] / sweeps);
+    // On a graph that was drawn, factors that differ by less make up for its wrong arcs.
+    const double least_spread = problem_->search ? 0.12 : 0;
+    double squares = 0;
+    for (const double sum : factors_[m]) {
+      learned.node_factors.push_back(sum / sweeps);
+      squares += (sum / sweeps - 1) * (sum / sweeps - 1);
+    }
+    if (2 * unequal_[m] <= sweeps ||
+        squares < least_spread * least_spread * static_cast<double>(problem_->nodes)) {
+      learned.node_factors.clear();
     }
     return learned;
   }

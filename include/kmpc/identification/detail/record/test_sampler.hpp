@@ -23,7 +23,8 @@ class TestSampler {
     test_.sensitivity = learns_[0] ? mean_of(priors[0]) : test_.sensitivity;
     test_.specificity = learns_[1] ? mean_of(priors[1]) : test_.specificity;
     for (Index c = 1; c < k_ && test_.reports.empty() && history.rows > 0; ++c) {
-      if (process.is_infected(c) && std::count(test_.positive.begin(), test_.positive.end(), c) == 0 &&
+      if (process.is_infected(c) &&
+          std::count(test_.positive.begin(), test_.positive.end(), c) == 0 &&
           std::none_of(history.stays.begin(), history.stays.end(),
                        [c](const Stay& stay) { return stay.seen == c; })) {
         silent_.push_back(c);
@@ -43,19 +44,51 @@ class TestSampler {
     return table;
   }
 
-  void draw(const History<>& history, Law<>& law, RandomStream& random) {
-    std::vector<double>& shares = law.start_shares;
-    std::fill(shares.begin(), shares.end(), 0.5);
-    for (size_t row = 0; row < history.rows; ++row) {
-      for (size_t node = 0; node < history.nodes && history.starts_episode(row); ++node) {
-        ++shares[history.at(node, row).state];
+  /// As Anchor::report_slopes.
+  [[nodiscard]] std::vector<Matrix> report_slopes() const {
+    std::vector<Matrix> slopes;
+    for (size_t kind = 0; kind < 2 && (learns_[0] || learns_[1]); ++kind) {
+      // The reports are affine in either chance, so a difference gives the derivative exactly.
+      Measurement moved = test_;
+      double& chance = chance_of(moved, kind);
+      chance += learns_[kind] ? chance * (1 - chance) : 0;
+      const Matrix here = reports(test_);
+      Matrix& slope = slopes.emplace_back(reports(moved));
+      for (Index entry = 0; entry < slope.size(); ++entry) {
+        slope.data()[entry] -= here.data()[entry];
       }
     }
-    for (double& share : shares) {
-      share = draw_gamma(share, random);
+    return slopes;
+  }
+
+  /// Adds to the logits of the sensitivity and the specificity.
+  void shift(const std::array<double, 2>& steps, Law<>& law) {
+    for (size_t kind = 0; kind < 2; ++kind) {
+      if (double& chance = chance_of(test_, kind); learns_[kind]) {
+        chance /= chance + (1 - chance) * std::exp(-steps[kind]);
+      }
     }
+    law.reports = reports(test_);
+  }
+
+  static void draw_starts(const History<>& history, Law<>& law, RandomStream& random) {
+    for (size_t row = 0; row < history.rows; ++row) {
+      if (history.starts_episode(row)) {
+        double* shares = &law.start_shares[row * law.compartments];
+        std::fill_n(shares, law.compartments, 0.5);
+        for (size_t node = 0; node < history.nodes; ++node) {
+          ++shares[history.at(node, row).state];
+        }
+        for (size_t c = 0; c < law.compartments; ++c) {
+          shares[c] = std::max(draw_gamma(shares[c], random), 1e-9);
+        }
+      }
+    }
+  }
+
+  void draw_errors(const History<>& history, Law<>& law, RandomStream& random) {
     if (learns_[0] || learns_[1]) {
-      draw_errors(history, random);
+      draw_chances(history, random);
       law.reports = reports(test_);
     }
   }
@@ -66,9 +99,12 @@ class TestSampler {
   /// Those that the priors of the sensitivity and the specificity are worth.
   static constexpr std::array<Results, 2> priors{{{4, 1}, {19, 1}}};
 
+  static double& chance_of(Measurement& test, size_t kind) {
+    return kind == 0 ? test.sensitivity : test.specificity;
+  }
   static double mean_of(const Results& results) { return results[0] / (results[0] + results[1]); }
 
-  void draw_errors(const History<>& history, RandomStream& random) {
+  void draw_chances(const History<>& history, RandomStream& random) {
     std::vector<char> detected(static_cast<size_t>(k_));
     for (const Index c : test_.positive) {
       detected[static_cast<size_t>(c)] = 1;
@@ -85,7 +121,7 @@ class TestSampler {
       const double right = draw_gamma(results[kind][0], random);
       const double share = right / (right + draw_gamma(results[kind][1], random));
       if (learns_[kind]) {
-        (kind == 0 ? test_.sensitivity : test_.specificity) = std::min(share, nearly_exact);
+        chance_of(test_, kind) = std::min(share, nearly_exact);
       }
     }
   }

@@ -130,7 +130,8 @@ class TimingTest {
       double b_mean = static_cast<int>(from == channel.by);
       for (size_t m = 0; m < chances.size(); ++m) {
         const Move& move = law_->moves[m];
-        const double chance = move.from == from ? -std::expm1(-chances[m] * drive(counts, move)) : 0;
+        const double chance =
+            move.from == from ? -std::expm1(-chances[m] * drive(counts, move)) : 0;
         a_mean += m == channel.move ? chance : 0;
         b_mean += chance * (int{move.to == channel.by} - int{from == channel.by});
       }
