@@ -69,19 +69,20 @@ json write_graph(const Folder& folder, Index nodes) {
   return {{"edges", edges.size()}};
 }
 
-/// Runs from the folder's states and inputs, on the graph that write_graph gives.
-json simulate(const Folder& folder, double period, Index runs) {
-  const Matrix states = load(folder, "states");
+/// Runs from the folder's compartments and inputs, on the graph that write_graph gives.
+json simulate(const Folder& folder, const Process& process, Index runs) {
+  const Matrix states = codes_to_states(process, load(folder, "states"));
   const Matrix inputs = load(folder, "inputs");
-  GillespieSIS plant(sparse_graph(states.rows()),
-                     {.delta = load(folder, "delta"), .period = period});
+  const Index nodes = inputs.rows();
+  Gillespie plant(process.with_rate(process.transition_name(1), load(folder, "delta")),
+                  sparse_graph(nodes));
   RandomStream random(1);
   Matrix ends(states.rows(), runs);
   Matrix infected(runs, states.cols());
   const double seconds = least_seconds(7, [&] {
     for (Index i = 0; i < states.cols(); ++i) {
       plant.sample(states.col(i), inputs.col(i), random, ends);
-      infected.col(i) = ends.colwise().sum();
+      infected.col(i) = ends.topRows(nodes).colwise().sum();
     }
   });
   save(folder, "infected", infected);
@@ -176,8 +177,9 @@ json run(const std::vector<std::string>& words) {
   if (name == "graph") {
     return write_graph(folder, number(0));
   }
-  if (name == "simulate") {
-    return simulate(folder, static_cast<double>(number(0)), number(1));
+  if (name == "simulate" || name == "simulate-sir") {
+    const Process process = name == "simulate" ? Process::sis() : Process::sir();
+    return simulate(folder, process.with_period(static_cast<double>(number(0))), number(1));
   }
   if (name == "snapshots") {
     return write_snapshots(folder);

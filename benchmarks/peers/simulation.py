@@ -1,4 +1,4 @@
-"""SIS simulation beside EoN and FastGEMF, from the same states with the same rates.
+"""Simulation beside the first release, EoN and FastGEMF, from the same states with the same rates.
 
 A peer's clock runs only inside its simulation call: building its graph and rates is not counted.
 kmpc's clock includes setting the rates for each state, and writing out the end states.
@@ -6,8 +6,12 @@ kmpc's clock includes setting the rates for each state, and writing out the end 
 
 from __future__ import annotations
 
+import json
+import subprocess
 import time
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +25,8 @@ class Work:
     inputs: Array
     delta: Array
     period: int
+    immunity: bool = False
+    """Whether the process is SIR, with 2 for a recovered node, and not SIS."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,9 @@ def with_fastgemf(work: Work, runs: int) -> Outcome:
     gemf, sparse = peer("fastgemf"), peer("scipy.sparse")
     nodes = work.delta.size
     adjacency = sparse.csr_matrix((np.ones(len(work.arcs)), work.arcs.T), shape=(nodes, nodes))
-    schema = gemf.ModelSchema("SIS").define_compartment(["S", "I"]).add_network_layer("contact")
-    schema.add_node_transition("recovery", "I", "S", "delta")
+    names = "SIR" if work.immunity else "SI"
+    schema = gemf.ModelSchema(names).define_compartment(list(names)).add_network_layer("contact")
+    schema.add_node_transition("recovery", "I", "R" if work.immunity else "S", "delta")
     schema.add_edge_interaction("infection", "S", "I", "I", "contact", "beta")
     model = gemf.ModelConfiguration(schema).add_parameter(
         beta=1 - work.inputs[0, 0], delta=work.delta[0]
@@ -82,14 +89,14 @@ def with_fastgemf(work: Work, runs: int) -> Outcome:
             simulation.forward()
             changes += 1
         seconds += time.perf_counter() - clock
-        infected.append(np.sum(simulation.setup.X))
+        infected.append(np.sum(simulation.setup.X == 1))
     return Outcome(seconds, changes, np.array([infected], dtype=float))
 
 
 def compare(harness: Harness, work: Work, runs: int, peers: dict[str, Any], peer_runs: int) -> None:
     for name in "states", "inputs", "delta":
         harness.save(name, np.atleast_2d(getattr(work, name)))
-    figures = harness.kmpc("simulate", work.period, runs)
+    figures = harness.kmpc("simulate-sir" if work.immunity else "simulate", work.period, runs)
     ours = harness.load("infected")
     rate = figures["changes"] / figures["seconds"]
     print(f"  {'kmpc':<22} {rate / 1e6:8.3f} M changes/s")
@@ -120,7 +127,46 @@ def training_work(harness: Harness, samples: int, unequal_delta: bool) -> Work:
     )
 
 
+def speed_of(program: Path, workload: str) -> dict[str, float]:
+    done = subprocess.run([program, workload], check=True, stdout=subprocess.PIPE)
+    figures: dict[str, float] = json.loads(done.stdout)
+    return figures
+
+
+def beside_release(harness: Harness, titles: dict[str, str]) -> None:
+    """The two programs take turns, so that a busy machine slows both alike."""
+    program = harness.build("simulation_speed")
+    release = harness.attempt(
+        "the release", partial(harness.build, "simulation_speed", release=True)
+    )
+    for workload, title in titles.items():
+        rival = release if workload.startswith("sis") else None
+        turns = [
+            (speed_of(program, workload), speed_of(rival, workload) if rival else {})
+            for _ in range(3)
+        ]
+        rate = np.median([ours["rate"] for ours, _ in turns])
+        line = f"  {title:<46} {rate / 1e6:6.1f} M changes/s"
+        if rival:
+            ratio = np.median([ours["rate"] / theirs["rate"] for ours, theirs in turns])
+            ours, theirs = turns[0]
+            score = (ours["ends"] - theirs["ends"]) / np.hypot(ours["error"], theirs["error"])
+            verdict = harness.verdict("the release", abs(score) < 6)
+            line += f"  {ratio:4.1f} times the release, which {verdict} (t = {score:.1f})"
+        print(line)
+
+
 def small(harness: Harness) -> None:
+    print("100 nodes, one thread")
+    beside_release(
+        harness,
+        {
+            "sis-training": "SIS, unequal rates, 10 runs from each state",
+            "sis-long": "SIS, unequal rates, one long run",
+            "sir-training": "SIR, unequal rates, 10 runs from each state",
+            "sir-outbreak": "SIR, whole outbreaks from 5% infected",
+        },
+    )
     print("SIS batch, 100 nodes, unequal rates, 400 states with 10 runs each, one thread")
     work = training_work(harness, 400, True)
     compare(harness, work, 10, {"EoN fast_SIS": with_eon}, 10)
@@ -130,8 +176,20 @@ def small(harness: Harness) -> None:
 
 
 def large(harness: Harness) -> None:
+    print("100,000 nodes, one thread")
+    beside_release(
+        harness, {"sis-large": "SIS, beta = 0.5", "sis-large-unequal": "SIS, unequal rates"}
+    )
     print("SIS, 100,000 nodes, beta = 0.5, from half infected to time 2, one thread")
     nodes = 100_000
     states = (np.random.default_rng(3).random((1, nodes)) < 0.5).astype(float)
     work = Work(arcs_of(harness, nodes), states, np.full((1, nodes), 0.5), np.full(nodes, 2.0), 2)
     compare(harness, work, 20, {"EoN fast_SIS": with_eon, "FastGEMF": with_fastgemf}, 1)
+    large_sir(harness, work.arcs, nodes)
+
+
+def large_sir(harness: Harness, arcs: Any, nodes: int) -> None:
+    print(f"SIR, {nodes:,} nodes, beta = 0.4, delta = 1, from 5% infected to time 1, one thread")
+    states = (np.random.default_rng(4).random((1, nodes)) < 0.05).astype(float)
+    work = Work(arcs, states, np.full((1, nodes), 0.6), np.ones(nodes), 1, immunity=True)
+    compare(harness, work, 20, {"FastGEMF": with_fastgemf}, 1)

@@ -67,25 +67,6 @@ Labels all_nodes(const std::vector<io::LabelledNetwork>& graphs) {
   return nodes;
 }
 
-Network placed_on(const io::LabelledNetwork& graph, const Labels& nodes, const std::string& name) {
-  if (graph.labels == nodes) {
-    return graph.network;
-  }
-  std::map<std::string, Index> numbers;
-  for (const std::string& node : nodes) {
-    numbers.emplace(node, std::ssize(numbers));
-  }
-  std::vector<Edge> edges = graph.network.edge_list();
-  for (Edge& edge : edges) {
-    for (Index* end : {&edge.from, &edge.to}) {
-      const std::string& label = graph.labels[static_cast<std::size_t>(*end)];
-      require(numbers.contains(label), name, " has the node '", label, "', which the data lack");
-      *end = numbers[label];
-    }
-  }
-  return {std::ssize(nodes), edges, {.directed = graph.network.directed()}};
-}
-
 /// Sets the rate of the transitions that `covers(rule)` picks.
 template <class Covers>
 void set_rate(Process& process, const std::string& option, const std::string& value,
@@ -153,8 +134,7 @@ std::vector<Layer> ProcessChoice::layers(const GraphArguments& graph, const Labe
                                          std::uint64_t seed) const {
   std::vector<Layer> loaded;
   for (const auto& one : process_options::list_graphs(layer_graphs, graph, false, seed)) {
-    loaded.push_back({one.layer, process_options::placed_on(load_graph(one.graph, one.seed), nodes,
-                                                            one.graph.name)});
+    loaded.push_back({one.layer, load_graph_for(one.graph, nodes, one.seed)});
   }
   return loaded;
 }
@@ -194,12 +174,12 @@ Scenario ProcessChoice::scenario(GraphArguments graph, std::uint64_t seed) const
   made.nodes = process_options::all_nodes(graphs);
   for (std::size_t i = 0; i < graphs.size(); ++i) {
     const std::string& source = sources[i].graph.name;
-    if (graphs[i].labels.size() < made.nodes.size()) {
-      note(join(source, " has ", graphs[i].labels.size(), " of the ", made.nodes.size(),
-                " nodes; the others have no contacts in it"));
-    }
+    const io::LabelledNetwork placed = graphs[i].labels == made.nodes
+                                           ? io::LabelledNetwork{graphs[i].network}
+                                           : io::in_order(graphs[i], made.nodes, {.name = source});
+    print_notes(source, placed.notes);
     made.sources.push_back(source);
-    made.layers.push_back({names[i], process_options::placed_on(graphs[i], made.nodes, source)});
+    made.layers.push_back({names[i], placed.network});
   }
   made.process = process_options::with_rates(made.process, *this, made.nodes);
   return made;
@@ -234,18 +214,6 @@ SamplingOptions ProcessChoice::sampling(const Scenario& scenario, std::uint64_t 
           .states = random_compartments(scenario.process),
           .inputs = uniform_between(lowest, highest),
           .seed = seed};
-}
-
-SISOptions ProcessChoice::sis(const Labels& nodes) const {
-  require(structure().is_sis() && rates.empty() && layer_graphs.empty(),
-          "--simulate takes only SIS on one graph");
-  return {per_label("--beta0", beta0.empty() ? "1" : beta0, nodes),
-          per_label("--delta", delta.empty() ? "2" : delta, nodes), period,
-          treatment ? SISInput::treatment : SISInput::prevention};
-}
-
-SamplingOptions ProcessChoice::sampling(const Labels& nodes, std::uint64_t seed) const {
-  return sampling(Scenario{nodes, {}, to_process(sis(nodes), std::ssize(nodes))}, seed);
 }
 
 void add_process_options(CLI::App& command, ProcessChoice& process) {

@@ -57,9 +57,6 @@ struct ProcessChoice {
 
   [[nodiscard]] Vector highest_input(const Scenario& scenario) const;
   [[nodiscard]] SamplingOptions sampling(const Scenario& scenario, std::uint64_t seed) const;
-
-  [[nodiscard]] SISOptions sis(const Labels& nodes) const;
-  [[nodiscard]] SamplingOptions sampling(const Labels& nodes, std::uint64_t seed) const;
 };
 
 /// Adds --process, --layer, --rate, --beta0, --delta, --period, --treatment, --samples, --runs,

@@ -122,7 +122,7 @@ void Report::list(const std::vector<std::string>& items) {
 }
 
 void Report::table(const std::string& id, const TextTable& cells) {
-  io::write_file(folder_ / (id + ".csv"), cells.csv());
+  files_.emplace_back(id + ".csv", cells.csv());
   constexpr std::size_t most_rows = 2000;
   if (cells.rows.size() <= most_rows) {
     body_ += cells.html();
@@ -132,10 +132,10 @@ void Report::table(const std::string& id, const TextTable& cells) {
 }
 
 void Report::figure(const Figure& plot) {
-  io::write_file(folder_ / (plot.id + ".csv"), plot.data().csv());
+  files_.emplace_back(plot.id + ".csv", plot.data().csv());
   const std::optional<std::string> svg = plot.svg();
   if (svg) {
-    io::write_file(folder_ / (plot.id + ".svg"), *svg);
+    files_.emplace_back(plot.id + ".svg", *svg);
   }
   lacks_plots_ = lacks_plots_ || !svg;
   body_ +=
@@ -145,13 +145,18 @@ void Report::figure(const Figure& plot) {
 
 void Report::finish() const {
   const std::string title = escape_html(title_);
-  io::write_file(
+  std::vector<io::OutputFile> files;
+  for (const auto& [name, bytes] : files_) {
+    files.emplace_back(folder_ / name, bytes);
+  }
+  files.emplace_back(
       folder_ / "report.html",
       join("<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n",
            "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n", "<title>",
            title, "</title><style>", style, "</style></head><body>\n<h1>", title, "</h1>\n",
            lacks_plots_ ? join("<p><b>", gnuplot_hint, "</b></p>") : "", body_, "<p>Made by kmpc ",
            version, ".</p></body></html>\n"));
+  io::write_files(files);
   if (lacks_plots_) {
     note(gnuplot_hint);
   }

@@ -6,6 +6,7 @@
 #include <ostream>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "kmpc/core/types.hpp"
@@ -48,23 +49,27 @@ struct Series {
   Vector x{};
   Vector y{};
   Vector z{};
-  /// Text to set beside each point. The one place where a user's text may go.
+  /// Text to set beside each point.
   std::vector<std::string> labels{};
+  /// Scales the width of lines.
+  double weight = 1;
 };
 
 inline constexpr int grey = 8;
 inline constexpr int black = 9;
 
 struct Figure {
-  /// The stem of the figure's files.
+  /// The stem of the figure's files: letters, digits and underscores.
   std::string id{};
   std::string title{};
   std::string x_label{};
   std::string y_label{};
   std::string caption{};
   std::vector<Series> series{};
-  /// Further gnuplot commands.
+  /// Further gnuplot commands. The one place where a user's text must not go.
   std::string settings{};
+  /// Whether x counts days since 1970.
+  bool dates = false;
 
   [[nodiscard]] TextTable data() const;
   /// Nothing if gnuplot is missing or fails.
@@ -84,13 +89,14 @@ class Report {
   void list(const std::vector<std::string>& items);
   void table(const std::string& id, const TextTable& cells);
   void figure(const Figure& plot);
-  /// Writes report.html, and says where.
+  /// Writes report.html and the files beside it, all or none, and says where.
   void finish() const;
 
  private:
   std::filesystem::path folder_;
   std::string title_;
   std::string body_;
+  std::vector<std::pair<std::string, std::string>> files_;
   bool lacks_plots_ = false;
 };
 

@@ -1,19 +1,29 @@
+#ifdef _WIN32
+#include <io.h>
+#include <process.h>
+#else
 #include <fcntl.h>
 #include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#endif
 
 #include <algorithm>
 #include <array>
+#include <chrono>
+#include <cmath>
 #include <cstdio>
+#include <iomanip>
 #include <memory>
-#include <sstream>
 
-#include "kmpc/core/errors.hpp"
+#include "kmpc/io/file.hpp"
 #include "kmpc/io/write_table.hpp"
+#include "messages.hpp"
 #include "report.hpp"
 
+#ifndef _WIN32
 extern char** environ;
+#endif
 
 namespace kmpc::cli {
 namespace {
@@ -23,8 +33,50 @@ constexpr std::array<const char*, 10> palette{"#0072B2", "#E69F00", "#009E73", "
                                               "#D55E00", "#56B4E9", "#CC79A7", "#5D3A9B",
                                               "#999999", "#000000"};
 
-/// A user's text never reaches gnuplot: this stands in for it, and is replaced in the SVG.
-constexpr std::string_view label_token = "KMPCLABEL";
+constexpr double seconds_per_day = 86'400;
+
+/// The first two bytes of the private-use characters U+E000 to U+E03F, and U+E040 to U+E07F.
+constexpr std::array<std::string_view, 2> stand_in_prefixes{"\xEE\x80", "\xEE\x81"};
+
+/// Text in quotes. No character that means something to gnuplot or to XML reaches either: a
+/// private-use character stands in for it, and restore_text puts it back in the SVG.
+std::string quoted_text(std::string_view text) {
+  std::string safe = "'";
+  for (const char c : text) {
+    const auto code = static_cast<unsigned char>(c);
+    if (std::string_view("'\"`\\@$<>&").find(c) != std::string_view::npos) {
+      safe.append(stand_in_prefixes.at(code / 64)).push_back(static_cast<char>(0x80 + code % 64));
+    } else {
+      safe += code < ' ' ? ' ' : c;
+    }
+  }
+  return safe + '\'';
+}
+
+std::string restore_text(std::string_view svg) {
+  std::string text;
+  for (std::size_t at = 0; at < svg.size(); ++at) {
+    const auto* const prefix =
+        std::find(stand_in_prefixes.begin(), stand_in_prefixes.end(), svg.substr(at, 2));
+    if (prefix == stand_in_prefixes.end() || at + 2 >= svg.size()) {
+      text += svg[at];
+      continue;
+    }
+    at += 2;
+    const auto code =
+        64 * (prefix - stand_in_prefixes.begin()) + static_cast<unsigned char>(svg[at]) % 64;
+    text += "&#" + std::to_string(std::max<std::ptrdiff_t>(code, ' ')) + ';';
+  }
+  return text;
+}
+
+std::string date_of(double days) {
+  const std::chrono::year_month_day date{
+      std::chrono::sys_days{std::chrono::days{static_cast<int>(std::floor(days))}}};
+  return join(std::setfill('0'), std::setw(4), static_cast<int>(date.year()), '-', std::setw(2),
+              static_cast<unsigned>(date.month()), '-', std::setw(2),
+              static_cast<unsigned>(date.day()));
+}
 
 std::string drawing_style(const Series& series) {
   const std::string colour =
@@ -34,11 +86,11 @@ std::string drawing_style(const Series& series) {
   const int shape = shapes.at(static_cast<std::size_t>(series.colour));
   switch (series.mark) {
     case Mark::line:
-      return "with lines lw 2" + colour;
+      return join("with lines lw ", 2 * series.weight, colour);
     case Mark::dashed_line:
-      return "with lines lw 2 dt 2" + colour;
+      return join("with lines dt 2 lw ", 2 * series.weight, colour);
     case Mark::line_with_points:
-      return join("with linespoints lw 2 ps 0.8 pt ", shape, colour);
+      return join("with linespoints lw ", 2 * series.weight, " ps 0.8 pt ", shape, colour);
     case Mark::points:
       return join("with points ps 0.9 pt ", shape, colour);
     case Mark::dots:
@@ -50,39 +102,74 @@ std::string drawing_style(const Series& series) {
     case Mark::segments:
       break;
   }
-  return "with lines lw 0.4" + colour;
+  return join("with lines lw ", 0.4 * series.weight, colour);
 }
 
 std::string script_of(const Figure& figure) {
-  std::ostringstream script;
-  script
-      << "set terminal svg size 640,460 font 'sans-serif,14' noenhanced background 'white' name '"
-      << figure.id << "'\nset encoding utf8\nset title '" << figure.title
-      << "' font ',16'\nset xlabel '" << figure.x_label << "'\nset ylabel '" << figure.y_label
-      << "'\nset key below Left reverse samplen 2 height 1\nset grid lc rgb '#dddddd' lt 1\n"
-      << "set border 3\nset tics nomirror out scale 0.5\nset xlabel offset 0,0.4\n"
-      << figure.settings << '\n';
+  io::TextStream script;
+  script << std::setprecision(12)
+         << "set terminal svg size 640,460 font 'sans-serif,14' noenhanced background 'white' name "
+         << quoted_text(figure.id) << "\nset encoding utf8\nset title " << quoted_text(figure.title)
+         << " font ',16'\nset xlabel " << quoted_text(figure.x_label) << "\nset ylabel "
+         << quoted_text(figure.y_label)
+         << "\nset key below Left reverse samplen 2 height 1\nset grid lc rgb '#dddddd' lt 1\n"
+         << "set border 3\nset tics nomirror out scale 0.5\nset xlabel offset 0,0.4\n"
+         << (figure.dates ? "set xtics time format '%Y-%m-%d' rotate by 30 right font ',11'\n" : "")
+         << figure.settings << '\n';
+  const double unit = figure.dates ? seconds_per_day : 1;
   std::string plot;
   for (int index = 0; const Series& series : figure.series) {
     script << "$data" << ++index << " << END\n";
     for (Index i = 0; i < series.x.size(); ++i) {
-      script << series.x[i] << ' ' << series.y[i] << ' ' << (series.z.size() > 0 ? series.z[i] : 0)
+      script << unit * series.x[i] << ' ' << series.y[i] << ' '
+             << (series.z.size() > 0 ? series.z[i] : 0)
              << (series.mark == Mark::segments && i % 2 == 1 ? "\n\n" : "\n");
     }
     // A series without points still has its place in the legend.
     script << (series.x.size() == 0 ? "NaN NaN NaN\n" : "") << "END\n";
-    for (Index i = 0; i < std::ssize(series.labels); ++i) {
-      script << "set label '" << label_token << "' at " << series.x[i] << ',' << series.y[i]
-             << " offset 0.6,0.3 font ',11' front\n";
+    for (Index i = 0; const std::string& label : series.labels) {
+      script << "set label " << quoted_text(label) << " at " << unit * series.x[i] << ','
+             << series.y[i] << " offset 0.6,0.3 font ',11' front\n";
+      ++i;
     }
     plot += join(plot.empty() ? "plot" : ",", " $data", index, ' ', drawing_style(series),
-                 series.mark == Mark::band ? " notitle" : " title '" + series.name + '\'');
+                 series.mark == Mark::band ? " notitle" : " title " + quoted_text(series.name));
   }
   script << plot << '\n';
   return script.str();
 }
 
-/// Runs gnuplot without a shell and without the user's start-up file.
+/// Runs gnuplot without a shell and without the user's start-up file. Returns whether it ran well.
+bool spawn_gnuplot(std::FILE* input, std::FILE* output) {
+#ifdef _WIN32
+  // A child inherits the streams, so they are swapped while it runs.
+  std::fflush(stdout);
+  const std::array kept{_dup(0), _dup(1)};
+  _dup2(_fileno(input), 0);
+  _dup2(_fileno(output), 1);
+  const auto status = _spawnlp(_P_WAIT, "gnuplot", "gnuplot", "--default-settings", nullptr);
+  for (int stream = 0; const int original : kept) {
+    _dup2(original, stream++);
+    _close(original);
+  }
+  return status == 0;
+#else
+  posix_spawn_file_actions_t streams;
+  posix_spawn_file_actions_init(&streams);
+  posix_spawn_file_actions_adddup2(&streams, fileno(input), STDIN_FILENO);
+  posix_spawn_file_actions_adddup2(&streams, fileno(output), STDOUT_FILENO);
+  posix_spawn_file_actions_addopen(&streams, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
+  std::string program = "gnuplot";
+  std::string option = "--default-settings";
+  const std::array<char*, 3> arguments{program.data(), option.data(), nullptr};
+  pid_t child = 0;
+  const int error = posix_spawnp(&child, "gnuplot", &streams, nullptr, arguments.data(), environ);
+  posix_spawn_file_actions_destroy(&streams);
+  int status = 0;
+  return error == 0 && waitpid(child, &status, 0) == child && status == 0;
+#endif
+}
+
 std::optional<std::string> run_gnuplot(const std::string& script) {
   using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
   const File input(std::tmpfile(), &std::fclose);
@@ -91,19 +178,7 @@ std::optional<std::string> run_gnuplot(const std::string& script) {
       std::fseek(input.get(), 0, SEEK_SET) != 0) {
     return std::nullopt;
   }
-  posix_spawn_file_actions_t streams;
-  posix_spawn_file_actions_init(&streams);
-  posix_spawn_file_actions_adddup2(&streams, fileno(input.get()), STDIN_FILENO);
-  posix_spawn_file_actions_adddup2(&streams, fileno(output.get()), STDOUT_FILENO);
-  posix_spawn_file_actions_addopen(&streams, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-  std::string program = "gnuplot";
-  std::string option = "--default-settings";
-  const std::array<char*, 3> arguments{program.data(), option.data(), nullptr};
-  pid_t child = 0;
-  const int error = posix_spawnp(&child, "gnuplot", &streams, nullptr, arguments.data(), environ);
-  posix_spawn_file_actions_destroy(&streams);
-  if (int status = 0; error != 0 || waitpid(child, &status, 0) != child || status != 0 ||
-                      std::fseek(output.get(), 0, SEEK_SET) != 0) {
+  if (!spawn_gnuplot(input.get(), output.get()) || std::fseek(output.get(), 0, SEEK_SET) != 0) {
     return std::nullopt;
   }
   std::string text;
@@ -121,7 +196,8 @@ TextTable Figure::data() const {
                    "upper end or colour"}};
   for (const Series& one : series) {
     for (Index i = 0; i < one.x.size(); ++i) {
-      table.rows.push_back({one.name, io::format_number(one.x[i]), io::format_number(one.y[i]),
+      table.rows.push_back({one.name, dates ? date_of(one.x[i]) : io::format_number(one.x[i]),
+                            io::format_number(one.y[i]),
                             one.z.size() > 0 ? io::format_number(one.z[i]) : ""});
     }
   }
@@ -133,23 +209,12 @@ TextTable Figure::data() const {
 }
 
 std::optional<std::string> Figure::svg() const {
-  std::optional<std::string> text = run_gnuplot(script_of(*this));
+  const std::optional<std::string> text = run_gnuplot(script_of(*this));
   if (!text || text->find("<svg") == std::string::npos ||
       text->find("</svg>") == std::string::npos) {
     return std::nullopt;
   }
-  text->erase(0, text->find("<svg"));
-  std::size_t at = 0;
-  for (const Series& one : series) {
-    for (const std::string& label : one.labels) {
-      if (at = text->find(label_token, at); at != std::string::npos) {
-        const std::string escaped = escape_html(label);
-        text->replace(at, label_token.size(), escaped);
-        at += escaped.size();
-      }
-    }
-  }
-  return text;
+  return restore_text(std::string_view(*text).substr(text->find("<svg")));
 }
 
 }  // namespace kmpc::cli

@@ -15,10 +15,10 @@ Testbed::Testbed(const GraphFamily& kind, const Thoroughness& work, std::uint64_
       thoroughness(work),
       seed(graph_seed),
       network(load_graph({.name = kind.generator}, seed).network),
-      plant(network),
-      mean_field(network) {}
+      plant(Process::sis(), network),
+      mean_field(mean_field_model(Process::sis(), network)) {}
 
-SimulatedSnapshots<GillespieSIS> Testbed::training(const RateRange& range) const {
+SimulatedSnapshots<Gillespie> Testbed::training(const RateRange& range) const {
   return SimulatedSnapshots(
       plant, {.samples = thoroughness.samples, .inputs = range.inputs(), .seed = seed});
 }
@@ -131,16 +131,19 @@ struct Reproduction {
     std::vector<FittedMethods> models;
     for (const RateRange& range : {narrow_range, wide_range}) {
       models.push_back(fit_methods(bed.training(range), bed.methods(true)));
-      for (const Prediction& prediction :
-           predict_all(models.back(), bed.mean_field, bed.test_cases(range))) {
+      for (const PredictionScore& prediction :
+           compare_predictions(models.back(), bed.mean_field, bed.test_cases(range))) {
         errors.add(join(range.lowest, " to ", range.highest), models.size() - 1, prediction.name,
                    family, prediction.error);
       }
     }
     const double budget = 70;
     const auto control = [&](const ControlProblem& problem) {
-      return control_all(bed.network, {}, models.back(), problem, {budget},
-                         {.runs = bed.thoroughness.outbreaks, .seed = bed.seed});
+      const ClosedLoopOptions loop =
+          costed_as(problem, models.back(), {.runs = bed.thoroughness.outbreaks, .seed = bed.seed});
+      return joined(
+          compare_controllers(bed.plant, models.back(), problem, loop, terminal_progress()),
+          compare_baselines(bed.network, {}, {budget}, loop, terminal_progress()));
     };
     const Scores with_budget = control(budget_problem({.budget = budget}));
     const Scores at_least_cost = control(minimum_cost_problem());

@@ -54,7 +54,7 @@ struct Thoroughness {
 struct Testbed {
   Testbed(const GraphFamily& kind, const Thoroughness& work, std::uint64_t graph_seed);
 
-  [[nodiscard]] SimulatedSnapshots<GillespieSIS> training(const RateRange& range) const;
+  [[nodiscard]] SimulatedSnapshots<Gillespie> training(const RateRange& range) const;
   [[nodiscard]] Snapshots test_cases(const RateRange& range) const;
   [[nodiscard]] MethodOptions methods(bool with_network) const;
 
@@ -62,8 +62,8 @@ struct Testbed {
   Thoroughness thoroughness;
   std::uint64_t seed;
   Network network;
-  GillespieSIS plant;
-  MeanFieldSIS mean_field;
+  Gillespie plant;
+  NetworkKoopman<> mean_field;
 };
 
 /// The paper's statements, each with what was measured, and whether it held.

@@ -146,7 +146,7 @@ Figure homogeneous_figure(const std::string& id, const Testbed& bed, const RateR
       Vector::LinSpaced(bed.thoroughness.fine ? 11 : 5, range.lowest, range.highest);
   for (Index i = 0; i < rates.size(); ++i) {
     const auto predictions =
-        predict_all(models, bed.mean_field, bed.test_cases({rates[i], rates[i]}));
+        compare_predictions(models, bed.mean_field, bed.test_cases({rates[i], rates[i]}));
     for (std::size_t k = 0; k < predictions.size(); ++k) {
       if (const std::string& name = predictions[k].name; i == 0) {
         figure.series.push_back({name, Mark::line_with_points, colour_of(name), rates, rates});
@@ -171,7 +171,7 @@ std::vector<Figure> constant_input_figures(const std::vector<Testbed>& beds, Cla
   const Matrix inputs = Matrix::Constant(bed.network.nodes(), 10, 1 - constant_rate.lowest);
   Snapshots first_period{.states = start_of_outbreak(bed), .inputs = inputs.col(0)};
   first_period.next = true_trajectory(bed, first_period.states, first_period.inputs).col(1);
-  const auto predictions = predict_all(models, bed.mean_field, first_period);
+  const auto predictions = compare_predictions(models, bed.mean_field, first_period);
   claims.add("with a constant input the full model is comparable to the mean field",
              join("errors of ", fixed(predictions.front().error, 1), "% and ",
                   fixed(predictions.back().error, 1), "% from 10% infected"),

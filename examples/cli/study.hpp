@@ -14,20 +14,8 @@ namespace kmpc::cli {
 
 using Scores = std::vector<PolicyScore>;
 
-struct Prediction {
-  std::string name{};
-  Matrix expected{};
-  double error = 0;
-};
-
-/// Of each model, and last of the mean field.
-std::vector<Prediction> predict_all(const FittedMethods& models, const MeanFieldSIS& mean_field,
-                                    const Snapshots& cases);
-
-/// Closed loops of the controllers and then of the baselines, all costed as `problem` is.
-Scores control_all(const Network& network, const SISOptions& process, const FittedMethods& models,
-                   const ControlProblem& problem, const Allowance& allowance,
-                   ClosedLoopOptions loop);
+/// The scores of the controllers, and then those of the baselines.
+Scores joined(Scores controllers, const Scores& baselines);
 
 const ClosedLoopResult& result_of(const Scores& scores, const std::string& name);
 bool is_learned(const std::string& name);
@@ -37,15 +25,16 @@ int colour_of(const std::string& name);
 std::string with_spread(double value, double spread, int decimals);
 
 Figure prevalence_figure(const std::string& id, const Scores& scores);
+Figure compartment_figure(const Scores& scores, const Process& process, Index compartment);
 Figure effort_figure(const std::string& id, const Scores& scores);
 Figure cost_figure(const std::string& id, const Scores& scores);
 /// The mean input of one period, counted from 0, under each controller.
 Figure allocation_figure(const std::string& id, const Scores& scores, const Vector& katz,
                          Index period);
-Figure probability_figure(const std::string& id, const std::vector<Prediction>& predictions,
+Figure probability_figure(const std::string& id, const std::vector<PredictionScore>& predictions,
                           const Matrix& actual);
 Figure spectrum_figure(const FittedMethods& models);
-Figure network_figure(const io::LabelledNetwork& graph, const PolicyScore& score);
+Figure network_figure(const Network& network, const Labels& nodes, const PolicyScore& score);
 Figure edges_figure(const Network& network, const std::vector<Edge>& learned);
 
 }  // namespace kmpc::cli

@@ -1,63 +1,34 @@
 #include <algorithm>
-#include <boost/graph/adjacency_list.hpp>
-#include <boost/graph/fruchterman_reingold.hpp>
-#include <boost/graph/topology.hpp>
+#include <functional>
 #include <numbers>
 #include <set>
 #include <utility>
 
 #include "kmpc/model/spectrum.hpp"
+#include "kmpc/network/layout.hpp"
 #include "study.hpp"
 
 namespace kmpc::cli {
 namespace {
 
-/// A line for each policy through the means over the runs. Baselines are dashed.
-void add_mean_lines(Figure& figure, const Scores& scores, Matrix ClosedLoopResult::* quantity,
-                    double first_time, double scale = 1) {
-  for (const auto& [name, result] : scores) {
-    const Matrix& values = result.*quantity;
-    figure.series.push_back({name, is_learned(name) ? Mark::line_with_points : Mark::dashed_line,
-                             colour_of(name), counting(values.rows()).array() + first_time,
-                             scale * values.rowwise().mean()});
-  }
+/// Of the rules that react to the state, which come last, a figure shows only the strongest.
+bool is_drawn(const Scores& scores, const PolicyScore& score) {
+  return colour_of(score.name) != black || &score == &scores.back();
 }
 
-/// A row of x and a row of y.
-Matrix lay_out(const Network& network) {
-  using Topology = boost::square_topology<>;
-  const auto nodes = static_cast<std::size_t>(network.nodes());
-  boost::adjacency_list<boost::vecS, boost::vecS, boost::undirectedS> graph(nodes);
-  for (const Edge& edge : network.edge_list()) {
-    add_edge(static_cast<std::size_t>(edge.from), static_cast<std::size_t>(edge.to), graph);
+/// A line for each policy through the means over the runs. Baselines are dashed.
+template <class Quantity>
+void add_mean_lines(Figure& figure, const Scores& scores, const Quantity& quantity,
+                    double first_time, double scale = 1) {
+  for (const PolicyScore& score : scores) {
+    if (is_drawn(scores, score)) {
+      const Matrix& values = std::invoke(quantity, score.result);
+      figure.series.push_back({score.name,
+                               is_learned(score.name) ? Mark::line_with_points : Mark::dashed_line,
+                               colour_of(score.name), counting(values.rows()).array() + first_time,
+                               scale * values.rowwise().mean()});
+    }
   }
-  // The forces are scaled to a small drawing in a large square, whose walls it then never meets.
-  const Topology square(100);
-  constexpr double spacing = 1;
-  std::vector<Topology::point_type> points(nodes);
-  RandomStream random(1);
-  for (auto& point : points) {
-    point[0] = random.uniform(-10, 10);
-    point[1] = random.uniform(-10, 10);
-  }
-  const double reach = std::sqrt(static_cast<double>(nodes)) * spacing;
-  const auto attract = [](auto, double, double distance, const auto&) {
-    return distance * distance / spacing;
-  };
-  // Repulsion fades with distance, so that separate components stay near.
-  const auto repel = [reach](auto, auto, double, double distance, const auto&) {
-    return distance < reach ? spacing * spacing / distance : 0;
-  };
-  boost::fruchterman_reingold_force_directed_layout(
-      graph, boost::make_iterator_property_map(points.begin(), get(boost::vertex_index, graph)),
-      square,
-      boost::attractive_force(attract)
-          .repulsive_force(repel)
-          .force_pairs(boost::all_force_pairs())
-          .cooling(boost::linear_cooling<double>(nodes > 500 ? 100 : 400, 2)));
-  return Matrix::NullaryExpr(2, network.nodes(), [&](Index axis, Index node) {
-    return points[static_cast<std::size_t>(node)][static_cast<std::size_t>(axis)];
-  });
 }
 
 using Arcs = std::set<std::pair<Index, Index>>;
@@ -77,9 +48,13 @@ Series arc_series(const std::string& name, Mark mark, int colour, const Arcs& ar
 Figure prevalence_figure(const std::string& id, const Scores& scores) {
   Figure figure{id, "Prevalence under each policy", "time (periods)", "infected (% of nodes)",
                 "Lines are means over the outbreaks, and bands hold the middle 80% of them."};
-  figure.settings = "set yrange [0:100]";
-  for (const auto& [name, result] : scores) {
-    const Matrix percent = 100 * result.prevalence;
+  figure.settings = "set yrange [0:*<100]";
+  for (const PolicyScore& score : scores) {
+    if (!is_drawn(scores, score)) {
+      continue;
+    }
+    const std::string& name = score.name;
+    const Matrix percent = 100 * score.result.prevalence;
     const auto quantiles = [&](double share) -> Vector {
       return Vector::NullaryExpr(percent.rows(),
                                  [&](Index time) { return quantile(percent.row(time), share); });
@@ -88,6 +63,21 @@ Figure prevalence_figure(const std::string& id, const Scores& scores) {
                              counting(percent.rows()), quantiles(0.1), quantiles(0.9)});
   }
   add_mean_lines(figure, scores, &ClosedLoopResult::prevalence, 0, 100);
+  return figure;
+}
+
+Figure compartment_figure(const Scores& scores, const Process& process, Index compartment) {
+  const auto at = static_cast<std::size_t>(compartment);
+  const std::string& name = process.compartments()[at];
+  // A name serves in that of a file only if it is one capital, with or without digits.
+  const bool is_plain = name.front() >= 'A' && name.front() <= 'Z' &&
+                        name.find_first_not_of("0123456789", 1) == std::string::npos;
+  Figure figure{"compartment_" + (is_plain ? name : std::to_string(compartment + 1)),
+                "Compartment " + name + " under each policy", "time (periods)",
+                "in " + name + " (% of nodes)", "Means over the outbreaks."};
+  figure.settings = "set yrange [0:*<100]";
+  add_mean_lines(
+      figure, scores, [at](const ClosedLoopResult& result) { return result.shares[at]; }, 0, 100);
   return figure;
 }
 
@@ -122,7 +112,7 @@ Figure allocation_figure(const std::string& id, const Scores& scores, const Vect
   return figure;
 }
 
-Figure probability_figure(const std::string& id, const std::vector<Prediction>& predictions,
+Figure probability_figure(const std::string& id, const std::vector<PredictionScore>& predictions,
                           const Matrix& actual) {
   Figure figure{id, "Predicted against true probabilities", "true probability of infection",
                 "predicted probability of infection",
@@ -136,7 +126,7 @@ Figure probability_figure(const std::string& id, const std::vector<Prediction>& 
   };
   figure.series.push_back({"exact", Mark::dashed_line, black, actual.maxCoeff() * counting(2),
                            actual.maxCoeff() * counting(2)});
-  for (const Prediction& prediction : predictions) {
+  for (const PredictionScore& prediction : predictions) {
     figure.series.push_back({prediction.name, Mark::dots, colour_of(prediction.name),
                              thinned(actual), thinned(prediction.expected)});
   }
@@ -159,7 +149,7 @@ Figure spectrum_figure(const FittedMethods& models) {
   return figure;
 }
 
-Figure network_figure(const io::LabelledNetwork& graph, const PolicyScore& score) {
+Figure network_figure(const Network& network, const Labels& nodes, const PolicyScore& score) {
   Figure figure{"network", "The network, coloured by allocation", "layout x (no unit)",
                 "layout y (no unit)",
                 "The mean input in the first period under the " + score.name + " controller."};
@@ -170,8 +160,8 @@ Figure network_figure(const io::LabelledNetwork& graph, const PolicyScore& score
       "set autoscale yfix\n";
   const Vector input = score.result.mean_inputs.col(0);
   figure.settings += join("set cbrange [0:", input.maxCoeff() > 0 ? input.maxCoeff() : 1, ']');
-  const Matrix points = lay_out(graph.network);
-  const std::vector<Edge> edges = graph.network.edge_list();
+  const Matrix points = spring_layout(network);
+  const std::vector<Edge> edges = network.edge_list();
   const auto ends = [&](Index axis) -> Vector {
     return Vector::NullaryExpr(2 * std::ssize(edges), [&](Index i) {
       const Edge& edge = edges[static_cast<std::size_t>(i / 2)];
@@ -181,7 +171,7 @@ Figure network_figure(const io::LabelledNetwork& graph, const PolicyScore& score
   constexpr Index most_labelled = 40;
   figure.series = {{"edge", Mark::segments, grey, ends(0), ends(1)},
                    {"node", Mark::shaded_points, black, points.row(0), points.row(1), input,
-                    points.cols() <= most_labelled ? graph.labels : Labels{}}};
+                    points.cols() <= most_labelled ? nodes : Labels{}}};
   return figure;
 }
 

@@ -1,59 +1,57 @@
 #pragma once
 
-// Not part of kmpc.hpp, since Boost's layouts are dear to compile.
-
-#include <boost/graph/adjacency_list.hpp>
-#include <boost/graph/fruchterman_reingold.hpp>
-#include <boost/graph/topology.hpp>
+#include <algorithm>
 #include <cmath>
-#include <vector>
 
-#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/network/network.hpp"
 
 namespace kmpc {
 
 /// Places for drawing the nodes, by Fruchterman and Reingold's forces: a row of x and a row of y.
-/// It takes time in proportion to the square of the number of nodes.
-template <class D = void>
+/// Neighbours end up about 1 apart. It takes time in proportion to the square of the nodes.
+template <class = void>
 Matrix spring_layout(const Network& network) {
-  using Topology = detail::Late<boost::square_topology<>, D>;
-  using Graph =
-      detail::Late<boost::adjacency_list<boost::vecS, boost::vecS, boost::undirectedS>, D>;
-  const auto nodes = static_cast<std::size_t>(network.nodes());
-  Graph graph(nodes);
-  for (const Edge& edge : network.edge_list()) {
-    add_edge(static_cast<std::size_t>(edge.from), static_cast<std::size_t>(edge.to), graph);
-  }
-  // The forces are scaled to a small drawing in a large square, whose walls it then never meets.
-  const Topology square(100);
-  std::vector<typename Topology::point_type> points(nodes);
-  RandomStream random(1);
-  for (auto& point : points) {
-    point[0] = random.uniform(-10, 10);
-    point[1] = random.uniform(-10, 10);
-  }
-  const auto attract = [](auto, double, double distance, const auto&) {
-    return distance * distance;
-  };
+  const Index nodes = network.nodes();
+  const Index rounds = nodes > 500 ? 100 : 400;
   // Repulsion ends at the width of the drawing, so that separate components stay near.
-  const auto repel = [reach = std::sqrt(static_cast<double>(nodes))](auto, auto, double,
-                                                                     double distance, const auto&) {
-    return distance < reach ? 1 / distance : 0;
+  const double width = std::sqrt(static_cast<double>(nodes));
+  Matrix places(2, nodes);
+  Matrix forces(2, nodes);
+  RandomStream random(1);
+  std::generate_n(places.data(), places.size(), [&] { return random.uniform(-width, width); });
+  // `push(squared distance)` is the force over the distance.
+  const auto act = [&](Index one, Index other, const auto& push) {
+    const double x = places(0, one) - places(0, other);
+    const double y = places(1, one) - places(1, other);
+    const double scale = push(x * x + y * y);
+    forces(0, one) += scale * x;
+    forces(1, one) += scale * y;
+    forces(0, other) -= scale * x;
+    forces(1, other) -= scale * y;
   };
-  const std::size_t rounds = nodes > 500 ? 100 : 400;
-  boost::fruchterman_reingold_force_directed_layout(
-      graph, boost::make_iterator_property_map(points.begin(), get(boost::vertex_index, graph)),
-      square,
-      boost::attractive_force(attract)
-          .repulsive_force(repel)
-          .force_pairs(boost::all_force_pairs())
-          .cooling(boost::linear_cooling<double>(rounds, 2)));
-  Matrix places(2, network.nodes());
-  for (Index node = 0; const auto& point : points) {
-    places(0, node) = point[0];
-    places(1, node++) = point[1];
+  for (Index left = rounds; left > 0; --left) {
+    std::fill_n(forces.data(), forces.size(), 0.0);
+    for (Index one = 0; one < nodes; ++one) {
+      for (Index other = 0; other < one; ++other) {
+        act(one, other, [&](double squared) {
+          return squared > 0 && squared < width * width ? 1 / squared : 0;
+        });
+      }
+    }
+    network.for_each_arc([&](Index from, Index to, double /*weight*/) {
+      if (network.directed() || from < to) {
+        act(from, to, [](double squared) { return -std::sqrt(squared); });
+      }
+    });
+    // The longest move shrinks to nothing.
+    const double longest = width / 5 * static_cast<double>(left) / static_cast<double>(rounds);
+    for (Index node = 0; node < nodes; ++node) {
+      const double share =
+          longest / std::max(longest, std::hypot(forces(0, node), forces(1, node)));
+      places(0, node) += share * forces(0, node);
+      places(1, node) += share * forces(1, node);
+    }
   }
   return places;
 }

@@ -4,6 +4,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/simulation/simulator.hpp"
 
 namespace kmpc {
@@ -43,7 +44,9 @@ class Plant {
   }
 
   /// The state is a copy to work on.
-  std::pair<Vector&, const Vector&> load(const VectorView& state, const VectorView& input) {
+  template <class D = void>
+  std::pair<Vector&, const Vector&> load(const Late<VectorView, D>& state,
+                                         const Late<VectorView, D>& input) {
     require_size("state", state.size(), state_size());
     require_size("input", input.size(), input_size());
     require_finite("state", state);
@@ -101,7 +104,8 @@ class OdeSimulator : public detail::Plant {
     detail::require_at_least("steps", options.steps, 1);
   }
 
-  void advance(VectorRef state, const VectorView& input, RandomStream& /*random*/) {
+  void advance(detail::Late<VectorRef, F> state, const VectorView& input,
+               RandomStream& /*random*/) {
     const auto [x, u] = load(state, input);
     for (Index step = 0; step < steps_; ++step) {
       x = state;
@@ -120,7 +124,7 @@ class OdeSimulator : public detail::Plant {
   F derivative_;
   Index steps_;
   double step_;
-  Matrix slopes_;
+  detail::Late<Matrix, F> slopes_;
 };
 
 }  // namespace kmpc

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <vector>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/per_entry.hpp"
-#include "kmpc/process/rates.hpp"
+#include "kmpc/process/process.hpp"
 #include "kmpc/simulation/gillespie_options.hpp"
 
 namespace kmpc {
@@ -33,7 +35,8 @@ struct SISOptions {
 };
 
 /// The Process that the options describe, on so many nodes.
-inline Process to_process(const SISOptions& options, Index nodes) {
+template <class = void>
+Process to_process(const SISOptions& options, Index nodes) {
   detail::require_non_negative("beta0", options.beta0.expand(nodes, "beta0"));
   detail::require_non_negative("delta", options.delta.expand(nodes, "delta"));
   const Process sis = Process::sis()
@@ -43,52 +46,22 @@ inline Process to_process(const SISOptions& options, Index nodes) {
   return options.input == SISInput::treatment ? sis.with_treatment() : sis;
 }
 
-namespace detail {
-
-inline constexpr double input_slack = input_tolerance;
-
-struct SISRates {
-  Vector beta{};
-  Vector delta{};
-};
-
-/// Checked options, which turn an input into rates.
-class SISParameters {
- public:
-  SISParameters(const SISOptions& options, Index nodes)
-      : passive_{options.beta0.expand(nodes, "beta0"), options.delta.expand(nodes, "delta")},
-        period_(options.period),
-        input_(options.input) {
-    require_non_negative("beta0", passive_.beta);
-    require_non_negative("delta", passive_.delta);
-    require_positive("period", period_);
+/// The inverse of to_process; nothing for a process that the options cannot describe.
+template <class = void>
+std::optional<SISOptions> to_sis_options(const Process& process) {
+  const std::vector<Transition>& changes = process.transitions();
+  if (!process.is_sis() || changes.size() != 2) {
+    return std::nullopt;
   }
-
-  [[nodiscard]] double period() const { return period_; }
-  [[nodiscard]] bool is_treatment() const { return input_ == SISInput::treatment; }
-  [[nodiscard]] const SISRates& passive() const { return passive_; }
-
-  void apply(const VectorView& input, SISRates& rates) const {
-    require_size("input", input.size(), passive_.beta.size());
-    for (Index i = 0; i < input.size(); ++i) {
-      require(std::isfinite(input[i]) && input[i] >= -input_slack, "input[", i, "] is ", input[i],
-              ", but must be finite and not negative");
-      require(is_treatment() || input[i] <= passive_.beta[i] + input_slack, "input[", i, "] is ",
-              input[i], ", but must not exceed beta0 = ", passive_.beta[i]);
-    }
-    rates = passive_;
-    if (is_treatment()) {
-      rates.delta += input.cwiseMax(0);
-    } else {
-      rates.beta = (rates.beta - input.cwiseMax(0)).cwiseMax(0);
-    }
+  const bool infection_is_first = process.rules().front().induced();
+  const Transition& infection = infection_is_first ? changes.front() : changes.back();
+  const Transition& recovery = infection_is_first ? changes.back() : changes.front();
+  const bool treats = infection.input == 0 && recovery.input == 1;
+  if (!treats && (infection.input != -1 || recovery.input != 0)) {
+    return std::nullopt;
   }
+  return SISOptions{infection.rate, recovery.rate, process.period(),
+                    treats ? SISInput::treatment : SISInput::prevention};
+}
 
- private:
-  SISRates passive_;
-  double period_;
-  SISInput input_;
-};
-
-}  // namespace detail
 }  // namespace kmpc
