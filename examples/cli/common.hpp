@@ -61,6 +61,10 @@ struct GraphArguments {
   bool weighted = false;
   std::optional<Index> nodes{};
   std::optional<Index> degree{};
+  std::string source_column{};
+  std::string target_column{};
+  std::string time_column{};
+  std::string repeats = "auto";
 
   [[nodiscard]] bool is_generated() const { return name == "er" || name == "ws" || name == "geo"; }
   /// The paper's choices, which are larger for a geometric graph.

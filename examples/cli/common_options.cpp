@@ -78,8 +78,9 @@ CLI::Option* add_graph_options(CLI::App& command, GraphArguments& graph, const s
   auto* main = command.add_option(name, graph.name, "er, ws, geo, or a network file");
   main->type_name("G")->capture_default_str();
   command
-      .add_option("--format", graph.format,
-                  "edges, contacts, matrix, mtx, graphml, gexf, gml or pajek (default: detect)")
+      .add_option(
+          "--format", graph.format,
+          "edges, contacts, matrix, mtx, graphml, gexf, gml, pajek or adjlist (default: detect)")
       ->group(group);
   auto* directed = command.add_flag("--directed", graph.directed, "A line `a b` means a infects b");
   directed->group(group);
@@ -89,6 +90,20 @@ CLI::Option* add_graph_options(CLI::App& command, GraphArguments& graph, const s
   command.add_flag("--weighted", graph.weighted, "Use the file's weights")->group(group);
   command
       .add_option("--weight-attribute", graph.weight_attribute, "Which column holds the weights")
+      ->group(group);
+  const auto add_column = [&](const char* option, std::string& column, const char* help) {
+    return command.add_option(option, column, help)->group(group);
+  };
+  auto* source = add_column("--source-column", graph.source_column,
+                            "Where edges start: a label, or a position from 1");
+  source->needs(
+      add_column("--target-column", graph.target_column, "Where they end")->needs(source));
+  // Beside a series, --time-column is that of the series.
+  add_column(main->get_positional() ? "--time-column,--edge-time-column" : "--edge-time-column",
+             graph.time_column, "The times of contacts");
+  command.add_option("--repeats", graph.repeats, "Whether the weights of a repeated pair add up")
+      ->check(CLI::IsMember({"auto", "add", "first"}))
+      ->capture_default_str()
       ->group(group);
   add_count_option(command, "--nodes", graph.nodes, "Nodes of er, ws or geo (default: 100)")
       ->group(group);
@@ -105,7 +120,13 @@ io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, 
           "--nodes and --degree apply to er, ws and geo, but the graph is a file");
   io::NetworkFileOptions options{.format = io::network_format(graph.format),
                                  .weighted = graph.weighted,
-                                 .weight_attribute = graph.weight_attribute};
+                                 .weight_attribute = graph.weight_attribute,
+                                 .source_column = graph.source_column,
+                                 .target_column = graph.target_column,
+                                 .time_column = graph.time_column,
+                                 .repeats = graph.repeats == "add"     ? io::Repeats::add
+                                            : graph.repeats == "first" ? io::Repeats::first
+                                                                       : io::Repeats::automatic};
   if (graph.directed || graph.undirected) {
     options.directed = graph.directed;
   }

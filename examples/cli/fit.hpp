@@ -75,7 +75,8 @@ struct FitResult {
   std::string selected{};
 };
 
-FitData load_fit_data(const FitArguments& arguments);
+/// With `inputs_by_group`, the columns of U keep their labels and their order.
+FitData load_fit_data(const FitArguments& arguments, bool inputs_by_group = false);
 /// The graph of --known-graph, with its nodes in the order of the states.
 Network load_known_graph(const FitArguments& arguments, const FitData& data);
 

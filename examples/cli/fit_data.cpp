@@ -1,8 +1,12 @@
 #include <algorithm>
 #include <memory>
+#include <optional>
+#include <string>
 #include <utility>
 
 #include "fit.hpp"
+#include "kmpc/io/state_table.hpp"
+#include "kmpc/process/states.hpp"
 #include "kmpc/simulation/gillespie.hpp"
 
 namespace kmpc::cli {
@@ -28,11 +32,15 @@ Vector load_weights(const std::string& path, Index samples) {
 }
 
 /// Inputs with the labels of the states belong to those nodes, and are put in the states' order.
-io::Table load_node_inputs(const FitArguments& arguments, const Labels& nodes) {
+io::Table load_node_inputs(const FitArguments& arguments, const Labels& nodes, bool by_group) {
   io::Table inputs = load_table(arguments.inputs, nodes);
+  if (by_group) {
+    return inputs;
+  }
   const io::LabelFinder finder(nodes);
-  const auto shared = std::ranges::count_if(
-      inputs.labels, [&](const auto& label) { return finder.find(label) != io::not_found; });
+  const auto shared =
+      std::count_if(inputs.labels.begin(), inputs.labels.end(),
+                    [&](const auto& label) { return finder.find(label) != io::not_found; });
   const bool one_each = inputs.labels.size() == nodes.size();
   const bool is_network = arguments.method == "network" && inputs.labels.size() > 1;
   if ((one_each && shared == std::ssize(nodes)) || (is_network && shared > 0)) {
@@ -44,17 +52,41 @@ io::Table load_node_inputs(const FitArguments& arguments, const Labels& nodes) {
   return inputs;
 }
 
-FitData load_tables(const FitArguments& arguments) {
-  io::Table states = load_table(arguments.states);
-  const Index samples = states.values.cols();
-  Snapshots data{.states = std::move(states.values),
-                 .next = load_matched(arguments.next, states.labels, arguments.states).values};
+/// The process of --process, if that is given.
+std::optional<Process> named_process(const FitArguments& arguments) {
+  return arguments.process.name.empty() ? std::nullopt
+                                        : std::optional(arguments.process.structure());
+}
+
+/// With a process, the cells name its compartments. `nodes` are those of X, or empty for X itself.
+io::StateTable load_states(const std::string& path, const Labels& nodes,
+                           const std::optional<Process>& process, const std::string& owner) {
+  if (process) {
+    io::StateTable table = io::read_states(path, nodes, process->compartments(), owner);
+    print_notes(path, table.notes);
+    return table;
+  }
+  if (!nodes.empty()) {
+    return {load_matched(path, nodes, owner).values, nodes};
+  }
+  io::Table table = load_table(path);
+  return {std::move(table.values), std::move(table.labels)};
+}
+
+FitData load_tables(const FitArguments& arguments, bool inputs_by_group) {
+  const std::optional<Process> process = named_process(arguments);
+  io::StateTable states = load_states(arguments.states, {}, process, arguments.states);
+  const Index samples = states.states.cols();
+  Snapshots data{
+      .states = std::move(states.states),
+      .next = load_states(arguments.next, states.nodes, process, arguments.states).states};
   require(samples > 0 && data.next.cols() > 0 && data.next.cols() % samples == 0, arguments.next,
           " has ", data.next.cols(), " rows, but must have the same ", "number for each of the ",
           samples, " rows of ", arguments.states);
-  io::ModelInfo info{.state_labels = states.labels};
+  io::ModelInfo info{.state_labels = process ? state_labels(*process, states.nodes) : states.nodes,
+                     .process = process};
   if (!arguments.inputs.empty()) {
-    io::Table inputs = load_node_inputs(arguments, states.labels);
+    io::Table inputs = load_node_inputs(arguments, states.nodes, inputs_by_group);
     require(inputs.values.cols() == samples, arguments.inputs, " has ", inputs.values.cols(),
             " rows, but must have one for each of the ", samples, " rows of ", arguments.states);
     data.inputs = std::move(inputs.values);
@@ -74,12 +106,21 @@ FitData load_tables(const FitArguments& arguments) {
 }
 
 FitData load_episodes(const FitArguments& arguments) {
-  io::Series series = load_series(arguments.series);
+  const std::optional<Process> process = named_process(arguments);
+  SeriesArguments source = arguments.series;
+  source.options.compartments = process ? process->compartments() : Labels{};
+  io::Series series = load_series(source);
+  if (process && process->size() > 2) {
+    series.state_labels = state_labels(*process, series.state_labels);
+    for (Episode& episode : series.episodes) {
+      episode.states = codes_to_states(*process, episode.states);
+    }
+  }
   const Delays delays{arguments.delays, arguments.input_delays.value_or(
                                             series.input_labels.empty() ? 0 : arguments.delays)};
-  const auto brief = std::ranges::count_if(series.episodes, [&](const Episode& episode) {
-    return episode.states.cols() < delays.depth() + 2;
-  });
+  const auto brief = std::count_if(
+      series.episodes.begin(), series.episodes.end(),
+      [&](const Episode& episode) { return episode.states.cols() < delays.depth() + 2; });
   Snapshots data = to_snapshots(series.episodes, delays);
   if (brief > 0) {
     note(join(arguments.series.name(), ": ", brief, " of ", series.episodes.size(),
@@ -87,7 +128,8 @@ FitData load_episodes(const FitArguments& arguments) {
   }
   return hold_source(std::move(data), {.state_labels = std::move(series.state_labels),
                                        .input_labels = std::move(series.input_labels),
-                                       .delays = delays});
+                                       .delays = delays,
+                                       .process = process});
 }
 
 FitData stream_simulation(const FitArguments& arguments) {
@@ -97,28 +139,17 @@ FitData stream_simulation(const FitArguments& arguments) {
                          arguments.process.sampling(scenario, arguments.seed)),
       {.state_labels = scenario.state_labels(), .input_labels = scenario.input_labels()});
   data.graph = scenario.layers.front().network;
+  data.layers = scenario.layers;
+  // Plain SIS needs no description, as in the files of earlier releases.
+  if (!arguments.process.name.empty() || scenario.layers.size() > 1) {
+    data.info.process = scenario.process;
+  }
   return data;
 }
 
 }  // namespace
 
-void add_series_options(CLI::App& command, io::SeriesOptions& columns, CLI::Option* series) {
-  for (CLI::Option* option :
-       {command.add_option("--time-column", columns.time_column,
-                           "Numbers or dates, which show the gaps (default: detect)"),
-        command.add_option("--episode-column", columns.episode_column,
-                           "Rows with the same text here form an episode (default: detect)"),
-        command.add_flag("--skip-missing", columns.skip_missing, "Skip rows with missing cells"),
-        command.add_flag("--ignore-time", columns.ignore_time, "Each row follows the one above")}) {
-    option->needs(series)->group(series->get_group());
-  }
-}
-
-io::Series load_series(const std::string& path, const io::SeriesOptions& columns) {
-  return load_series({.files = {path}, .options = columns});
-}
-
-FitData load_fit_data(const FitArguments& arguments) {
+FitData load_fit_data(const FitArguments& arguments, bool inputs_by_group) {
   if (arguments.simulate) {
     return stream_simulation(arguments);
   }
@@ -127,7 +158,7 @@ FitData load_fit_data(const FitArguments& arguments) {
   }
   require(!arguments.states.empty(),
           "give the data: --states and --next, or --series, or --graph with --simulate");
-  return load_tables(arguments);
+  return load_tables(arguments, inputs_by_group);
 }
 
 Network load_known_graph(const FitArguments& arguments, const FitData& data) {
@@ -139,7 +170,10 @@ Network load_known_graph(const FitArguments& arguments, const FitData& data) {
     return *data.graph;
   }
   require(!graph.name.empty(), "--known-graph needs a graph, after it or as --graph");
-  return load_graph_for(graph, data.info.state_labels, arguments.seed);
+  const io::ModelInfo& info = data.info;
+  return load_graph_for(
+      graph, info.process ? node_labels(*info.process, info.state_labels) : info.state_labels,
+      arguments.seed);
 }
 
 }  // namespace kmpc::cli

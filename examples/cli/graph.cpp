@@ -2,6 +2,7 @@
 #include <iomanip>
 #include <iostream>
 #include <memory>
+#include <new>
 #include <nlohmann/json.hpp>
 
 #include "commands.hpp"
@@ -22,12 +23,19 @@ struct GraphCommand {
   [[nodiscard]] nlohmann::ordered_json describe(const io::LabelledNetwork& read) const {
     const Network& network = read.network;
     Eigen::VectorXi degrees = Eigen::VectorXi::Zero(network.nodes());
+    double total_weight = 0;
     for (const Edge& edge : network.edge_list()) {
       ++degrees[edge.from];
       ++degrees[edge.to];
+      total_weight += edge.weight;
     }
     const auto sizes = components(network).sizes;
-    const double radius = spectral_radius(network);
+    const SpectralRadius radius = estimate_spectral_radius(network);
+    Labels notes = read.notes;
+    if (!radius.converged) {
+      notes.push_back(join("the spectral radius did not converge: it lies between ", radius.lower,
+                           " and ", radius.upper));
+    }
     return {{"format", graph.is_generated() ? "generated" : io::to_string(read.format)},
             {"nodes", network.nodes()},
             {"edges", network.edges()},
@@ -40,10 +48,11 @@ struct GraphCommand {
             {"max_degree", degrees.maxCoeff()},
             {"isolated_nodes", (degrees.array() == 0).count()},
             {"components", sizes.size()},
-            {"largest_component", *std::ranges::max_element(sizes)},
-            {"spectral_radius", radius},
-            {"epidemic_threshold", 1 / radius},
-            {"notes", read.notes}};
+            {"largest_component", *std::max_element(sizes.begin(), sizes.end())},
+            {"spectral_radius", radius.value},
+            {"epidemic_threshold", 1 / radius.value},
+            {"total_weight", total_weight},
+            {"notes", notes}};
   }
 
   static void print_edges(const io::LabelledNetwork& read) {
@@ -68,10 +77,13 @@ struct GraphCommand {
       std::cout << facts.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) << '\n';
       return;
     }
+    const auto notes = facts["notes"].get<Labels>();
     facts.erase("notes");
-    for (const auto& [key, value] : facts.items()) {
+    for (const auto& fact : facts.items()) {
+      const std::string& key = fact.key();
+      const auto& value = fact.value();
       std::string name = key;
-      std::ranges::replace(name, '_', ' ');
+      std::replace(name.begin(), name.end(), '_', ' ');
       std::cout << std::left << std::setw(24) << name;
       if (value.is_number_float()) {
         std::cout << value.get<double>();
@@ -82,7 +94,7 @@ struct GraphCommand {
       }
       std::cout << (key == "epidemic_threshold" ? "  (beta / delta)\n" : "\n");
     }
-    for (const std::string& text : read.notes) {
+    for (const std::string& text : notes) {
       std::cout << "note: " << text << '\n';
     }
   }
@@ -97,7 +109,13 @@ void add_graph_command(CLI::App& app) {
   auto* json = command.add_flag("--json", options->json, "Print JSON");
   command.add_flag("--edges", options->edges, "Print the edges as CSV")->excludes(json);
   add_seed_option(command, options->seed);
-  command.callback([options] { (*options)(); });
+  command.callback([options] {
+    try {
+      (*options)();
+    } catch (const std::bad_alloc&) {
+      throw Failure(options->graph.name + ": out of memory; use a network with fewer edges", 1);
+    }
+  });
 }
 
 }  // namespace kmpc::cli

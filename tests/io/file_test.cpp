@@ -1,11 +1,17 @@
 #include "kmpc/io/file.hpp"
 
+#ifndef _WIN32
 #include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
 
 #include <array>
 #include <csignal>
 #include <cstdlib>
+#include <new>
 
+#include "kmpc/io/table.hpp"
 #include "support/catch.hpp"
 
 namespace kmpc::file_test {
@@ -17,9 +23,10 @@ struct Folder {
   fs::path path;
 
   Folder() {
-    std::string name = (fs::temp_directory_path() / "kmpc-file-test-XXXXXX").string();
-    REQUIRE(::mkdtemp(name.data()) != nullptr);
-    path = name;
+    int number = 0;
+    do {
+      path = fs::temp_directory_path() / ("kmpc-file-test-" + std::to_string(number++));
+    } while (!fs::create_directory(path));
   }
   ~Folder() { fs::remove_all(path); }
   [[nodiscard]] auto entries() const { return std::distance(fs::directory_iterator(path), {}); }
@@ -34,8 +41,79 @@ TEST_CASE("A file is replaced whole and keeps its permissions", "[io]") {
   fs::permissions(file, fs::perms::owner_read | fs::perms::owner_write);
   io::write_file(file, "short");
   CHECK(io::read_file(file) == "short");
+#ifndef _WIN32
   CHECK(fs::status(file).permissions() == (fs::perms::owner_read | fs::perms::owner_write));
+#endif
   CHECK(folder.entries() == 1);
+}
+
+TEST_CASE("Files that belong together are all replaced or none is", "[io]") {
+  const Folder folder;
+  const fs::path x = folder.path / "X.csv";
+  const fs::path y = folder.path / "Y.csv";
+  io::write_files({{x, "old x"}, {y, "old y"}});
+  const auto runs_out = [](std::ostream& out) {
+    out << std::string(200'000, 'y');
+    throw std::bad_alloc();
+  };
+  CHECK_THROWS_AS(io::write_files({{x, "new x"}, {y, runs_out}}), std::bad_alloc);
+  CHECK_THROWS_AS(io::write_files({{x, "new x"}, {folder.path, "y"}}), io::FileError);
+  CHECK(io::read_file(x) + io::read_file(y) == "old xold y");
+  CHECK(folder.entries() == 2);
+}
+
+TEST_CASE("A text stream does not swallow a lack of memory", "[io]") {
+  struct Full : std::streambuf {
+    int_type overflow(int_type /*next*/) override { throw std::bad_alloc(); }
+  } full;
+  io::TextStream text;
+  text.std::ostream::rdbuf(&full);
+  CHECK_THROWS_AS(text << "more", std::bad_alloc);
+}
+
+TEST_CASE("Text compressed with gzip is read as plain text is", "[io]") {
+  using std::string_literals::operator""s;
+  const std::string first =
+      "\x1F\x8B\x08\x00\x00\x00\x00\x00\x02\x03\x4B\xD4\x49\xE2\x32\xD0\x33\xD5\x31\xE2"
+      "\x02\x00\xB7\x12\x58\x0E\x0A\x00\x00\x00"s;
+  const std::string second =
+      "\x1F\x8B\x08\x00\x00\x00\x00\x00\x02\x03\x33\xD6\x31\xE1\x02\x00\x3E\x2D\x72\xA9"
+      "\x04\x00\x00\x00"s;
+#ifdef KMPC_HAS_ZLIB
+  CHECK(io::parse_table(first).values == Vector{{0.5, 2}});
+  CHECK(io::parse_table(first + second).values == Matrix{{0.5, 3}, {2, 4}});
+  CHECK_THROWS_WITH(io::parse_table(first.substr(0, first.size() - 1)), mentions("cut short"));
+#else
+  CHECK_THROWS_WITH(io::parse_table(first + second), mentions("without zlib; unpack it first"));
+#endif
+}
+
+#ifndef _WIN32
+
+TEST_CASE("Ctrl-C during a write ends the program and leaves the old files alone", "[io]") {
+  const Folder folder;
+  const fs::path x = folder.path / "X.csv";
+  const fs::path y = folder.path / "Y.csv";
+  io::write_files({{x, "old x"}, {y, "old y"}});
+  const pid_t child = ::fork();
+  if (child == 0) {
+    std::signal(SIGINT, SIG_DFL);
+    const auto interrupted = [](std::ostream& out) {
+      std::raise(SIGINT);
+      out << "new y";
+    };
+    try {
+      io::write_files({{x, "new x"}, {y, interrupted}});
+    } catch (const io::FileError&) {
+      std::_Exit(1);
+    }
+    std::_Exit(0);
+  }
+  int status = 0;
+  REQUIRE(::waitpid(child, &status, 0) == child);
+  CHECK((WIFSIGNALED(status) && WTERMSIG(status) == SIGINT));
+  CHECK(io::read_file(x) + io::read_file(y) == "old xold y");
+  CHECK(folder.entries() == 2);
 }
 
 TEST_CASE("A failed write leaves the old file and nothing else", "[io]") {
@@ -80,6 +158,8 @@ TEST_CASE("Pipes are written and read directly", "[io]") {
   CHECK(io::read_file("/dev/fd/" + std::to_string(ends[0])) == "through");
   ::close(ends[0]);
 }
+
+#endif
 
 TEST_CASE("A path that cannot be used is named with the cause", "[io]") {
   const Folder folder;

@@ -70,6 +70,99 @@ TEST_CASE("Edge lists are read as their writers meant them", "[io]") {
   });
 }
 
+TEST_CASE("Nodes are found in tuples and reals and not in missing cells", "[io]") {
+  check_all({
+      {"(0, 0) (1, 0) {}\n(0, 0) (0, 1) {}\n", "(0, 0)-(0, 1) (0, 0)-(1, 0)"},
+      {"('a', (1, 2)) ('b', 1) {'weight': 2, 'n': 1}\n", "('a', (1, 2))-('b', 1):2"},
+      {"(0, 0),(1, 0),3\n(1, 0),(1, 1),1\n", "(0, 0)-(1, 0):3 (1, 0)-(1, 1)"},
+      {"from,to\n99999,1e+05\n100000,7\n", "100000-7 100000-99999"},
+      {"\"from\",\"to\"\n\"a\",NA\n\"NA\",\"a\"\n", "NA-a"},
+      {"from,to\nAnn,NA\nBob,NA\nAnn,Cy\n", "Ann-Cy"},
+      {"from,to\nEU,NA\nSA,NA\n", "EU-NA NA-SA"},
+      {"id,home,infector\n1,x,\n2,y,1\n3,x,NA\n", "1-2"},
+  });
+  CHECK(io::parse_network("case,infected_by\np1,NA\np2,p1\np3,NA\n").labels.size() == 3);
+}
+
+TEST_CASE("The columns of nodes are found or named", "[io]") {
+  CHECK(describe("onset,terminus,tail,head\n0,9,1,2\n5,7,2,3\n", {}) == "1-2 2-3");
+  CHECK(describe("start,end,p,q\n0,9,a,b\n5,7,b,c\n", {}) == "a-b b-c");
+  CHECK(describe("lo,hi,p,q\n10,19,1,2\n15,17,2,3\n11,16,3,1\n", {}) == "1-2 1-3 2-3");
+  CHECK(describe("n,dest_code,origin_code\n5,b,a\n6,c,b\n", {.directed = true}) == "a>b b>c");
+  CHECK(describe("w,x,y,z\nk,l,a,b\nm,n,c,d\n", {.source_column = "z", .target_column = "y"}) ==
+        "a-b c-d");
+  CHECK(describe("1 2 7\n2 1 8\n", {.weighted = true, .time_column = "3"}) == "1-2:2");
+  CHECK_THROWS_WITH(describe("a b\n", {.source_column = "1", .target_column = "p"}),
+                    mentions("has no column \"p\""));
+}
+
+TEST_CASE("A weight of zero is no edge and repeated weights add up", "[io]") {
+  for (const char* text : {"source,target,weight\na,b,2\na,c,0\n", "a b 2\na c 0.0\n",
+                           "a b {'weight': 2}\na c {'weight': 0}\n",
+                           "*Vertices 3\n1 a\n2 b\n3 c\n*Edges\n1 2 2\n1 3 0\n"}) {
+    CAPTURE(text);
+    CHECK(describe(text) == "a-b:2");
+    CHECK(describe(text, {}) == "a-b");
+    CHECK(io::parse_network(text).labels.size() == 3);
+  }
+  CHECK(describe("source,target,floor\na,b,2\na,c,0\n", {}) == "a-b a-c");
+  check_all({
+      {"a b 2\nb a 2\n", "a-b:2"},
+      {"a b 2\na b 2\n", "a-b:2"},
+      {"a b 2\na b 3\nb a 1\n", "a-b:6"},
+      {"a b 2\na b 3\nb a 3\nb a 2\n", "a-b:5"},
+      {"% sym positive\n1 2 2 100\n1 2 2 200\n", "1-2:4"},
+      {"day,from,to,people\n1,a,b,10\n2,a,b,10\n", "a-b:20"},
+      {"2020-01-01,a,b,10\n2020-01-02,a,b,5\n", "a-b:15"},
+      {"t,i,j,rssi\n1,a,b,-80\n2,a,b,-70\n", "a-b:2"},
+  });
+  CHECK(describe("a b 2\nb a 2\n", {.weighted = true, .repeats = io::Repeats::add}) == "a-b:4");
+  CHECK(describe("a b 2\na b 3\n", {.weighted = true, .repeats = io::Repeats::first}) == "a-b:2");
+  CHECK(describe("day,from,to,people\n1,a,b,10\n2,a,b,10\n", {.weight_attribute = "none"}) ==
+        "a-b:2");
+}
+
+TEST_CASE("Adjacency lists are told from edge lists", "[io]") {
+  check_all({
+      {"0 1 2\n1 2\n2\n", "0-1 0-2 1-2"},
+      {"a,b,c\nb\nc\nd\n", "a-b a-c"},
+      {"a b c\nb c a\nc a b\n", "a-b a-c b-c"},
+      {"a: b, c\nb: d\n", "a-b a-c b-d"},
+      {"node,neighbours\na,\"b,c\"\nb,d e\n", "a-b a-c b-d b-e"},
+  });
+  CHECK(describe("1 2 3\n", {.format = NetworkFormat::adjlist}) == "1-2 1-3");
+  CHECK_THAT(testing::joined(io::parse_network("a b x\nb c y\n").notes),
+             mentions("column 3 was not used"));
+}
+
+TEST_CASE("Declared encodings and entities are honoured", "[io]") {
+  const auto label = [](const std::string& start, const std::string& id) {
+    return io::parse_network(start + "<graphml><graph><node id='" + id + "'/></graph></graphml>")
+        .labels[0];
+  };
+  CHECK(label("<?xml version='1.0' encoding='ISO-8859-2'?>", "\xA3\xB1ka") == "Łąka");
+  CHECK(label("<?xml version='1.0' encoding='windows-1251'?>", "\xCC\xE8\xF0") == "Мир");
+  CHECK(label("<?xml version='1.0' encoding='ISO-8859-1'?>", "Caf\xE9") == "Café");
+  CHECK_THROWS_WITH(label("<?xml version='1.0' encoding='Shift_JIS'?>", "\x93\x8C"),
+                    mentions("Shift_JIS"));
+  CHECK(label("<!DOCTYPE graphml [<!ENTITY u \"King's\">]>", "&u; &euro;&amp;euro;") ==
+        "King's €&euro;");
+  CHECK(
+      io::parse_network("graph [ node [ id 1 label \"&Eacute;&yuml;&alpha;&amp;\" ] ]").labels[0] ==
+      "Éÿα&");
+}
+
+TEST_CASE("A network is put in the order of other labels", "[io]") {
+  const io::LabelledNetwork read =
+      io::parse_network("a b 2\nb b 7\nb c 3\n", {.directed = true, .weighted = true});
+  const io::LabelledNetwork ordered = io::in_order(read, {"z", "B", "a"}, {.drop_unknown = true});
+  CHECK(ordered.network.edge_list() == std::vector<Edge>{{2, 1, 2}});
+  CHECK(ordered.self_weights == Vector{{0, 7, 0}});
+  CHECK_THAT(testing::joined(ordered.notes),
+             mentions("isolated: \"z\"") && mentions("lack: \"c\""));
+  CHECK_THROWS_WITH(io::in_order(read, {"a", "b"}), mentions("has the node \"c\""));
+}
+
 TEST_CASE("Options decide direction and weights", "[io]") {
   const std::string text = "from,to,cost,count\n10,9,5,2\n9,10,6,3\n9,9,1,1\n";
   const io::LabelledNetwork read = io::parse_network(text);

@@ -1,6 +1,7 @@
 #include "kmpc/io/table.hpp"
 
 #include <bit>
+#include <cmath>
 #include <sstream>
 
 #include "io/samples.hpp"
@@ -118,6 +119,39 @@ TEST_CASE("A bad table is refused with its line and the cause", "[io]") {
        }) {
     CAPTURE(text);
     CHECK_THROWS_WITH(io::parse_table(text), mentions(message));
+  }
+}
+
+TEST_CASE("Remarks are left out of a table wherever they start", "[io]") {
+  std::string late = "a,remark,b,other\n";
+  for (int row = 0; row < 300; ++row) {
+    late += row == 250 ? "1,7,2,checked\n" : row % 2 == 0 ? "1,,2,\n" : "1,,2\n";
+  }
+  const io::Table table = io::parse_table(late);
+  CHECK(table.labels == Labels{"a", "b"});
+  CHECK(table.values.cols() == 300);
+  CHECK_THAT(testing::joined(table.notes), mentions("\"other\" holds remarks"));
+  CHECK_THROWS_WITH(io::parse_table("a,b\n1,<5\n2,<5\n"), mentions("\"<5\" in column \"b\""));
+}
+
+TEST_CASE("A row with too many cells is refused with the limit", "[io][slow]") {
+  CHECK_THROWS_WITH(io::parse_table("a" + std::string(io::detail::max_columns + 1, ',')),
+                    mentions("more than 10000000 cells"));
+}
+
+TEST_CASE("Numbers are read alike without from_chars", "[io]") {
+  RandomStream random(1);
+  for (int trial = 0; trial < 2000; ++trial) {
+    if (const auto number = std::bit_cast<double>(random()); std::isfinite(number)) {
+      REQUIRE(io::detail::parse_by_strtod(io::format_number(number)) == number);
+    }
+  }
+  CHECK(io::detail::parse_by_strtod("-.5E+1") == -5);
+  CHECK(io::detail::parse_by_strtod("2.") == 2);
+  for (const char* text :
+       {"", ".", "-", "1e", "e1", "1.2.3", "0x10", " 1", "1e+-2", "1e-999", "inf", ".-5"}) {
+    CAPTURE(text);
+    CHECK(!io::detail::parse_by_strtod(text));
   }
 }
 

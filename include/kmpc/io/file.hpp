@@ -32,21 +32,23 @@ std::string read_file(const std::filesystem::path& path) {
     detail::fail_system(path, "read");
   }
   const detail::SizeLimit limit(path.string());
-  std::string bytes;
-  if (const auto size = std::filesystem::file_size(path, unknown); !unknown) {
-    limit.require_fits(static_cast<std::size_t>(size));
-    bytes.reserve(static_cast<std::size_t>(size));
-  }
-  std::string block(detail::block_bytes, '\0');
-  while (const std::ptrdiff_t count = file.read(block.data(), block.size())) {
-    if (count > 0) {
-      limit.require_fits(bytes.size() + static_cast<std::size_t>(count));
-      bytes.append(block, 0, static_cast<std::size_t>(count));
-    } else if (errno != EINTR) {
-      detail::fail_system(path, "read");
+  return detail::within_memory(path.string(), "use a smaller file", [&] {
+    std::string bytes;
+    if (const auto size = std::filesystem::file_size(path, unknown); !unknown) {
+      limit.require_fits(static_cast<std::size_t>(size));
+      bytes.reserve(static_cast<std::size_t>(size));
     }
-  }
-  return bytes;
+    std::string block(detail::block_bytes, '\0');
+    while (const std::ptrdiff_t count = file.read(block.data(), block.size())) {
+      if (count > 0) {
+        limit.require_fits(bytes.size() + static_cast<std::size_t>(count));
+        bytes.append(block, 0, static_cast<std::size_t>(count));
+      } else if (errno != EINTR) {
+        detail::fail_system(path, "read");
+      }
+    }
+    return bytes;
+  });
 }
 
 /// Builds text in the classic locale. When memory runs out it throws, where a plain ostringstream

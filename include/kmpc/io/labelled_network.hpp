@@ -23,7 +23,15 @@ enum class NetworkFormat : std::uint8_t {
   graphml,
   gexf,
   gml,
-  pajek
+  pajek,
+  adjlist  ///< Rows of a node and then its neighbours.
+};
+
+/// What becomes of the weights of a pair that is listed more than once.
+enum class Repeats : std::uint8_t {
+  automatic,  ///< They add up where the rows have times, or give one pair different weights.
+  add,
+  first  ///< The first counts.
 };
 
 struct NetworkFileOptions {
@@ -34,8 +42,14 @@ struct NetworkFileOptions {
   /// Whether to use the file's weights; for contacts, their number. Default: every weight is 1.
   bool weighted = false;
   /// The column or attribute that holds the weights. Naming one implies `weighted`. Default:
-  /// "weight", "value", or else the first that holds numbers.
+  /// "weight", "value", or else the first that holds numbers. "none" gives each row the weight 1.
   std::string weight_attribute{};
+  /// Columns of a list, by label or by position from "1". Default: detected.
+  std::string source_column{};
+  std::string target_column{};
+  /// Naming one makes the rows contacts.
+  std::string time_column{};
+  Repeats repeats = Repeats::automatic;
 };
 
 struct LabelledNetwork {
@@ -53,7 +67,7 @@ struct LabelledNetwork {
 namespace detail {
 
 /// For each NetworkFormat, its name and then its aliases.
-inline constexpr std::array<std::string_view, 9> network_format_names{
+inline constexpr std::array<std::string_view, 10> network_format_names{
     "auto automatic",
     "edges edge edgelist el snap konect ncol",
     "contacts contact contactlist tij sociopatterns",
@@ -62,7 +76,8 @@ inline constexpr std::array<std::string_view, 9> network_format_names{
     "graphml",
     "gexf",
     "gml",
-    "pajek net paj"};
+    "pajek net paj",
+    "adjlist adjacencylist neighbours neighbors"};
 
 }  // namespace detail
 

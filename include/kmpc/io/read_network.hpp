@@ -11,6 +11,7 @@
 #include "kmpc/io/detail/networks/edge_list.hpp"
 #include "kmpc/io/detail/networks/gml.hpp"
 #include "kmpc/io/detail/networks/matrix_market.hpp"
+#include "kmpc/io/detail/networks/neighbour_lists.hpp"
 #include "kmpc/io/detail/networks/pajek.hpp"
 #include "kmpc/io/detail/networks/xml_networks.hpp"
 #include "kmpc/io/file.hpp"
@@ -48,7 +49,8 @@ inline bool starts_as_gml(std::string_view text) {
 }
 
 /// The formats that mark themselves, or `automatic` for delimited text and XML.
-inline NetworkFormat marked_format(const Source& source) {
+template <class = void>
+NetworkFormat marked_format(const Source& source) {
   const std::string_view body = after_lines(source.text(), "#%");
   const std::string start = lower(body.substr(0, 16));
   const std::string name = lower(source.name());
@@ -72,62 +74,85 @@ inline NetworkFormat marked_format(const Source& source) {
   return NetworkFormat::automatic;
 }
 
-/// Reads an edge list, a contact list or an adjacency matrix, and returns which it was.
-inline NetworkFormat read_delimited(Source& source, NetworkBuilder& builder, NetworkFormat format) {
+/// Reads an edge list, a contact list, or an adjacency list or matrix, and returns which it was.
+template <class = void>
+NetworkFormat read_delimited(Source& source, NetworkBuilder<>& builder, NetworkFormat format) {
   const Dialect dialect = detect_dialect(source, true);
   const std::vector<Record> sample = sample_records(source, dialect);
   if (sample.empty()) {
     source.fail("has no edges, only comments or empty cells");
+  }
+  const NetworkFileOptions& options = builder.options();
+  const bool detect = format == NetworkFormat::automatic && options.source_column.empty() &&
+                      options.time_column.empty();
+  if (format == NetworkFormat::adjlist || detect) {
+    if (const NeighbourListReader<> lists(source, dialect); !detect || lists.likely()) {
+      lists.read(builder);
+      return NetworkFormat::adjlist;
+    }
   }
   const auto rows = std::span(sample).subspan(count_title_rows(sample));
   if (rows.size() < sample.size()) {
     source.note("skipped ", counted(sample.size() - rows.size(), "row"), " above line ",
                 source.line(rows[0].offset));
   }
-  const AdjacencyReader matrix(source, dialect, rows);
-  if (format == NetworkFormat::matrix || (format == NetworkFormat::automatic && matrix.likely())) {
+  const AdjacencyReader<> matrix(source, dialect, rows);
+  if (format == NetworkFormat::matrix || (detect && matrix.likely())) {
     matrix.read(builder);
     return NetworkFormat::matrix;
   }
-  return EdgeListReader(source, builder, dialect, rows).read(format);
+  return EdgeListReader<>(source, builder, dialect, rows).read(format);
+}
+
+template <class = void>
+LabelledNetwork read_any_format(Source source, const NetworkFileOptions& options) {
+  using enum NetworkFormat;
+  NetworkBuilder<> builder(source, options);
+  NetworkFormat format = options.format;
+  if (is_npy(source) && (format == automatic || format == matrix)) {
+    read_npy_adjacency(source, builder);
+    return builder.finish(matrix);
+  }
+  source.decode();
+  const bool xml = format == automatic ? starts_as_xml(trim(source.text()))
+                                       : format == graphml || format == gexf;
+  if (format == automatic && !xml) {
+    format = marked_format(source);
+  }
+  if (xml) {
+    format = XmlNetworkReader<>(source, builder).read(format);
+  } else if (format == mtx) {
+    MatrixMarketReader<>(source, builder).read();
+  } else if (format == pajek) {
+    PajekReader<>(source, builder).read();
+  } else if (format == gml) {
+    GmlReader<>(source, builder).read();
+  } else {
+    format = read_delimited(source, builder, format);
+  }
+  const bool has_columns = format == edges || format == contacts;
+  if (!has_columns &&
+      !(options.source_column + options.target_column + options.time_column).empty()) {
+    source.fail("is read as ", to_string(format), ", which has no columns to name");
+  }
+  return builder.finish(format);
 }
 
 }  // namespace detail
 
 /// A network from the bytes of a file. `name` stands for the file in messages.
-inline LabelledNetwork parse_network(std::string bytes, const NetworkFileOptions& options = {},
-                                     std::string_view name = "network") {
-  using enum NetworkFormat;
-  detail::Source source(std::move(bytes), name);
-  detail::NetworkBuilder builder(source, options);
-  NetworkFormat format = options.format;
-  if (detail::is_npy(source) && (format == automatic || format == matrix)) {
-    detail::read_npy_adjacency(source, builder);
-    return builder.finish(matrix);
-  }
-  source.decode();
-  const bool xml = format == automatic ? detail::starts_as_xml(detail::trim(source.text()))
-                                       : format == graphml || format == gexf;
-  if (format == automatic && !xml) {
-    format = detail::marked_format(source);
-  }
-  if (xml) {
-    format = detail::XmlNetworkReader(source, builder).read(format);
-  } else if (format == mtx) {
-    detail::MatrixMarketReader(source, builder).read();
-  } else if (format == pajek) {
-    detail::PajekReader(source, builder).read();
-  } else if (format == gml) {
-    detail::GmlReader(source, builder).read();
-  } else {
-    format = detail::read_delimited(source, builder, format);
-  }
-  return builder.finish(format);
+template <class = void>
+LabelledNetwork parse_network(std::string bytes, const NetworkFileOptions& options = {},
+                              std::string_view name = "network") {
+  return detail::within_memory(name, "use a network with fewer edges", [&] {
+    return detail::read_any_format(detail::Source(std::move(bytes), name), options);
+  });
 }
 
 /// Reads a network in any NetworkFormat; docs/files.md has the rules. Throws FileError.
-inline LabelledNetwork read_network(const std::filesystem::path& path,
-                                    const NetworkFileOptions& options = {}) {
+template <class = void>
+LabelledNetwork read_network(const std::filesystem::path& path,
+                             const NetworkFileOptions& options = {}) {
   return parse_network(read_file(path), options, path.string());
 }
 

@@ -84,7 +84,7 @@ class BasicRowReader {
                                                         0, text.find_first_of(",;|\t ")));
       if (!comment &&
           (!text.empty() || width_ == 1 || (width_ > 0 && detail::contains(line_, "\t")))) {
-        line_ = detail::is_utf8(line_) ? line_ : detail::from_windows_1252(line_);
+        line_ = detail::is_utf8(line_) ? line_ : detail::from_code_page(line_);
         return true;
       }
     }

@@ -19,8 +19,11 @@ namespace kmpc::io {
 template <class = void>
 Series parse_series_files(std::vector<NamedBytes> states, std::vector<NamedBytes> inputs = {},
                           const SeriesOptions& options = {}) {
-  return detail::SeriesReader<>(std::move(states), !inputs.empty(), options)
-      .read(std::move(inputs));
+  detail::require(!states.empty(), "states is empty, but must hold a file");
+  return detail::within_memory(std::string(states[0].name), "use fewer rows", [&] {
+    return detail::SeriesReader<>(std::move(states), !inputs.empty(), options)
+        .read(std::move(inputs));
+  });
 }
 
 /// A time series from the bytes of a text or .npy file. `name` stands for the file in messages.

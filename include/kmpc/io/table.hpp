@@ -172,25 +172,27 @@ Table parse_text_table(Source& source, const TableOptions& options) {
 template <class = void>
 Table parse_table(std::string bytes, const TableOptions& options = {},
                   std::string_view name = "table") {
-  detail::Source source(std::move(bytes), name);
-  const std::vector<std::string>& expected = options.expected_labels;
-  Table table = detail::is_npy(source)
-                    ? Table{.values = detail::parse_finite_npy(source, options.keep_missing),
-                            .has_header = false}
-                    : detail::parse_text_table(source, options);
-  if (!table.has_header) {
-    if (table.values.rows() == 1 && expected.size() > 1 &&
-        table.values.cols() == std::ssize(expected)) {
-      table.values.resize(std::ssize(expected), 1);  // Keeps the values, as their number stays.
-      source.note("the one column of values was read as one sample");
+  return detail::within_memory(name, "use fewer rows", [&] {
+    detail::Source source(std::move(bytes), name);
+    const std::vector<std::string>& expected = options.expected_labels;
+    Table table = detail::is_npy(source)
+                      ? Table{.values = detail::parse_finite_npy(source, options.keep_missing),
+                              .has_header = false}
+                      : detail::parse_text_table(source, options);
+    if (!table.has_header) {
+      if (table.values.rows() == 1 && expected.size() > 1 &&
+          table.values.cols() == std::ssize(expected)) {
+        table.values.resize(std::ssize(expected), 1);  // Keeps the values, as their number stays.
+        source.note("the one column of values was read as one sample");
+      }
+      table.labels = table.values.rows() == std::ssize(expected)
+                         ? expected
+                         : detail::numbered_labels(static_cast<std::size_t>(table.values.rows()));
     }
-    table.labels = table.values.rows() == std::ssize(expected)
-                       ? expected
-                       : detail::numbered_labels(static_cast<std::size_t>(table.values.rows()));
-  }
-  table.notes = source.take_notes();
-  table.name = name;
-  return table;
+    table.notes = source.take_notes();
+    table.name = name;
+    return table;
+  });
 }
 
 /// Reads a table as people save it; docs/files.md lists the forms. Throws FileError.

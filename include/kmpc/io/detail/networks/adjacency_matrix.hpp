@@ -13,6 +13,7 @@
 namespace kmpc::io::detail {
 
 /// Reads an adjacency matrix from delimited text, with labels above it, beside it, both or neither.
+template <class = void>
 class AdjacencyReader {
  public:
   /// `rows` are the first records below any title.
@@ -63,7 +64,7 @@ class AdjacencyReader {
            (size_ > 2 && (binary || zero_diagonal));
   }
 
-  void read(NetworkBuilder& builder) const {
+  void read(NetworkBuilder<>& builder) const {
     if (!square() || size_ == 0) {
       source_.fail("an adjacency matrix must be square, but this has ",
                    height_ > width_ + 1 ? "more than " + counted(width_ + 1, "row")
@@ -96,7 +97,7 @@ class AdjacencyReader {
       read_row(builder, numbers, row, from);
     }
     const auto repeated = repeated_labels(builder.labels());
-    if (!repeated.empty() || std::ranges::count(builder.labels(), "") > 0) {
+    if (!repeated.empty() || has(builder.labels(), "")) {
       source_.fail("each node needs a label of its own, but ",
                    repeated.empty() ? "one has none" : quote_list(repeated) + " is repeated");
     }
@@ -150,7 +151,7 @@ class AdjacencyReader {
     return rows_.size() > 1 && !is_number(rows_[0][1]) && counts_rows(rows_.subspan(1), 0);
   }
 
-  void read_row(NetworkBuilder& builder, const NumberReader& numbers, const Record& row,
+  void read_row(NetworkBuilder<>& builder, const NumberReader& numbers, const Record& row,
                 std::size_t from) const {
     if (row.width() > width_ || row.cells.size() < width_) {
       source_.fail_at(row.offset, "the row has ", counted(row.width(), "cell"),
@@ -178,7 +179,8 @@ class AdjacencyReader {
   bool row_labels_ = false;
 };
 
-inline void read_npy_adjacency(Source& source, NetworkBuilder& builder) {
+template <class = void>
+void read_npy_adjacency(Source& source, NetworkBuilder<>& builder) {
   const Matrix transposed = parse_finite_npy(source);
   if (transposed.rows() != transposed.cols()) {
     source.fail("an adjacency matrix must be square, but the array is ", transposed.cols(), " x ",

@@ -13,8 +13,8 @@ using IntegerRow = std::array<std::int64_t, 3>;
 
 enum class IntegerRows : std::uint8_t { edges, contacts, either };
 
-inline std::vector<std::int64_t> distinct_values(const std::vector<IntegerRow>& rows,
-                                                 std::size_t column) {
+template <class = void>
+std::vector<std::int64_t> distinct_values(const std::vector<IntegerRow>& rows, std::size_t column) {
   std::vector<std::int64_t> values;
   values.reserve(rows.size());
   for (const IntegerRow& row : rows) {
@@ -26,7 +26,8 @@ inline std::vector<std::int64_t> distinct_values(const std::vector<IntegerRow>& 
 }
 
 /// The Jaccard index of two sorted sets.
-inline double overlap(const std::vector<std::int64_t>& a, const std::vector<std::int64_t>& b) {
+template <class = void>
+double overlap(const std::vector<std::int64_t>& a, const std::vector<std::int64_t>& b) {
   std::vector<std::int64_t> shared;
   std::set_intersection(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(shared));
   return static_cast<double>(shared.size()) /
@@ -35,7 +36,8 @@ inline double overlap(const std::vector<std::int64_t>& a, const std::vector<std:
 
 /// Tells `u v w` from `t i j`. The two columns of nodes share their values and are seldom equal in
 /// one row. Times rise, and an edge list seldom repeats a pair.
-inline IntegerRows judge_integer_rows(std::vector<IntegerRow> rows) {
+template <class = void>
+IntegerRows judge_integer_rows(std::vector<IntegerRow> rows) {
   const auto firsts = distinct_values(rows, 0);
   const auto seconds = distinct_values(rows, 1);
   const double as_edges = overlap(firsts, seconds);

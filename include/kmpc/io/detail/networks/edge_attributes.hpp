@@ -8,13 +8,22 @@
 
 namespace kmpc::io::detail {
 
-/// Which of the edges' columns or attributes holds the weights, or `none`.
-inline std::size_t choose_weights(Source& source, const std::string& asked,
-                                  const std::vector<std::string>& names,
-                                  const std::vector<bool>& numeric) {
-  if (!asked.empty()) {
+/// Names that mean a weight wherever they stand, so that a 0 there means no edge.
+inline bool is_weight_name(std::string_view name) {
+  return is_named(
+      name,
+      "weight weights value w count counts n freq frequency flow flows volume trips strength");
+}
+
+/// Which of the edges' columns or attributes holds the weights, or `none`. Unless weights are asked
+/// for, only one that is named as such is of use, for its zeros.
+template <class = void>
+std::size_t choose_weights(Source& source, const NetworkBuilder<>& builder,
+                           const std::vector<std::string>& names,
+                           const std::vector<bool>& numeric) {
+  if (const std::string& asked = builder.options().weight_attribute; !asked.empty()) {
     const std::size_t found = LabelFinder(names).find(asked);
-    if (found == none) {
+    if (found == none && asked != "none") {
       source.fail("the edges have no attribute ", quote(asked), names.empty() ? "" : ", only ",
                   quote_list(names));
     }
@@ -38,22 +47,24 @@ inline std::size_t choose_weights(Source& source, const std::string& asked,
       chosen = i;
     }
   }
-  if (chosen != none) {
-    source.note("weights are from ", quote(names[chosen]),
-                candidates.size() > 1 ? "; the edges have " + quote_list(candidates) : "");
+  if (chosen == none || !builder.weighted()) {
+    return chosen != none && is_weight_name(names[chosen]) ? chosen : none;
   }
+  source.note("weights are from ", quote(names[chosen]),
+              candidates.size() > 1 ? "; the edges have " + quote_list(candidates) : "");
   return chosen;
 }
 
 /// The named attributes of edges, kept until it is known which of them holds the weights.
 /// The texts must outlive it.
+template <class = void>
 class EdgeAttributes {
  public:
-  EdgeAttributes(Source& source, NetworkBuilder& builder) : source_(source), builder_(builder) {}
+  EdgeAttributes(Source& source, NetworkBuilder<>& builder) : source_(source), builder_(builder) {}
 
   /// For the edge that was added last.
   void add(std::string_view name, std::string_view text, std::size_t offset) {
-    if (builder_.weighted()) {
+    if (builder_.weighted() || is_weight_name(name)) {
       values_.push_back({position(name, text), builder_.edges() - 1, text, offset});
     }
   }
@@ -64,11 +75,7 @@ class EdgeAttributes {
   }
 
   void apply() {
-    if (!builder_.weighted()) {
-      return;
-    }
-    const std::size_t chosen =
-        choose_weights(source_, builder_.weight_attribute(), names_, numeric_);
+    const std::size_t chosen = choose_weights(source_, builder_, names_, numeric_);
     std::vector<const Value*> given(builder_.edges());
     const Value* fallback = nullptr;
     for (const Value& value : values_) {
@@ -101,7 +108,7 @@ class EdgeAttributes {
   }
 
   Source& source_;
-  NetworkBuilder& builder_;
+  NetworkBuilder<>& builder_;
   TextMap positions_;
   std::vector<std::string> names_;
   std::vector<bool> numeric_;
@@ -109,8 +116,9 @@ class EdgeAttributes {
 };
 
 /// Adds a node that a file declares, and that no other declaration may repeat.
-inline void declare_node(const Source& source, NetworkBuilder& builder, std::string_view id,
-                         std::size_t offset) {
+template <class = void>
+void declare_node(const Source& source, NetworkBuilder<>& builder, std::string_view id,
+                  std::size_t offset) {
   if (id.empty()) {
     source.fail_at(offset, "the node has no id");
   }
@@ -121,8 +129,9 @@ inline void declare_node(const Source& source, NetworkBuilder& builder, std::str
 }
 
 /// The declared node at one end of an edge.
-inline std::size_t declared_node(const Source& source, const NetworkBuilder& builder,
-                                 std::string_view end, std::string_view id, std::size_t offset) {
+template <class = void>
+std::size_t declared_node(const Source& source, const NetworkBuilder<>& builder,
+                          std::string_view end, std::string_view id, std::size_t offset) {
   const std::size_t node = builder.find(id);
   if (node == none) {
     source.fail_at(offset, "the edge's ", end,

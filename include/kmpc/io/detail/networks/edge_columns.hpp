@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <vector>
@@ -18,43 +19,130 @@ struct EdgeColumns {
   std::size_t time = none;
 };
 
-/// "a -> b", or Cytoscape's "a pp b".
-inline bool has_connector(const Record& row) {
-  return is_one_of(row[1], "-> --> => <- <-- <= -- - <-> pp pd interacts") && !row[2].empty();
+enum class Connector : std::uint8_t { no, forward, backward, plain };
+
+/// What stands between the nodes of "a -> b", or of Cytoscape's "a pp b".
+inline Connector connector(std::string_view cell) {
+  return is_one_of(cell, "-> --> =>")                  ? Connector::forward
+         : is_one_of(cell, "<- <-- <=")                ? Connector::backward
+         : is_one_of(cell, "-- - <-> pp pd interacts") ? Connector::plain
+                                                       : Connector::no;
 }
 
-inline EdgeColumns columns_by_name(const Source& source, const Record& header,
-                                   NetworkFormat format) {
-  EdgeColumns columns{
-      find_column(header, is_source_name), find_target(header),
-      find_column(header, [](std::string_view name) { return is_time_name(name) || name == "T"; })};
-  if (columns.from != none && columns.to != none) {
-    return columns;
+inline bool is_start_name(std::string_view name) {
+  return is_time_name(name) || name == "T" || is_named(name, "onset starttime startdate tstart");
+}
+
+/// The ends of a spell. Where there are no others, "start" and "end" may also be nodes.
+inline bool is_spell_name(std::string_view name) {
+  return is_start_name(name) || is_named(name,
+                                         "start begin end stop terminus duration endtime enddate "
+                                         "tend onsetcensored terminuscensored");
+}
+
+/// The share of the labels in two columns that both have.
+template <class = void>
+double shared_labels(std::span<const Record> rows, std::size_t first, std::size_t second) {
+  Numbering numbering;
+  std::vector<unsigned> where(2 * rows.size());
+  for (const Record& row : rows) {
+    where[numbering(row[first])] |= 1U;
+    where[numbering(row[second])] |= 2U;
   }
-  if (columns.time == none && format == NetworkFormat::contacts && header.filled() > 2) {
-    columns.time = header[0].empty() ? 1 : 0;
+  return static_cast<double>(count_if(where, [](unsigned in) { return in == 3; })) /
+         static_cast<double>(numbering.texts.size());
+}
+
+/// Among columns whose names say nothing, the first two, unless only others share their labels.
+template <class = void>
+EdgeColumns likeliest_ends(const Record& header, std::span<const Record> rows,
+                           const std::vector<std::size_t>& others) {
+  // In "name1, age1, name2, age2" the second node is not the second column.
+  const std::size_t partner = position_if(
+      others, [&](std::size_t column) { return are_paired(header[others[0]], header[column]); });
+  if (partner != none) {
+    return {others[0], others[partner]};
+  }
+  constexpr std::size_t most_columns = 12;
+  EdgeColumns best{others[0], others[1]};
+  const double of_first_two = shared_labels(rows, others[0], others[1]);
+  double most = 0.25 + 2 * of_first_two;
+  for (std::size_t second = 2; second < std::min(others.size(), most_columns); ++second) {
+    for (std::size_t first = 0; first < second; ++first) {
+      const std::size_t loops = count_if(
+          rows, [&](const Record& row) { return row[others[first]] == row[others[second]]; });
+      const bool numbers_after_names = is_number(rows[0][others[first]]) &&
+                                       !is_number(rows[0][others[0]]) &&
+                                       !is_number(rows[0][others[1]]);
+      if (const double share = shared_labels(rows, others[first], others[second]);
+          share > most && 10 * loops <= rows.size() && !numbers_after_names) {
+        most = share;
+        best = {others[first], others[second]};
+      }
+    }
+  }
+  return best;
+}
+
+/// `time` is the column that the user named, or `none`.
+template <class = void>
+EdgeColumns columns_by_name(Source& source, const Record& header, std::span<const Record> rows,
+                            NetworkFormat format, std::size_t time) {
+  time = time == none ? find_column(header, is_start_name) : time;
+  if (names_both_ends(header)) {
+    const auto [from, to] = find_ends(header);
+    return {from, to, time};
+  }
+  if (time == none && format == NetworkFormat::contacts && header.filled() > 2) {
+    time = header[0].empty() ? 1 : 0;
   }
   std::vector<std::size_t> others;
   for (std::size_t column = 0; column < header.width(); ++column) {
     const bool index = column == 0 && header.width() > 2 && is_index_name(header[0]);
-    if (column != columns.time && !index && !is_unnamed(header[column]) &&
+    if (column != time && !index && !is_unnamed(header[column]) &&
         !is_named(header[column], "weight count value")) {
       others.push_back(column);
     }
   }
+  std::vector<std::size_t> timeless = others;
+  std::erase_if(timeless, [&](std::size_t column) {
+    return is_spell_name(header[column]) || is_date(rows[0][column]);
+  });
+  const bool only_weights_left =
+      count_if(timeless, [&](std::size_t column) { return !is_weight_name(header[column]); }) < 2;
+  others = only_weights_left ? others : timeless;
   if (others.size() < 2) {
     source.fail_at(header.offset, "the header must have two columns of nodes, such as ",
                    "\"source\" and \"target\"");
   }
-  // In "name1, age1, name2, age2" the second node is not the second column.
-  const auto partner = std::ranges::find_if(
-      others, [&](std::size_t column) { return are_paired(header[others[0]], header[column]); });
-  return {others[0], partner == others.end() ? others[1] : *partner, columns.time};
+  EdgeColumns columns = likeliest_ends(header, rows, others);
+  columns.time = time;
+  if (others.size() > 2) {
+    source.note(
+        "the header does not say which columns hold the nodes; if the guess is wrong, name ",
+        "them (--source-column, --target-column)");
+  }
+  return columns;
+}
+
+/// The column with this label, or at this position from 1; `none` if the name is empty.
+template <class = void>
+std::size_t named_column(const Source& source, const Record& header, std::size_t width,
+                         const std::string& name) {
+  const std::size_t found = name.empty() ? none : LabelFinder(labels_in(header)).find(name);
+  const auto position = parse_whole_text<std::size_t>(name);
+  if (found == none && !name.empty() && !(position >= 1U && position <= width)) {
+    source.fail(
+        "has no column ", quote(name), "; its columns are ",
+        header.cells.empty() ? "1 to " + std::to_string(width) : quote_list(labels_in(header)));
+  }
+  return found == none && position ? *position - 1 : found;
 }
 
 /// The first three columns of the leading rows, if they hold integers throughout.
-inline std::vector<IntegerRow> integer_rows(const Source& source, const Dialect& dialect,
-                                            std::size_t begin) {
+template <class = void>
+std::vector<IntegerRow> integer_rows(const Source& source, const Dialect& dialect,
+                                     std::size_t begin) {
   constexpr std::size_t enough = 200'000;
   std::vector<IntegerRow> rows;
   RecordReader reader(source, dialect, begin);
@@ -73,11 +161,14 @@ inline std::vector<IntegerRow> integer_rows(const Source& source, const Dialect&
 }
 
 /// Tells `u v w`, `t i j` and `i j t` apart by what the columns hold.
-inline EdgeColumns columns_by_content(Source& source, const Dialect& dialect,
-                                      std::span<const Record> rows, NetworkFormat format) {
+template <class = void>
+EdgeColumns columns_by_content(Source& source, const Dialect& dialect, std::span<const Record> rows,
+                               NetworkFormat format) {
   constexpr EdgeColumns time_first{1, 2, 0};
   const std::vector<CellKind> kinds = column_kinds(rows);
-  if (kinds.size() > 2 && all_of(rows, has_connector)) {
+  if (kinds.size() > 2 && all_of(rows, [](const Record& row) {
+        return connector(row[1]) != Connector::no && !row[2].empty();
+      })) {
     return {0, 2};
   }
   if (format == NetworkFormat::edges || kinds.size() < 3) {

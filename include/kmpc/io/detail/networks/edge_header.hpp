@@ -4,50 +4,71 @@
 #include <cstdint>
 #include <span>
 #include <string_view>
+#include <utility>
 #include <vector>
 
-#include "kmpc/io/detail/tables/header_finder.hpp"
+#include "kmpc/io/detail/tables/cell_kinds.hpp"
 
 namespace kmpc::io::detail {
 
+/// In a line list, the column of who infected each case.
+inline bool is_infector_name(std::string_view name) {
+  return is_named(name, "infector infectorid infectedby sourcecase");
+}
+
 inline bool is_source_name(std::string_view name) {
-  return is_named(name,
+  return is_infector_name(name) ||
+         is_named(name,
                   "source src from origin u i node1 nodea id1 v1 vertex1 sender fromnodeid "
-                  "fromnode fromid sourceid sourcenode infector ego person1 persona user1 var1 "
-                  "infectedby infectorid");
+                  "fromnode fromid sourceid sourcenode ego person1 persona user1 usera var1 tail");
 }
 
 inline bool is_target_name(std::string_view name) {
   return is_named(name,
                   "target dst tgt to dest destination v j node2 nodeb id2 v2 vertex2 receiver "
                   "recipient tonodeid tonode toid targetid targetnode infectee alter person2 "
-                  "personb user2 var2 infecteeid");
+                  "personb user2 userb var2 infecteeid head");
 }
 
 /// The first column whose name passes a test, or `none`.
 inline std::size_t find_column(const Record& header, bool (*passes)(std::string_view)) {
-  const auto found = std::ranges::find_if(header.cells, passes);
-  return found == header.cells.end() ? none
-                                     : static_cast<std::size_t>(found - header.cells.begin());
+  return position_if(header.cells, passes);
 }
 
-/// The column of the nodes that edges lead to. In a line list of who infected each case, the case.
-inline std::size_t find_target(const Record& header) {
-  const std::size_t named = find_column(header, is_target_name);
-  if (named != none ||
-      !is_named(header[find_column(header, is_source_name)], "infectedby infector infectorid")) {
-    return named;
+/// The columns where edges start and end, as far as their names show; otherwise `none`.
+template <class = void>
+std::pair<std::size_t, std::size_t> find_ends(const Record& header) {
+  const std::size_t from = find_column(header, is_source_name);
+  std::size_t to = find_column(header, is_target_name);
+  if (to == none && is_infector_name(header[from])) {
+    to =
+        find_column(header, [](std::string_view name) { return is_named(name, "case caseid id"); });
   }
-  return find_column(header,
-                     [](std::string_view name) { return is_named(name, "case caseid id"); });
+  // As in "origin_code" and "destination_code".
+  const auto with_word = [&](std::string_view words) {
+    return position_if(header.cells, [&](std::string_view name) {
+      const std::size_t first = name.find_first_of("_. ");
+      return first != none && !is_time_name(name.substr(first + 1)) &&
+             !is_time_name(name.substr(0, first)) &&
+             (is_one_of(name.substr(0, first), words) ||
+              is_one_of(name.substr(name.find_last_of("_. ") + 1), words));
+    });
+  };
+  if (from == none && to == none) {
+    return {with_word("source src from origin orig"), with_word("target dst to destination dest")};
+  }
+  return {from, to};
 }
 
-inline bool names_both_ends(const Record& row) {
-  return find_column(row, is_source_name) != none && find_target(row) != none;
+template <class = void>
+bool names_both_ends(const Record& row) {
+  const auto [from, to] = find_ends(row);
+  return from != none && to != none && from != to;
 }
 
 /// Whether one of a row's first two cells is also among those of a later, different row.
-inline bool ends_recur(const Source& source, const Dialect& dialect, const Record& row) {
+template <class = void>
+bool ends_recur(const Source& source, const Dialect& dialect, const Record& row) {
   RecordReader reader(source, dialect, row.offset);
   for (Record later; reader.next(later);) {
     const auto in_later = [&](auto cell) { return cell == later[0] || cell == later[1]; };
@@ -79,7 +100,8 @@ inline bool are_paired(std::string_view first, std::string_view second) {
 }
 
 /// Whether a row starts with paired names, with a stem that no label below has.
-inline bool has_paired_names(const Record& row, std::span<const Record> below) {
+template <class = void>
+bool has_paired_names(const Record& row, std::span<const Record> below) {
   const std::string_view stem = row[0].substr(0, row[0].size() - 1);
   return stem.size() > 2 && are_paired(row[0], row[1]) && none_of(below, [&](const Record& other) {
            return other[0].starts_with(stem.substr(0, 3)) ||
@@ -88,8 +110,9 @@ inline bool has_paired_names(const Record& row, std::span<const Record> below) {
 }
 
 /// Whether the first of these rows is a header.
-inline bool starts_with_header(const Source& source, const Dialect& dialect,
-                               std::span<const Record> rows) {
+template <class = void>
+bool starts_with_header(const Source& source, const Dialect& dialect,
+                        std::span<const Record> rows) {
   const Record& first = rows[0];
   const auto below = rows.subspan(1);
   if (below.empty()) {
@@ -102,7 +125,7 @@ inline bool starts_with_header(const Source& source, const Dialect& dialect,
   const auto names_values = [&](std::size_t column) {
     return column < kinds.size() &&
            (kinds[column] == CellKind::number || kinds[column] == CellKind::date) &&
-           (kind_of(first[column]) == CellKind::text || is_one_of(first[column], "t i s f"));
+           (kind_of(first[column]) == CellKind::text || is_one_of(first[column], "t i s f e r"));
   };
   const bool other_style = all_of(below, [&](const Record& row) {
     const LabelStyle style = style_of(below[0][0]);
@@ -122,7 +145,8 @@ inline bool starts_with_header(const Source& source, const Dialect& dialect,
 
 /// The number of rows above the header or the first edge: lone cells, and rows of another length
 /// than the edges' that an empty row or a header follows.
-inline std::size_t count_title_rows(const std::vector<Record>& sample) {
+template <class = void>
+std::size_t count_title_rows(const std::vector<Record>& sample) {
   const std::size_t usual = sample.back().filled();
   std::size_t titles = 0;
   for (std::size_t row = 0; row + 1 < sample.size(); ++row) {

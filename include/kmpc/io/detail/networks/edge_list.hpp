@@ -8,14 +8,16 @@
 
 #include "kmpc/io/detail/networks/edge_attributes.hpp"
 #include "kmpc/io/detail/networks/edge_columns.hpp"
+#include "kmpc/io/detail/networks/edge_nodes.hpp"
 
 namespace kmpc::io::detail {
 
 /// Reads edge lists and contact lists.
+template <class = void>
 class EdgeListReader {
  public:
   /// `rows` are the first records below any title.
-  EdgeListReader(Source& source, NetworkBuilder& builder, const Dialect& dialect,
+  EdgeListReader(Source& source, NetworkBuilder<>& builder, const Dialect& dialect,
                  std::span<const Record> rows)
       : source_(source),
         builder_(builder),
@@ -32,10 +34,7 @@ class EdgeListReader {
       format = NetworkFormat::edges;
     }
     const bool by_name = header_.filled() > 1 && !header_.all_numbers();
-    columns_ = by_name ? columns_by_name(source_, header_, format)
-               : header_.width() > 2 && header_[0].empty()
-                   ? EdgeColumns{1, 2}
-                   : columns_by_content(source_, dialect_, rows_, format);
+    choose_columns(format, by_name);
     if (format == NetworkFormat::automatic) {
       format = columns_.time == none ? NetworkFormat::edges : NetworkFormat::contacts;
     }
@@ -45,19 +44,18 @@ class EdgeListReader {
         separator_name(dialect_.separator), ", with nodes in ", column_name(columns_.from), " and ",
         column_name(columns_.to),
         contacts && columns_.time != none ? " and times in " + column_name(columns_.time) : "");
-    if (builder_.weighted()) {
-      find_weights(by_name, contacts);
+    if (contacts || konect_ || columns_.time != none) {
+      builder_.rows_are_events();
     }
+    find_weights(by_name, contacts);
     read_rows();
     builder_.sort_numbered_nodes();
-    note_near_twins();
     return format;
   }
 
  private:
   [[nodiscard]] std::string column_name(std::size_t column) const {
-    return "column " +
-           (header_[column].empty() ? std::to_string(column + 1) : quote(header_[column]));
+    return name_column(header_, column);
   }
 
   /// The comments with which SNAP and KONECT start a file.
@@ -79,7 +77,10 @@ class EdgeListReader {
   }
 
   void read_header() {
-    if (starts_with_header(source_, dialect_, rows_)) {
+    const std::string& named = builder_.options().source_column;
+    if ((!named.empty() && !all_digits(named) &&
+         LabelFinder(labels_in(rows_[0])).find(named) != none) ||
+        starts_with_header(source_, dialect_, rows_)) {
       RecordReader(source_, dialect_, rows_[0].offset).next(header_);
       rows_ = rows_.subspan(1);
       header_in_rows_ = true;
@@ -100,56 +101,119 @@ class EdgeListReader {
     type_ = find_column(header_, [](std::string_view name) { return is_named(name, "type"); });
   }
 
+  void choose_columns(NetworkFormat format, bool by_name) {
+    const NetworkFileOptions& options = builder_.options();
+    const auto named = [&](const std::string& name) {
+      return named_column(source_, header_, rows_[0].cells.size(), name);
+    };
+    const EdgeColumns asked{named(options.source_column), named(options.target_column),
+                            named(options.time_column)};
+    require((asked.from == none) == (asked.to == none), field("source_column"), " and ",
+            field("target_column"), " must be given together");
+    if (asked.from != none) {
+      columns_ = asked;
+      const std::size_t time = find_column(header_, is_start_name);
+      columns_.time =
+          asked.time == none && time != asked.from && time != asked.to ? time : asked.time;
+    } else if (by_name) {
+      columns_ = columns_by_name(source_, header_, rows_, format, asked.time);
+    } else if (asked.time != none) {
+      columns_ = {asked.time == 0 ? 1U : 0U, asked.time <= 1 ? 2U : 1U, asked.time};
+    } else {
+      columns_ = header_.width() > 2 && header_[0].empty()
+                     ? EdgeColumns{1, 2}
+                     : columns_by_content(source_, dialect_, rows_, format);
+    }
+    if (asked.time != none || asked.from != none) {
+      if (columns_.from == columns_.to || columns_.time == columns_.from ||
+          columns_.time == columns_.to) {
+        source_.fail("one column is chosen twice, but can have only one role");
+      }
+    }
+  }
+
   void find_weights(bool by_name, bool contacts) {
-    numbers_ = detect_numbers(source_, dialect_, rows_[0].offset);
-    const std::size_t next = std::max(columns_.from, columns_.to) + 1;
+    const std::size_t next =
+        std::max({columns_.from, columns_.to, columns_.time == none ? 0 : columns_.time}) + 1;
     if (rows_[0][next].starts_with('{')) {
       dictionary_ = next;
       return;
     }
     const std::vector<CellKind> kinds = column_kinds(rows_);
     std::vector<std::size_t> others;
-    std::vector<std::string> names;
-    std::vector<bool> numeric;
-    for (std::size_t column = 0; by_name && column < header_.width(); ++column) {
-      if (column != columns_.from && column != columns_.to && column != columns_.time) {
+    for (std::size_t column = 0; column < (by_name ? header_.width() : kinds.size()); ++column) {
+      if (column != columns_.from && column != columns_.to && column != columns_.time &&
+          (by_name || column >= next)) {
         others.push_back(column);
-        names.emplace_back(header_[column]);
-        numeric.push_back(!contacts && column < kinds.size() && kinds[column] == CellKind::number);
       }
     }
-    if (const std::size_t chosen =
-            choose_weights(source_, builder_.weight_attribute(), names, numeric);
-        chosen != none) {
-      weight_ = others[chosen];
-    } else if (contacts) {
+    std::vector<std::string> names;
+    std::vector<bool> numeric;
+    for (const std::size_t column : others) {
+      names.push_back(by_name ? std::string(header_[column]) : std::to_string(column + 1));
+      numeric.push_back(column < kinds.size() && kinds[column] == CellKind::number &&
+                        (!contacts || is_amount(column, others, kinds)));
+    }
+    if (by_name || !builder_.options().weight_attribute.empty()) {
+      const std::size_t chosen = choose_weights(source_, builder_, names, numeric);
+      weight_ = chosen == none ? none : others[chosen];
+    } else if (!others.empty() &&
+               (contacts ? others.size() == 1 && numeric[0] && builder_.weighted()
+                         : numeric[0] || builder_.weighted())) {
+      weight_ = others[0];
+      if (builder_.weighted()) {
+        source_.note("weights are from ", column_name(weight_));
+      }
+    } else if (!others.empty() && !contacts) {
+      source_.note(column_name(others[0]),
+                   " was not used; if each row is a node and its neighbours, ",
+                   "give the format as adjlist (--format)");
+    }
+    if (weight_ != none && builder_.weighted()) {
+      numbers_ = detect_numbers(source_, dialect_, rows_[0].offset);
+    } else if (contacts && builder_.weighted()) {
       source_.note("an edge's weight is its number of contacts");
-    } else if (!by_name && next < kinds.size()) {
-      weight_ = next;
-      source_.note("weights are from ", column_name(next));
     }
   }
 
-  void read_rows() {
-    // Programs that hold identifiers as reals write 12 as 12.0 or 1.2e+01.
-    whole_numbers_ = all_of(rows_, [&](const Record& row) {
-      return parse_integral(row[columns_.from]) && parse_integral(row[columns_.to]);
+  /// Beside a time, numbers are weights if they are named so, or if they are the only ones and may
+  /// be amounts. Others describe the nodes or the place.
+  [[nodiscard]] bool is_amount(std::size_t column, const std::vector<std::size_t>& others,
+                               const std::vector<CellKind>& kinds) const {
+    const std::string_view name = header_[column];
+    const std::size_t numeric = count_if(others, [&](std::size_t other) {
+      return other < kinds.size() && kinds[other] == CellKind::number &&
+             !is_time_name(header_[other]) &&
+             (header_.cells.empty() || !is_unnamed(header_[other]));
     });
-    numbered_ = is_number(rows_.back()[columns_.from]) && is_number(rows_.back()[columns_.to]);
+    return is_weight_name(name) ||
+           (numeric == 1 && !is_spell_name(name) && !is_key_name(name) &&
+            !is_named(name, "type kind class layer room setting place") &&
+            !lower(name).ends_with("id") &&
+            none_of(rows_, [&](const Record& row) { return row[column].starts_with('-'); }));
+  }
+
+  void read_rows() {
+    EdgeNodes<> nodes(source_, builder_, dialect_, header_, rows_, columns_, two_kinds_);
     RecordReader reader(source_, dialect_, rows_[0].offset);
     for (Record row; reader.next(row);) {
       if (row.cells == header_.cells) {
         continue;  // Files that were joined end to end.
       }
       check_width(row);
-      const std::size_t from = node(row, columns_.from);
-      const std::size_t to = node(row, columns_.to);
-      const bool back = columns_.to == 2 && is_one_of(row[1], "<- <-- <=");
-      const bool arrow = back || (columns_.to == 2 && is_one_of(row[1], "-> --> =>"));
+      const std::size_t from = nodes.find(row, columns_.from);
+      const std::size_t to = nodes.find(row, columns_.to);
+      if (from == none || to == none) {
+        continue;
+      }
+      const Connector arrow =
+          columns_.to == 2 && columns_.from == 0 ? connector(row[1]) : Connector::no;
+      const bool back = arrow == Connector::backward;
       builder_.add_edge(back ? to : from, back ? from : to,
-                        arrow || is_one_of(row[type_], "directed") ? Direction::one_way
-                        : is_one_of(row[type_], "undirected")      ? Direction::both_ways
-                                                                   : direction_);
+                        back || arrow == Connector::forward || is_one_of(row[type_], "directed")
+                            ? Direction::one_way
+                        : is_one_of(row[type_], "undirected") ? Direction::both_ways
+                                                              : direction_);
       if (dictionary_ != none) {
         read_dictionary(row);
       } else if (weight_ != none) {
@@ -163,21 +227,7 @@ class EdgeListReader {
     if (const std::size_t comments = reader.comments() + (below_header ? 1 : 0); comments > 0) {
       source_.note("skipped ", counted(comments, "comment line"), " among the edges");
     }
-  }
-
-  /// In a typed list, "Bob" and "bob" are two nodes, but may have been meant as one.
-  void note_near_twins() {
-    const std::vector<std::string>& labels = builder_.labels();
-    TextMap seen;
-    for (std::size_t i = 0; i < labels.size() && !numbered_; ++i) {
-      const std::string_view label = labels[i];
-      const auto [twin, added] =
-          seen.emplace(lower(label.substr(0, label.find_last_not_of('.') + 1)), i);
-      if (!added) {
-        source_.note(quote(labels[twin->second]), " and ", quote(label), " are different nodes");
-        return;
-      }
-    }
+    nodes.write_notes();
   }
 
   /// Rows of many lengths are lists of neighbours, or hold labels with the separator in them.
@@ -191,36 +241,17 @@ class EdgeListReader {
     if ((row.width() > usual || too_short) && !optional_weight) {
       source_.fail_at(row.offset, "the row has ", counted(row.width(), "cell"), ", but the ",
                       headed ? "header" : "first row", " has ", usual, " (separated by ",
-                      separator_name(dialect_.separator), "); each row must hold one edge");
+                      separator_name(dialect_.separator),
+                      "); each row must hold one edge, unless the format is adjlist (--format)");
     }
-  }
-
-  /// Drops a comment that follows a number, as in "1,2 # note".
-  static std::string_view without_comment(std::string_view cell) {
-    const std::size_t mark = cell.find('#');
-    const bool comment =
-        mark != none && mark > 0 && is_space(cell[mark - 1]) && is_number(cell.substr(0, mark));
-    return trim(comment ? cell.substr(0, mark) : cell);
-  }
-
-  std::size_t node(const Record& row, std::size_t column) {
-    const std::string_view label = unguard(without_comment(row[column]));
-    if (label.empty() || (numbered_ && !is_digit(label[0]) && is_missing(label))) {
-      source_.fail_at(row.offset, "the node in ", column_name(column), " is missing (cells are ",
-                      "separated by ", separator_name(dialect_.separator), ')');
-    }
-    if (contains(label, "\n")) {
-      source_.fail_at(row.offset, "a quotation mark is not closed on its line");
-    }
-    if (two_kinds_) {
-      return builder_.node((column == columns_.from ? 'L' : 'R') + std::string(label));
-    }
-    const auto number =
-        whole_numbers_ && contains(label, ".") ? parse_integral(label) : std::nullopt;
-    return number ? builder_.node(std::to_string(*number)) : builder_.node(label);
   }
 
   void read_weight(const Record& row) {
+    if (!builder_.weighted()) {
+      builder_.weigh(builder_.edges() - 1,
+                     parse_any_number(without_comment(row[weight_])).value_or(1), row.offset);
+      return;
+    }
     if (header_.cells.empty() && row.cells.size() <= weight_) {
       return;  // A weight is optional in a plain list.
     }
@@ -248,10 +279,10 @@ class EdgeListReader {
   }
 
   Source& source_;
-  NetworkBuilder& builder_;
+  NetworkBuilder<>& builder_;
   Dialect dialect_;
   std::span<const Record> rows_;
-  EdgeAttributes attributes_;
+  EdgeAttributes<> attributes_;
   NumberReader numbers_;
   Record header_;
   EdgeColumns columns_;
@@ -262,9 +293,6 @@ class EdgeListReader {
   bool header_in_rows_ = false;
   bool konect_ = false;
   bool two_kinds_ = false;
-  bool whole_numbers_ = false;
-  /// Among numbers, "NA" is a missing node; among names, it may be one.
-  bool numbered_ = false;
 };
 
 }  // namespace kmpc::io::detail

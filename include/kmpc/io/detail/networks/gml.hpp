@@ -1,55 +1,21 @@
 #pragma once
 
 #include <algorithm>
-#include <charconv>
-#include <cstdint>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
 #include "kmpc/io/detail/networks/edge_attributes.hpp"
+#include "kmpc/io/detail/text/entities.hpp"
 
 namespace kmpc::io::detail {
 
-/// The character that "amp", "#233" or "#xE9" stands for, or 0.
-inline std::uint32_t entity_code(std::string_view name) {
-  if (!name.starts_with('#')) {
-    return name == "amp"    ? '&'
-           : name == "quot" ? '"'
-           : name == "lt"   ? '<'
-           : name == "gt"   ? '>'
-           : name == "apos" ? '\''
-                            : '\0';
-  }
-  const bool hex = name.starts_with("#x");
-  const char* const begin = name.data();
-  std::uint32_t code = 0;
-  const auto result =
-      std::from_chars(begin + (hex ? 2 : 1), begin + name.size(), code, hex ? 16 : 10);
-  return result.ptr == begin + name.size() && is_character(code) ? code : 0;
-}
-
-inline std::string expand_entities(std::string_view text) {
-  constexpr std::size_t longest = 10;
-  std::string expanded;
-  while (!text.empty()) {
-    const std::size_t end = text[0] == '&' ? text.substr(0, longest).find(';') : none;
-    if (const std::uint32_t code = end == none ? 0 : entity_code(text.substr(1, end - 1))) {
-      append_utf8(expanded, code);
-      text.remove_prefix(end + 1);
-    } else {
-      expanded += text[0];
-      text.remove_prefix(1);
-    }
-  }
-  return expanded;
-}
-
 /// Reads GML: keys, each followed by a number, a quoted text, or a list of keys in brackets.
+template <class = void>
 class GmlReader {
  public:
-  GmlReader(Source& source, NetworkBuilder& builder)
+  GmlReader(Source& source, NetworkBuilder<>& builder)
       : source_(source), builder_(builder), text_(source.text()) {}
 
   void read() {
@@ -145,8 +111,8 @@ class GmlReader {
   }
 
   static std::string_view value_of(const std::vector<Pair>& pairs, std::string_view key) {
-    const auto found =
-        std::ranges::find_if(pairs, [&](const Pair& pair) { return is_one_of(pair.key, key); });
+    const auto found = std::find_if(pairs.begin(), pairs.end(),
+                                    [&](const Pair& pair) { return is_one_of(pair.key, key); });
     return found == pairs.end() ? std::string_view() : found->value;
   }
 
@@ -168,7 +134,7 @@ class GmlReader {
       }
     }
     at_ = begin;
-    EdgeAttributes attributes(source_, builder_);
+    EdgeAttributes<> attributes(source_, builder_);
     for (Pair pair; next(pair, list);) {
       if (pair.is_list && is_one_of(pair.key, "edge")) {
         read_edge(pair.offset, direction, attributes);
@@ -180,7 +146,7 @@ class GmlReader {
     builder_.name_nodes(std::move(names));
   }
 
-  void read_edge(std::size_t list, Direction direction, EdgeAttributes& attributes) {
+  void read_edge(std::size_t list, Direction direction, EdgeAttributes<>& attributes) {
     const std::vector<Pair>& edge = read_flat(list);
     const std::size_t from =
         declared_node(source_, builder_, "source", value_of(edge, "source"), list);
@@ -195,7 +161,7 @@ class GmlReader {
   }
 
   Source& source_;
-  NetworkBuilder& builder_;
+  NetworkBuilder<>& builder_;
   std::string_view text_;
   std::size_t at_ = 0;
   std::vector<Pair> flat_;

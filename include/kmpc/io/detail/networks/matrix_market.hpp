@@ -36,16 +36,17 @@ inline double matrix_entry(const Source& source, const Record& row, std::size_t 
   return *value;
 }
 
+template <class = void>
 class MatrixMarketReader {
  public:
-  MatrixMarketReader(Source& source, NetworkBuilder& builder)
+  MatrixMarketReader(Source& source, NetworkBuilder<>& builder)
       : source_(source),
         builder_(builder),
         banner_(matrix_market_banner(source.text())),
         direction_(banner_.empty()                  ? Direction::unstated
                    : contains(banner_, "symmetric") ? Direction::mirrored_entry
                                                     : Direction::entry),
-        reader_(source, {.percent_comments = true}) {}
+        reader_(source, {.for_networks = true}) {}
 
   void read() {
     for (const std::string_view kind : {"complex", "hermitian", "skew", "vector"}) {
@@ -135,7 +136,7 @@ class MatrixMarketReader {
   }
 
   Source& source_;
-  NetworkBuilder& builder_;
+  NetworkBuilder<>& builder_;
   std::string banner_;
   Direction direction_;
   RecordReader reader_;

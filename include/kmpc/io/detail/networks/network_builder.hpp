@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <numeric>
 #include <string>
 #include <string_view>
 #include <tuple>
@@ -26,6 +25,7 @@ enum class Direction : std::uint8_t {
 };
 
 /// Collects nodes and edges from any format, and applies the options to them.
+template <class = void>
 class NetworkBuilder {
  public:
   NetworkBuilder(Source& source, const NetworkFileOptions& options)
@@ -34,7 +34,7 @@ class NetworkBuilder {
   [[nodiscard]] bool weighted() const {
     return options_.weighted || !options_.weight_attribute.empty();
   }
-  [[nodiscard]] const std::string& weight_attribute() const { return options_.weight_attribute; }
+  [[nodiscard]] const NetworkFileOptions& options() const { return options_; }
   [[nodiscard]] std::vector<std::string>& labels() { return labels_; }
   [[nodiscard]] std::size_t edges() const { return edges_.size(); }
 
@@ -86,30 +86,33 @@ class NetworkBuilder {
     }
   }
 
-  /// Has no effect unless weights were asked for.
+  /// A weight of 0 says that there is no edge. Any other counts only if weights were asked for.
   void weigh(std::size_t edge, double weight, std::size_t offset) {
-    if (weighted()) {
-      if (weight < 0) {
-        source_.fail_at(offset, "the weight is ", weight, ", but must not be negative");
-      }
-      total_weight_ += weight;
-      if (total_weight_ == infinity) {
-        source_.fail_at(offset, "the weights are too large to add up");
-      }
-      edges_[edge].weight = weight;
-      ++weighed_;
+    if (!weighted()) {
+      edges_[edge].weight = weight == 0 ? 0 : 1;
+      return;
     }
+    if (weight < 0) {
+      source_.fail_at(offset, "the weight is ", weight, ", but must not be negative");
+    }
+    total_weight_ += weight;
+    if (total_weight_ == infinity) {
+      source_.fail_at(offset, "the weights are too large to add up");
+    }
+    edges_[edge].weight = weight;
+    ++weighed_;
   }
 
   void weigh(std::size_t edge, std::string_view text, std::size_t offset) {
-    if (weighted()) {
-      const auto weight = parse_plain(trim(text));
-      if (!weight) {
-        source_.fail_at(offset, "the weight ", quote(text), " is not a finite number");
-      }
-      weigh(edge, *weight, offset);
+    const auto weight = parse_plain(trim(text));
+    if (!weight && weighted()) {
+      source_.fail_at(offset, "the weight ", quote(text), " is not a finite number");
     }
+    weigh(edge, weight.value_or(1), offset);
   }
+
+  /// Says that each row is an event, so that the weights of one pair add up.
+  void rows_are_events() { events_ = true; }
 
   /// Labels nodes by name where they have one (is not empty), keeping the labels distinct.
   void name_nodes(std::vector<std::string> names) {
@@ -156,12 +159,15 @@ class NetworkBuilder {
                        : "no weight is given for " + counted(edges_.size() - weighed_, "edge"),
                    ", so 1 is used");
     }
+    drop_zero_weights();
     const bool directed = settle_direction();
-    const bool add_repeats = contacts && weighted();
+    const bool add_repeats = settle_repeats(directed);
     const Network network(std::ssize(labels_), edges_,
                           {.directed = directed, .add_repeats = add_repeats});
-    if (weighed_ > 0 && !contacts && network.dropped_repeats() > 0) {
-      source_.note("an edge that is listed more than once keeps its first weight");
+    if (weighed_ > 0 && options_.repeats == Repeats::automatic && network.dropped_repeats() > 0) {
+      source_.note("an edge that is listed more than once ",
+                   add_repeats ? "has the sum of its weights (or: --repeats first)"
+                               : "keeps its first weight (or: --repeats add)");
     }
     LabelledNetwork result{network, std::move(labels_), format, source_.take_notes()};
     result.self_weights.setZero(network.dropped_self_loops() > 0 ? network.nodes() : 0);
@@ -182,8 +188,51 @@ class NetworkBuilder {
     return number && *number < source_.text().size() / 4 ? *number : none;
   }
 
-  [[nodiscard]] bool any(Direction direction) const {
-    return std::ranges::find(directions_, direction) != directions_.end();
+  [[nodiscard]] bool any(Direction direction) const { return has(directions_, direction); }
+
+  static void sort_edges(std::vector<Edge>& edges) {
+    std::sort(edges.begin(), edges.end(), [](const Edge& a, const Edge& b) {
+      return std::tie(a.from, a.to, a.weight) < std::tie(b.from, b.to, b.weight);
+    });
+  }
+
+  void drop_zero_weights() {
+    const std::size_t zeros = count_if(edges_, [](const Edge& edge) { return edge.weight == 0; });
+    // Unless weights were asked for, a column of nothing but zeros holds none.
+    const bool no_weights = zeros == edges_.size() && !weighted();
+    std::size_t kept = 0;
+    for (std::size_t i = 0; i < edges_.size(); ++i) {
+      edges_[i].weight = no_weights ? 1 : edges_[i].weight;
+      if (edges_[i].weight != 0) {
+        directions_[kept] = directions_[i];
+        edges_[kept++] = edges_[i];
+      }
+    }
+    if (kept < edges_.size()) {
+      source_.note("left out ", counted(zeros, "pair"), " with a weight of 0");
+    }
+    edges_.resize(kept);
+    directions_.resize(kept);
+  }
+
+  /// Whether the weights of repeated pairs add up. A row that is merely there twice, or once for
+  /// each direction, says nothing new.
+  bool settle_repeats(bool directed) {
+    if (!weighted() || options_.repeats != Repeats::automatic || events_) {
+      return weighted() && options_.repeats != Repeats::first;
+    }
+    std::vector<Edge> sorted = edges_;
+    sort_edges(sorted);
+    const auto differ = [](const Edge& a, const Edge& b) {
+      return a.from == b.from && a.to == b.to && a.weight != b.weight;
+    };
+    if (std::adjacent_find(sorted.begin(), sorted.end(), differ) == sorted.end()) {
+      return false;
+    }
+    if (!directed && symmetric()) {
+      std::erase_if(edges_, [](const Edge& edge) { return edge.from > edge.to; });
+    }
+    return true;
   }
 
   [[nodiscard]] bool symmetric() const {
@@ -192,11 +241,8 @@ class NetworkBuilder {
     for (Edge& edge : backward) {
       std::swap(edge.from, edge.to);
     }
-    for (auto* list : {&forward, &backward}) {
-      std::sort(list->begin(), list->end(), [](const Edge& a, const Edge& b) {
-        return std::tie(a.from, a.to, a.weight) < std::tie(b.from, b.to, b.weight);
-      });
-    }
+    sort_edges(forward);
+    sort_edges(backward);
     return forward == backward;
   }
 
@@ -238,6 +284,7 @@ class NetworkBuilder {
   std::vector<Direction> directions_;
   std::size_t weighed_ = 0;
   double total_weight_ = 0;
+  bool events_ = false;
 };
 
 }  // namespace kmpc::io::detail

@@ -11,13 +11,14 @@
 namespace kmpc::io::detail {
 
 /// Reads a Pajek .net file, or the first network of a .paj project.
+template <class = void>
 class PajekReader {
  public:
-  PajekReader(Source& source, NetworkBuilder& builder) : source_(source), builder_(builder) {}
+  PajekReader(Source& source, NetworkBuilder<>& builder) : source_(source), builder_(builder) {}
 
   void read() {
     source_.note("Pajek");
-    RecordReader reader(source_, {.percent_comments = true});
+    RecordReader reader(source_, {.for_networks = true});
     for (Record row; reader.next(row);) {
       if (!row[0].starts_with('*')) {
         read_row(row);
@@ -126,7 +127,7 @@ class PajekReader {
   }
 
   Source& source_;
-  NetworkBuilder& builder_;
+  NetworkBuilder<>& builder_;
   std::string section_;
   std::vector<std::string> names_;
   std::size_t section_offset_ = 0;

@@ -8,17 +8,22 @@
 #include <vector>
 
 #include "kmpc/io/detail/networks/edge_attributes.hpp"
+#include "kmpc/io/detail/text/entities.hpp"
 
 namespace kmpc::io::detail {
 
-/// Reads GraphML and GEXF. pugixml expands no declared entities and opens no other file.
+/// Reads GraphML and GEXF.
+template <class = void>
 class XmlNetworkReader {
  public:
-  XmlNetworkReader(Source& source, NetworkBuilder& builder)
+  XmlNetworkReader(Source& source, NetworkBuilder<>& builder)
       : source_(source), builder_(builder), attributes_(source, builder) {}
 
   /// Returns the format that was read.
   NetworkFormat read(NetworkFormat asked) {
+    if (contains(source_.text(), "&")) {
+      source_.rewrite(XmlEntities<>(source_).expand());
+    }
     const std::string_view text = source_.text();
     const pugi::xml_parse_result parsed =
         document_.load_buffer(text.data(), text.size(), pugi::parse_default, pugi::encoding_utf8);
@@ -171,9 +176,9 @@ class XmlNetworkReader {
   }
 
   Source& source_;
-  NetworkBuilder& builder_;
+  NetworkBuilder<>& builder_;
   pugi::xml_document document_;
-  EdgeAttributes attributes_;
+  EdgeAttributes<> attributes_;
   KeyNames node_keys_;
   KeyNames edge_keys_;
   std::vector<pugi::xml_node> nodes_;

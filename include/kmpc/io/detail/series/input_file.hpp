@@ -13,8 +13,9 @@
 namespace kmpc::io::detail {
 
 /// Inputs with the labels of the states belong to those nodes, and are put in the states' order.
+/// If the states are `selected` from more, the inputs of the others are left out with them.
 template <class = void>
-void order_like_states(Frame<>& frame) {
+void order_like_states(Frame<>& frame, bool selected) {
   const LabelFinder finder(frame.inputs.labels);
   std::vector<bool> taken(frame.inputs.size());
   std::vector<std::size_t> order;
@@ -26,7 +27,10 @@ void order_like_states(Frame<>& frame) {
     taken[channel] = true;
     order.push_back(channel);
   }
-  if (order.size() == frame.inputs.size() || frame.states.size() > 1) {
+  if (order.size() == frame.inputs.size() || selected) {
+    if (const std::size_t others = frame.inputs.size() - order.size(); others > 0) {
+      frame.states.cells->source().note("left out ", counted(others, "input"), " of other nodes");
+    }
     frame.inputs = frame.inputs.only(order);
     frame.inputs.labels = frame.states.labels;
   }

@@ -58,7 +58,9 @@ class KeyFinder {
     constexpr std::size_t widest_long_table = 30;
     for (const std::size_t column : free) {
       const std::string& label = cells.labels()[column];
-      const bool text = cells.kind(column) == CellKind::text;
+      // Some names may look like numbers or states.
+      const KindCounts& counts = cells.counts(column);
+      const bool text = counts[CellKind::text] > 0 && 4 * counts[CellKind::text] >= counts.filled();
       const bool named = is_key_name(label) || (text && is_named(label, "state"));
       if (is_remark_name(label) || cells.kind(column) == CellKind::missing ||
           (!text && !named && free.size() > widest_long_table) ||

@@ -86,7 +86,6 @@ class SeriesReader {
   }
 
   static std::unique_ptr<Cells<>> load(std::vector<NamedBytes> files, SheetOptions options) {
-    require(!files.empty(), "files is empty, but must hold a file");
     auto cells = std::make_unique<Cells<>>(std::move(options));
     for (NamedBytes& file : files) {
       cells->add_file(std::move(file.bytes), file.name);
@@ -114,7 +113,7 @@ class SeriesReader {
 
   void order_inputs() {
     const std::vector<std::string> before = frame_.inputs.labels;
-    order_like_states(frame_);
+    order_like_states(frame_, !options_.state_columns.empty());
     const LabelFinder finder(before);
     Matrix later(std::ssize(frame_.inputs.labels), series_.later_inputs.cols());
     for (Index time = 0; time < later.cols(); ++time) {

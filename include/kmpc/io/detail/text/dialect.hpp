@@ -51,7 +51,8 @@ inline std::size_t count_split(std::span<const Record> records) {
 inline bool commas_are_decimal(std::span<const Record> by_spaces) {
   return all_of(by_spaces, [](const Record& record) {
     const auto fits = [](std::string_view cell) {
-      return !contains(cell, ",") || is_number(cell) || cell.starts_with('{');
+      return !contains(cell, ",") || is_number(cell) || cell.starts_with('{') ||
+             cell.starts_with('(');
     };
     return record.cells.size() > 2 ? all_of(record.cells, fits)
                                    : record.cells.size() == 2 && record.all_numbers();
@@ -70,15 +71,15 @@ inline bool tabs_are_spaces(std::span<const Record> by_tabs, std::span<const Rec
 }
 
 /// Chooses the separator that splits most rows, and spaces if no other splits half of them.
-inline Dialect detect_dialect(const Source& source, bool percent_comments) {
+inline Dialect detect_dialect(const Source& source, bool for_networks) {
   const std::string_view text = source.text();
   if (text.starts_with("sep=") && text.find_first_of(",;\t| ") == 4) {  // Excel's hint.
-    return {text[4], percent_comments, std::min(text.find('\n'), text.size())};
+    return {text[4], for_networks, std::min(text.find('\n'), text.size())};
   }
-  Dialect best{spaces, percent_comments};
+  Dialect best{spaces, for_networks};
   std::vector<Record> best_sample;
   for (const char separator : {'\t', ';', ',', '|'}) {
-    const Dialect dialect{separator, percent_comments};
+    const Dialect dialect{separator, for_networks};
     std::vector<Record> sample = try_dialect(source, dialect);
     if (count_split(sample) > count_split(best_sample) &&
         2 * count_split(tail_of(sample)) >= tail_of(sample).size()) {
@@ -87,7 +88,7 @@ inline Dialect detect_dialect(const Source& source, bool percent_comments) {
     }
   }
   if (best.separator == ',' || best.separator == '\t') {
-    const std::vector<Record> sample = try_dialect(source, {spaces, percent_comments});
+    const std::vector<Record> sample = try_dialect(source, {spaces, for_networks});
     if (!sample.empty() &&
         (best.separator == ',' ? commas_are_decimal(tail_of(sample))
                                : tabs_are_spaces(tail_of(best_sample), tail_of(sample)))) {

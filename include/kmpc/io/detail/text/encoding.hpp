@@ -8,6 +8,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kmpc/io/detail/text/code_pages.hpp"
 #include "kmpc/io/detail/text/text.hpp"
 
 namespace kmpc::io::detail {
@@ -78,19 +79,25 @@ inline std::size_t stray_byte(std::string_view text) {
   return balance >= 0 ? first : none;
 }
 
-inline std::string from_windows_1252(std::string_view bytes) {
-  // Bytes 0x80 to 0x9F. All others are their own code points.
-  constexpr std::u16string_view differing =
-      u"\u20AC\uFFFD\u201A\u0192\u201E\u2026\u2020\u2021\u02C6\u2030\u0160\u2039\u0152\uFFFD\u017D"
-      u"\uFFFD\uFFFD\u2018\u2019\u201C\u201D\u2022\u2013\u2014\u02DC\u2122\u0161\u203A\u0153\uFFFD"
-      u"\u017E\u0178";
+inline std::string from_code_page(std::string_view bytes, const CodePage& page = code_pages[0]) {
   std::string text;
   text.reserve(bytes.size());
   for (const char c : bytes) {
     const auto byte = static_cast<unsigned char>(c);
-    append_utf8(text, byte >= 0x80 && byte < 0xA0 ? differing[byte - 0x80U] : byte);
+    append_utf8(text, byte >= 0x80 ? page.upper_half[byte - 0x80U] : byte);
   }
   return text;
+}
+
+/// The encoding that an XML declaration names; empty if there is none.
+inline std::string_view declared_encoding(std::string_view text) {
+  text = trim(text);
+  const std::string_view declaration =
+      text.substr(0, text.starts_with("<?xml") ? text.find('>') : 0);
+  const std::size_t open = declaration.find_first_of("\"'", declaration.find("encoding"));
+  return open == none ? std::string_view()
+                      : declaration.substr(
+                            open + 1, declaration.find(declaration[open], open + 1) - open - 1);
 }
 
 /// UTF-16 (units of 2 bytes) or UTF-32 (4).

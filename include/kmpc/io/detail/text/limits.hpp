@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <new>
 #include <string>
 #include <string_view>
 
@@ -37,6 +38,16 @@ class SizeLimit {
   std::string name_;
   double bytes_;
 };
+
+/// Does the work of reading a file, and names that file if memory runs out.
+template <class Work>
+auto within_memory(std::string_view name, std::string_view advice, const Work& work) {
+  try {
+    return work();
+  } catch (const std::bad_alloc&) {
+    fail<TooLarge>(name, ": there is not enough memory to read it; ", advice);
+  }
+}
 
 /// A file passes a limit. Unlike other faults, this is no sign of a wrongly guessed separator.
 class LimitError : public FileError {

@@ -18,8 +18,8 @@ inline constexpr char spaces = ' ';
 
 struct Dialect {
   char separator = spaces;
-  /// Whether % and // start a comment, as # always does.
-  bool percent_comments = false;
+  /// Whether % and // start a comment, as # always does, and a tuple such as (0, 1) is one cell.
+  bool for_networks = false;
   /// The offset of the first record.
   std::size_t start = 0;
   /// Whether a row of empty cells, such as ",,", is a record.
@@ -124,7 +124,7 @@ class RecordReader {
       return !is_spreadsheet_error(start.substr(0, start.find_first_of(",;|\t \n")));
     }
     return start.starts_with("```") ||
-           (dialect_.percent_comments && (start.starts_with('%') || start.starts_with("//")));
+           (dialect_.for_networks && (start.starts_with('%') || start.starts_with("//")));
   }
 
   void split(Record& record) {
@@ -153,9 +153,23 @@ class RecordReader {
       at_ = line_end();  // The attributes of an edge, as networkx writes them.
     }
     while (!at_cell_end()) {
-      ++at_;
+      const bool opens =
+          text_[at_] == '(' && dialect_.for_networks && (at_ == begin || text_[at_ - 1] == ' ');
+      at_ += opens ? tuple_length() : 1;
     }
     return trim(text_.substr(begin, at_ - begin));
+  }
+
+  /// Up to the bracket that closes the one here, or 1 if there is none nearby.
+  [[nodiscard]] std::size_t tuple_length() const {
+    constexpr std::size_t longest = 200;
+    for (std::size_t length = 0, depth = 0; length < longest && peek(length) != '\n'; ++length) {
+      depth += peek(length) == '(' ? 1 : 0;
+      if (peek(length) == ')' && --depth == 0) {
+        return length + 1;
+      }
+    }
+    return 1;
   }
 
   std::string_view quoted_cell(Record& record) {

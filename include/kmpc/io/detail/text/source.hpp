@@ -49,6 +49,9 @@ class Source {
     notes_.push_back(join(parts...));
   }
 
+  /// The new text must keep the lines of the old.
+  void rewrite(std::string text) { text_ = std::move(text); }
+
   /// Turns the bytes into UTF-8 with LF line ends.
   void decode() {
     if (const std::string_view advice = binary_kind(text_); !advice.empty()) {
@@ -72,11 +75,7 @@ class Source {
       fail_at(zero, "holds a zero byte, so it is not a text file");
     }
     if (!is_utf8(text_)) {
-      if (const std::size_t stray = stray_byte(text_); stray != none) {
-        fail_at(stray, "the text mixes UTF-8 with another encoding; save it again as UTF-8");
-      }
-      text_ = from_windows_1252(text_);
-      note("the text is not UTF-8, and was read as Windows-1252");
+      decode_code_page();
     }
     if (trim(text_).empty()) {
       fail("is empty");
@@ -84,6 +83,24 @@ class Source {
   }
 
  private:
+  void decode_code_page() {
+    if (const std::string_view declared = declared_encoding(text_);
+        !declared.empty() && !lower(declared).starts_with("utf")) {
+      const std::size_t page = position_if(
+          code_pages, [&](const CodePage& known) { return is_named(declared, known.names); });
+      if (page == none) {
+        fail("declares the encoding ", quote(declared), ", which cannot be read; save it as UTF-8");
+      }
+      text_ = from_code_page(text_, code_pages[page]);
+      return;
+    }
+    if (const std::size_t stray = stray_byte(text_); stray != none) {
+      fail_at(stray, "the text mixes UTF-8 with another encoding; save it again as UTF-8");
+    }
+    text_ = from_code_page(text_);
+    note("the text is not UTF-8, and was read as Windows-1252");
+  }
+
   std::string name_;
   std::string text_;
   std::vector<std::string> notes_;
