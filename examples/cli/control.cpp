@@ -1,261 +1,335 @@
+#include "control.hpp"
+
 #include <algorithm>
+#include <cmath>
+#include <functional>
+#include <iomanip>
 #include <iostream>
 #include <memory>
 #include <nlohmann/json.hpp>
-#include <optional>
-#include <string_view>
 #include <utility>
 #include <variant>
+#include <vector>
 
 #include "commands.hpp"
-#include "kmpc/control/koopman_mpc.hpp"
-#include "kmpc/core/parallel.hpp"
+#include "estimate.hpp"
+#include "kmpc/control/plan_each.hpp"
 #include "kmpc/io/model_file.hpp"
 #include "kmpc/io/write_table.hpp"
 #include "predict.hpp"
 
 namespace kmpc::cli {
-namespace {
+namespace control_command {
 
 using Steps = std::vector<MPCStep>;
+using Json = nlohmann::ordered_json;
 
-/// Each start is a problem of its own, so that no row depends on the rows before it.
-template <Model M>
-Steps plan_each(const M& model, const ControlProblem& problem, const MPCOptions& options,
-                const Matrix& starts, const Matrix& previous_inputs) {
-  const KoopmanMPC<M> prepared(model, problem, options);
-  Steps steps(static_cast<std::size_t>(starts.cols()));
-  detail::parallel_for(
-      starts.cols(),
-      [&](Index row) {
-        KoopmanMPC<M> mpc = prepared;
-        if (previous_inputs.size() > 0) {
-          mpc.set_previous_input(previous_inputs.col(row));
-        }
-        steps[static_cast<std::size_t>(row)] = mpc.step(starts.col(row));
-      },
-      terminal_progress(), "planning");
-  return steps;
+std::string trouble_with(const MPCStep& step) {
+  return join(to_string(step.status), step.feasible
+                                          ? "; its plan is feasible"
+                                          : join("; a limit is passed by ", step.violation));
 }
+
+constexpr const char* unbounded_cost =
+    "the cost has no lower limit; bound the inputs, or give them a weight";
 
 /// Names the rows that are not optimal, and throws if one has no feasible plan.
 void judge(const Steps& steps) {
   constexpr Index most_named = 10;
   Index named = 0;
+  Index infeasible = 0;
+  Index failed = 0;
+  bool is_unbounded = false;
   for (Index row = 1; const MPCStep& step : steps) {
     if (step.status != MPCStatus::optimal && named++ < most_named) {
-      note(join("row ", row, ": ", to_string(step.status),
-                step.feasible ? "; its plan is feasible"
-                              : join("; a limit is passed by ", step.violation)));
+      note(join("row ", row, ": ", trouble_with(step)));
     }
+    infeasible += step.status == MPCStatus::infeasible ? 1 : 0;
+    failed += step.feasible ? 0 : 1;
+    is_unbounded |= step.status == MPCStatus::unbounded;
     ++row;
   }
-  if (const auto count = std::ranges::count(steps, MPCStatus::infeasible, &MPCStep::status)) {
-    throw Failure(join("the problem is infeasible for ", count, " of ", steps.size(),
+  if (infeasible > 0) {
+    throw Failure(join("the problem is infeasible for ", infeasible, " of ", steps.size(),
                        " rows; their inputs do not meet every limit"),
                   exit_infeasible);
   }
-  require(std::ranges::count(steps, MPCStatus::unbounded, &MPCStep::status) == 0,
-          "the cost has no lower limit; bound the inputs, or give them a weight");
-  if (const auto count = std::ranges::count(steps, false, &MPCStep::feasible)) {
-    throw Failure(join("no feasible plan was found for ", count, " rows"), 1);
+  require(!is_unbounded, unbounded_cost);
+  if (failed > 0) {
+    throw Failure(join("no feasible plan was found for ", failed, " rows"), 1);
   }
 }
 
-struct ControlCommand {
-  std::string model{};
-  std::string states{};
-  std::string past_inputs{};
-  std::string previous_input{};
-  std::string problem = "budget";
-  std::optional<double> budget{};
-  Index horizon = 3;
-  std::string prices = "1";
-  std::string input_min = "0";
-  std::string input_max = "1";
-  std::string max_change = "inf";
-  std::string state_min = "-inf";
-  std::string state_max = "inf";
-  double cap = infinity;
-  double penalty = infinity;
-  // An empty weight has the default of the problem.
-  std::string state_weight{};
-  std::string state_price{};
-  std::string input_weight{};
-  std::string input_price{};
-  std::string change_weight = "0";
-  std::string reference = "0";
-  MPCOptions limits{};
-  bool json = false;
+void note_gap(const Steps& steps) {
+  double whole = 0;
+  double relaxed = 0;
+  for (const MPCStep& step : steps) {
+    whole += step.cost;
+    relaxed += step.relaxed_cost;
+  }
+  if (std::isfinite(whole)) {
+    note(join(std::setprecision(5), "whole doses cost ", whole, ", and the relaxed plan ", relaxed,
+              ": a gap of ",
+              relaxed != 0
+                  ? join(std::setprecision(2), 100 * (whole - relaxed) / std::abs(relaxed), '%')
+                  : join(whole - relaxed),
+              steps.size() > 1 ? " over all rows" : ""));
+  }
+}
 
-  [[nodiscard]] ControlProblem formulate(const io::ModelInfo& info, Index state_size) const {
-    const bool is_cost = problem == "cost";
-    require(is_cost || budget, "give --budget B, or --problem cost");
-    const auto of_inputs = [&](const char* option, const std::string& text) {
-      return per_label(option, text, info.input_labels);
-    };
-    // The delayed part of a state has no cost and no limit.
-    const auto of_states = [&](const char* option, const std::string& text, double delayed = 0) {
-      Vector values = Vector::Constant(state_size, delayed);
-      values.head(std::ssize(info.state_labels)) = per_label(option, text, info.state_labels);
-      return values;
-    };
-    const auto weight = [&](const std::string& given, const char* for_cost,
-                            const char* for_budget) {
-      return !given.empty() ? given : std::string(is_cost ? for_cost : for_budget);
-    };
-    const Vector change = of_inputs("--max-change", max_change);
-    require(change.minCoeff() >= 0, "--max-change is ", change.minCoeff(),
-            ", but must not be negative");
-    ControlProblem made{
-        .horizon = horizon,
-        .cost = {.state = {of_states("--state-weight", weight(state_weight, "1", "0")),
-                           of_states("--state-price", weight(state_price, "0.5", "1"))},
-                 .input = {of_inputs("--input-weight", weight(input_weight, "0.3", "0")),
-                           of_inputs("--input-price", weight(input_price, "0.1", "0"))},
-                 .input_change = {of_inputs("--change-weight", change_weight)}},
-        .reference = of_states("--reference", reference),
-        .input_lower = of_inputs("--input-min", input_min),
-        .input_upper = of_inputs("--input-max", input_max),
-        .input_change_lower = -change,
-        .input_change_upper = change,
-        .budget = budget.value_or(infinity),
-        .prices = of_inputs("--prices", prices),
-        .state_lower = of_states("--state-min", state_min, -infinity),
-        .state_upper = of_states("--state-max", state_max, infinity),
-        .state_penalty = penalty};
-    if (info.delays.depth() == 0) {
-      made.prevalence_cap = cap;
-      made.prevalence_penalty = penalty;
-    } else if (cap != infinity) {
-      const Vector present = of_states("", "1");
-      made.constraints = {
-          {.state = present.transpose() / present.sum(), .upper = cap, .penalty = penalty}};
+/// Where each node has a state or an input, its column keeps its place in the file that was read.
+class Printer {
+ public:
+  Printer(const io::ModelInfo& info, const Labels& file_labels)
+      : inputs_(info.input_labels, file_labels), states_(info.state_labels, file_labels) {}
+
+  void print_header() const { io::write_csv(std::cout, inputs_.labels, Matrix(inputs_.size(), 0)); }
+
+  void print_row(const MPCStep& step) const {
+    const Matrix input = inputs_.order.to_file(step.input);
+    std::string row;
+    for (Index i = 0; i < input.size(); ++i) {
+      row += (i > 0 ? "," : "") + io::format_number(input(i, 0));
     }
-    return made;
+    std::cout << row << '\n';
   }
 
-  void print(const io::ModelInfo& info, const MatchedTable& table, const Steps& steps) const {
-    // Where each node has an input, the inputs follow the column order of the states.
-    const bool per_node = std::ranges::is_permutation(info.input_labels, info.state_labels);
-    const Labels& labels = per_node ? table.file_labels : info.input_labels;
-    const io::ColumnOrder order = io::match_columns({.labels = labels}, info.input_labels);
-    if (!json) {
-      Matrix inputs(std::ssize(labels), std::ssize(steps));
-      for (Index row = 0; const MPCStep& step : steps) {
-        inputs.col(row++) = step.input;
-      }
-      io::write_csv(std::cout, labels, order.to_file(inputs));
-      return;
-    }
-    const auto by_time = [](const Matrix& values) {
-      std::vector<std::vector<double>> times;
-      for (const auto& time : values.colwise()) {
-        times.emplace_back(time.begin(), time.end());
-      }
-      return times;
-    };
-    nlohmann::ordered_json result{{"state_labels", table.file_labels}, {"input_labels", labels}};
+  void print_json(const Steps& steps) const {
+    Json result{{"state_labels", states_.labels}, {"input_labels", inputs_.labels}};
     for (const MPCStep& step : steps) {
-      const auto plan = by_time(order.to_file(step.inputs));
-      result["rows"].push_back(
-          {{"status", to_string(step.status)},
-           {"feasible", step.feasible},
-           {"cost", step.cost},
-           {"violation", step.violation},
-           {"iterations", step.iterations},
-           {"input", plan.front()},
-           {"planned_inputs", plan},
-           {"predicted_states",
-            by_time(table.order.to_file(step.states.topRows(table.values.rows())))}});
+      const auto plan = inputs_.by_time(step.inputs);
+      result["rows"].push_back({{"status", to_string(step.status)},
+                                {"feasible", step.feasible},
+                                {"cost", step.cost},
+                                {"violation", step.violation},
+                                {"iterations", step.iterations},
+                                {"input", plan.front()},
+                                {"planned_inputs", plan},
+                                {"predicted_states", states_.by_time(step.states)},
+                                {"relaxed_cost", step.relaxed_cost}});
     }
     std::cout << result.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) << '\n';
   }
 
-  void note_idle_options(const io::ModelInfo& info) const {
-    const auto unless = [](bool matters, const char* text) {
-      if (!matters) {
-        note(join("warning: ", text));
+ private:
+  struct Columns {
+    Columns(const Labels& own, const Labels& in_file)
+        : labels(sorted(own) == sorted(in_file) ? in_file : own),
+          order(io::match_columns({.labels = labels}, own)) {}
+
+    static Labels sorted(Labels names) {
+      std::sort(names.begin(), names.end());
+      return names;
+    }
+
+    [[nodiscard]] Index size() const { return std::ssize(labels); }
+
+    [[nodiscard]] std::vector<std::vector<double>> by_time(const Matrix& values) const {
+      const Matrix ordered = order.to_file(values.topRows(size()));
+      std::vector<std::vector<double>> times;
+      for (Index time = 0; time < ordered.cols(); ++time) {
+        times.emplace_back(&ordered(0, time), &ordered(0, time) + size());
+      }
+      return times;
+    }
+
+    Labels labels;
+    io::ColumnOrder order;
+  };
+
+  Columns inputs_;
+  Columns states_;
+};
+
+/// Steps from one belief after another. An episode's steps start from each other's plans.
+class BeliefPlanner {
+ public:
+  BeliefPlanner(const io::AnyModel& model, StatedProblem stated, const MPCOptions& limits)
+      : stated_(std::move(stated)), limits_(limits), step_(controller(model)) {}
+
+  /// `period` counts the steps before this one in its episode.
+  const MPCStep& step(const Belief& belief, const Vector& previous_input, Index period) {
+    if (belief.model) {
+      step_ = controller(*belief.model);
+    }
+    return step_(belief.state, previous_input, stated_.reference_from(period), period == 0);
+  }
+
+ private:
+  using Step = std::function<const MPCStep&(const Vector& state, const Vector& previous_input,
+                                            const Matrix& reference, bool is_first)>;
+
+  [[nodiscard]] Step controller(const io::AnyModel& any) const {
+    const auto make = [&](const auto& model) -> Step {
+      return [mpc = KoopmanMPC(model, stated_.problem, limits_)](
+                 const Vector& state, const Vector& previous_input, const Matrix& reference,
+                 bool is_first) mutable -> const MPCStep& {
+        if (is_first) {
+          mpc.reset();
+        }
+        if (previous_input.size() > 0) {
+          mpc.set_previous_input(previous_input);
+        }
+        mpc.set_reference(reference);
+        return mpc.step(state);
+      };
+    };
+    return std::visit(make, any);
+  }
+
+  StatedProblem stated_;
+  MPCOptions limits_;
+  Step step_;
+};
+
+struct Command {
+  std::string model{};
+  std::string states{};
+  SeeingArguments seeing{};
+  bool follow = false;
+  std::string previous_input{};
+  ProblemArguments problem{};
+  MPCOptions limits{};
+  bool force = false;
+  bool json = false;
+
+  /// The labels of a file's nodes or states, and a step for each of its rows or episodes.
+  using Plans = std::pair<Labels, Steps>;
+
+  [[nodiscard]] Matrix previous_inputs(const io::ModelInfo& info, Index count) const {
+    return previous_input.empty()
+               ? Matrix()
+               : load_inputs(previous_input, info.input_labels, "the model", count);
+  }
+
+  [[nodiscard]] Plans plan_from_states(const io::SavedModel& saved,
+                                       const ControlProblem& stated) const {
+    if (seeing.any()) {
+      note("warning: --states are exact, so the options of the measurement have no effect");
+    }
+    if (!seeing.series.inputs.empty() && saved.delays.inputs == 0) {
+      note("warning: --inputs has no effect, since the model has no delayed inputs");
+    }
+    StartStates starts = load_start_states(saved, states, seeing.series.inputs);
+    const Matrix previous = previous_inputs(saved, starts.states.cols());
+    const auto plan = [&](const auto& any) {
+      return plan_each(KoopmanMPC(any, stated, limits), starts.states, previous,
+                       terminal_progress());
+    };
+    return {std::move(starts.table.file_labels), std::visit(plan, saved.model)};
+  }
+
+  [[nodiscard]] Plans plan_from_series(const io::SavedModel& saved,
+                                       const StatedProblem& stated) const {
+    BeliefPlanner planner(saved.model, stated, limits);
+    LastBeliefs last = last_beliefs(saved, seeing);
+    const Matrix previous = previous_inputs(saved, std::ssize(last.beliefs));
+    Steps steps;
+    for (const Belief& belief : last.beliefs) {
+      steps.push_back(planner.step(
+          belief, previous.size() > 0 ? previous.col(std::ssize(steps)) : belief.previous_input,
+          0));
+    }
+    return {std::move(last.file_labels), std::move(steps)};
+  }
+
+  void answer_rows(const io::SavedModel& saved, const StatedProblem& stated) const {
+    require(seeing.series.inputs.empty(),
+            "--follow takes each answer as applied, so it does not go with --inputs");
+    BeliefPlanner planner(saved.model, stated, limits);
+    const Vector before_first =
+        previous_input.empty() ? Vector() : Vector(previous_inputs(saved, 1));
+    std::optional<Printer> printer;
+    Index next_period = 0;
+    const auto start = [&](const Labels& file_labels) {
+      printer.emplace(saved, file_labels);
+      if (!json) {
+        printer->print_header();
       }
     };
-    unless(budget || prices == "1", "--prices has no effect without --budget");
-    unless(penalty == infinity || cap != infinity || state_min != "-inf" || state_max != "inf",
-           "--penalty has no effect without a limit on the states");
-    unless(past_inputs.empty() || info.delays.inputs > 0,
-           "--inputs has no effect, since the model has no delayed inputs");
+    follow_rows(saved, seeing, start, [&](const Belief& belief) {
+      const bool is_first = belief.previous_input.size() == 0;
+      const Index period = is_first ? 0 : next_period;
+      const MPCStep& step =
+          planner.step(belief, is_first ? before_first : belief.previous_input, period);
+      require(step.status != MPCStatus::unbounded, unbounded_cost);
+      if (step.status != MPCStatus::optimal) {
+        note(join("period ", period + 1, ": ", trouble_with(step)));
+      }
+      json ? printer->print_json({step}) : printer->print_row(step);
+      next_period = period + 1;
+      return step.input;
+    });
+  }
+
+  void check_model(const io::ModelInfo& info) const {
+    require(!info.input_labels.empty(), model, " has no inputs, so it cannot be controlled");
+    const bool is_identified = info.checks.unidentified_inputs.empty();
+    require(is_identified || force, model,
+            " cannot be trusted for control: ", info.checks.describe_inputs(info.input_labels),
+            ". Fit it to data in which the inputs vary freely, or give --force to plan anyway");
+    for (const std::string& warning : info.warnings) {
+      note(join("warning: ", warning));
+    }
   }
 
   void operator()() const {
+    require(!states.empty() || !seeing.series.empty() || follow,
+            "give --states, --series or --follow");
     const io::SavedModel saved = io::load_model(model);
-    require(!saved.input_labels.empty(), model, " has no inputs, so it cannot be controlled");
-    const StartStates starts = load_start_states(saved, states, past_inputs);
-    const ControlProblem formulated = formulate(saved, starts.states.rows());
-    note_idle_options(saved);
-    const Matrix previous = previous_input.empty() ? Matrix()
-                                                   : load_inputs(previous_input, saved.input_labels,
-                                                                 "the model", starts.states.cols());
-    const auto plan = [&](const auto& any) {
-      return plan_each(any, formulated, limits, starts.states, previous);
-    };
-    const Steps steps = std::visit(plan, saved.model);
-    print(saved, starts.table, steps);
+    check_model(saved);
+    const StatedProblem stated = state_problem(problem, saved);
+    if (follow) {
+      answer_rows(saved, stated);
+      return;
+    }
+    if (stated.reference.cols() > problem.horizon + 1) {
+      note(
+          join("the horizon reaches only the first ", problem.horizon + 1, " rows of --reference"));
+    }
+    const auto [file_labels, steps] =
+        states.empty() ? plan_from_series(saved, stated) : plan_from_states(saved, stated.problem);
+    const Printer printer(saved, file_labels);
+    if (json) {
+      printer.print_json(steps);
+    } else {
+      printer.print_header();
+      for (const MPCStep& step : steps) {
+        printer.print_row(step);
+      }
+    }
     std::cout.flush();
+    if (problem.whole) {
+      note_gap(steps);
+    }
     judge(steps);
   }
 };
 
-}  // namespace
+}  // namespace control_command
 
 void add_control_command(CLI::App& app) {
-  auto& command = *app.add_subcommand("control", "Choose an input for each state, by MPC");
-  const auto options = std::make_shared<ControlCommand>();
+  auto& command = *app.add_subcommand("control", "Choose inputs by MPC, from states or from tests");
+  const auto options = std::make_shared<control_command::Command>();
   command.add_option("model", options->model, "A model file")->required();
-  command.add_option("--states", options->states, "Table of measured states")->required();
-  command.add_option("--problem", options->problem, "Limited budget, or minimum cost")
-      ->check(CLI::IsMember({"budget", "cost"}))
-      ->capture_default_str();
-  command.add_option("--budget", options->budget, "Most to spend in a period, at --prices");
-  add_count_option(command, "--horizon", options->horizon, "Periods to plan");
+  auto* states = command.add_option("--states", options->states,
+                                    "Table of exact states: plans from each row on its own");
+  auto* series = add_seeing_options(command, options->seeing)->excludes(states);
+  command
+      .add_flag("--follow", options->follow,
+                "Read a header and rows of measurements from standard input, and answer each row")
+      ->excludes(states, series);
+  command.add_option("--inputs", options->seeing.series.inputs,
+                     "Table of the inputs after each row of --series, or of a delay model's past");
   command.add_option("--previous-input", options->previous_input,
                      "Table of the inputs applied last, which changes are measured from");
-  command.add_option("--inputs", options->past_inputs, "Table of past inputs, for a delay model");
-  add_count_option(command, "--max-iterations", options->limits.max_iterations, "For each state");
-  command.add_option("--time-limit", options->limits.time_limit, "Seconds for each state");
+  add_count_option(command, "--max-iterations", options->limits.max_iterations, "For each plan");
+  command.add_option("--time-limit", options->limits.time_limit, "Seconds for each plan");
+  command.add_flag("--force", options->force,
+                   "Plan even with an input whose effect the data could not show");
   command.add_flag("--json", options->json, "Print statuses, plans and predictions as JSON");
   add_threads_option(command);
-
-  std::string group = "Limits (a VALUE is a number, or a table with a value for each label)";
-  const auto add_value = [&](const char* name, std::string& text, const char* help) {
-    command.add_option(name, text, help)->type_name("VALUE")->capture_default_str()->group(group);
-  };
-  add_value("--prices", options->prices, "What a unit of input takes from the budget");
-  add_value("--input-min", options->input_min, "Lowest input");
-  add_value("--input-max", options->input_max, "Highest input");
-  add_value("--max-change", options->max_change, "Largest change of an input in a period");
-  add_value("--state-min", options->state_min, "Lowest expected state");
-  add_value("--state-max", options->state_max, "Highest expected state");
-  command.add_option("--max-prevalence", options->cap, "Cap on the mean expected state")
-      ->group(group);
-  command.add_option("--penalty", options->penalty, "Soften the limits on states, at this price")
-      ->group(group);
-  group = "Cost of a period: e'Qe + q'e + u'Ru + r'u, where e = x - reference";
-  add_value("--state-weight", options->state_weight, "Diagonal of Q (default: 0; cost: 1)");
-  add_value("--state-price", options->state_price, "q (default: 1; cost: 0.5)");
-  add_value("--input-weight", options->input_weight, "Diagonal of R (default: 0; cost: 0.3)");
-  add_value("--input-price", options->input_price, "r (default: 0; cost: 0.1)");
-  add_value("--change-weight", options->change_weight, "Weight of the squared change of input");
-  add_value("--reference", options->reference, "The state to track");
-  name_fields({{"cost.state.quadratic", "--state-weight"},
-               {"cost.state.linear", "--state-price"},
-               {"cost.input.quadratic", "--input-weight"},
-               {"cost.input.linear", "--input-price"},
-               {"cost.input_change.quadratic", "--change-weight"},
-               {"input_lower", "--input-min"},
-               {"input_upper", "--input-max"},
-               {"state_lower", "--state-min"},
-               {"state_upper", "--state-max"},
-               {"state_penalty", "--penalty"},
-               {"prevalence_cap", "--max-prevalence"}});
+  add_problem_options(command, options->problem);
   command.callback([options] { (*options)(); });
 }
 
