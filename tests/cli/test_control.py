@@ -1,5 +1,7 @@
 import json
+import os
 import random
+import subprocess
 import unittest
 
 from support import CommandTest, parse_csv
@@ -66,7 +68,50 @@ class ControlTest(CommandTest):
         )
         self.kmpc(*self.command, "--budget", 1, "--input-min", 0.5, code=3)
 
+    def test_groups_share_an_input_and_each_member_pays(self):
+        groups = self.write("groups.csv", "node,group\nb,east\na,east\nc,west\n")
+        # A unit of budget buys 0.2 in the east, and twice that in the west at half the price.
+        prices = self.write_table("prices.csv", GAINS, [[1, 1, 0.5]])
+        self.assert_input(
+            {"a": 0.25, "b": 0.25, "c": 1}, "--budget", 1, "--prices", prices, "--groups", groups
+        )
+        self.write("short.csv", "node,group\na,east\nb,east\n")
+        self.refuses("c", *self.command, "--budget", 1, "--groups", "short.csv")
+
+    def test_whole_doses_report_their_gap(self):
+        self.assert_input({"a": 0, "b": 1, "c": 0}, "--budget", 1.5, "--whole")
+        result = self.kmpc(*self.command, "--budget", 1.5, "--whole", "--horizon", 1, "--json")
+        step = json.loads(result.stdout)["rows"][0]
+        self.assertAlmostEqual(step["cost"] - step["relaxed_cost"], 0.5 * GAINS["c"])
+        self.assertIn("a gap of", result.stderr)
+        self.refuses("--whole", *self.command, "--budget", 1, "--whole", "--input-max", "inf")
+
+    def test_a_moving_reference_is_tracked_without_bounds(self):
+        path = [[1, 1, 1], [2, 0, 1], [3, -1, 1], [4, -2, 1]]
+        for rows in path, path[1:]:
+            self.write_table("path.csv", GAINS, rows)
+            result = self.kmpc(*self.command, "--reference", "path.csv", "--json")
+            self.assertNotIn("epidemic", result.stderr)
+            predicted = json.loads(result.stdout)["rows"][0]["predicted_states"]
+            for found, (a, b, c) in zip(predicted, path, strict=True):
+                for value, expected in zip(found, (c, a, b), strict=True):
+                    self.assertAlmostEqual(value, expected, places=6)
+
+    def test_an_epidemics_defaults_are_named(self):
+        self.assertIn("--input-max 1", self.kmpc(*self.command, "--problem", "cost").stderr)
+
+    def test_an_input_that_was_never_varied_needs_force(self):
+        _, inputs = self.read_table("U.csv")
+        self.write_table("U.csv", GAINS, [[a, 0.5, c] for a, _, c in inputs])
+        self.kmpc(
+            *("fit", "--states", "X.csv", "--inputs", "U.csv", "--next", "Y.csv"),
+            *("--method", "edmd", "--dictionary", "affine", "--out", "model.json"),
+        )
+        self.refuses("'b' is constant", *self.command, "--budget", 1)
+        self.kmpc(*self.command, "--budget", 1, "--force")
+
     def test_bad_input_is_refused(self):
+        self.refuses("give --states", "control", "model.json", "--budget", 1)
         self.refuses("give --budget", *self.command)
         self.refuses("--input-min", *self.command, "--budget", 1, "--input-min", 2)
         self.refuses("--state-weight", *self.command, "--budget", 1, "--state-weight=-1")
@@ -74,6 +119,71 @@ class ControlTest(CommandTest):
         self.refuses("NaN", *self.command, "--budget", 1, "--prices", "nan")
         self.refuses("--horizon is '0'", *self.command, "--budget", 1, "--horizon", 0)
         self.refuses("X.csv", "control", "X.csv", "--states", "now.csv", "--budget", 1)
+
+
+class OutbreakTest(CommandTest):
+    """On a network model of the path a - b - c - d - e - f."""
+
+    NODES = "abcdef"
+
+    def fit(self, *process):
+        self.write("path.txt", "a b\nb c\nc d\nd e\ne f\n")
+        self.kmpc(
+            *("fit", "--simulate", "--graph", "path.txt", "--known-graph", "--method", "network"),
+            *("--samples", 3000, "--out", "model.json", *process),
+        )
+
+    def chosen(self, text):
+        """For each row, the nodes that get a dose."""
+        header, rows = parse_csv(text)
+        return [{node for node, u in zip(header, row, strict=True) if u > 0.5} for row in rows]
+
+    def test_each_episode_of_a_series_gets_a_row_and_a_stream_the_same(self):
+        self.fit()
+        rows = [[1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]]
+        self.write_table(
+            "seen.csv", ["episode", *self.NODES], [["z", *rows[0]], ["y", *rows[1]]]
+        )
+        command = "control", "model.json", "--budget", 1, "--whole"
+        self.assertEqual(
+            self.chosen(self.kmpc(*command, "--series", "seen.csv").stdout), [{"b"}, {"e"}]
+        )
+        with subprocess.Popen(
+            [os.environ["KMPC"], *map(str, command), "--follow"],
+            cwd=self.folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as loop:
+
+            def answer(line):
+                print(line, file=loop.stdin, flush=True)
+                return loop.stdout.readline()
+
+            self.assertEqual(answer("f,e,d,c,b,a"), "f,e,d,c,b,a\n")
+            self.assertEqual(answer("0,0,0,0,0,1"), "0,0,0,0,1,0\n")
+            self.assertTrue(answer("0,0,seven").startswith("error"))
+            self.assertEqual(answer("0,0,0,0,0,1"), "0,0,0,0,1,0\n")
+        self.assertEqual(loop.returncode, 0)
+
+    def test_compartments_are_protected_weighed_and_capped(self):
+        self.fit("--process", "sir")
+        self.write_table("now.csv", self.NODES, ["RISSSS"])
+        command = "control", "model.json", "--states", "now.csv"
+        for aim in [], ["--minimise", "prevalence"], ["--state-price", 0, "--weigh", "S=-1"]:
+            self.assertEqual(self.chosen(self.kmpc(*command, "--budget", 1, *aim).stdout), [{"c"}])
+
+        def most_infected(*options):
+            costly = "--problem", "cost", "--input-weight", 100, "--json"
+            plan = json.loads(self.kmpc(*command, *costly, *options).stdout)
+            ill = [i for i, label in enumerate(plan["state_labels"]) if label.endswith(":I")]
+            return max(sum(x[i] for i in ill) for x in plan["rows"][0]["predicted_states"][1:])
+
+        self.assertGreater(most_infected(), 0.6)
+        self.assertAlmostEqual(most_infected("--cap", "I=0.51"), 0.51, places=3)
+        self.assertAlmostEqual(most_infected("--max-prevalence", 0.085), 0.51, places=3)
+        self.refuses("no compartment 'H'", *command, "--budget", 1, "--cap", "H=2")
+        self.refuses("as in I=20", *command, "--budget", 1, "--weigh", "I")
 
 
 if __name__ == "__main__":

@@ -65,8 +65,11 @@ class NonlinearPlanner {
   }
 
  private:
-  static constexpr Index sketch_coarseness = 2;
-  static constexpr double sketch_tolerance = 1e-3;
+  /// Every integration step is kept: with fewer, a sketch misjudges how fast an outbreak grows.
+  static constexpr Index sketch_coarseness = 1;
+  /// On a large network, smaller gains take most of the iterations, and all of them together are
+  /// far below the error of the model.
+  static constexpr double sketch_tolerance = 1e-4;
 
   /// Gauss-Newton pays for a Jacobian and a dense QP, and gains by knowing curvature and rows.
   static bool suits_gauss_newton(const Formulation<>& formulation) {
