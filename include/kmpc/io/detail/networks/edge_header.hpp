@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kmpc/io/detail/tables/cell_kinds.hpp"
+#include "kmpc/io/detail/text/dialect.hpp"
 
 namespace kmpc::io::detail {
 
