@@ -4,8 +4,8 @@ include(Catch)
 include(sources.cmake)
 kmpc_add_tests(Catch2::Catch2)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # Higher optimisation adds more to the build than it takes off the run.
-  target_compile_options(kmpc_tests PRIVATE $<$<CONFIG:Release>:-O1>)
+  # The work is done in kmpc::compiled, so optimising adds more to the build than it takes off the run.
+  target_compile_options(kmpc_tests PRIVATE -O0)
 endif()
 
 set(source_dir_variable KMPC_SOURCE_DIR=${PROJECT_SOURCE_DIR})

@@ -56,6 +56,8 @@ void add_to_recipe(std::string name, DictionaryRecipe& recipe) {
     recipe.constant = recipe.identity = recipe.fourier = true;
   } else if (name == "rbf" || name == "gaussian") {
     recipe.constant = recipe.gaussians = true;
+  } else if (name == "indicator") {
+    recipe.constant = recipe.identity = recipe.gaussians = true;
   } else if (name == "affine") {
     recipe.constant = recipe.identity = true;
   } else if (name == "constant") {
@@ -151,8 +153,10 @@ class DictionaryFitter {
                             .uniform_centres = arguments_.centres == "uniform",
                             .standardise = arguments_.standardise || adapts_,
                             .seed = arguments_.seed};
+    // Gaussians alone would forget which nodes are in a compartment that they stay in for long.
+    const char* usual = data_.info.process && data_.info.process->size() > 2 ? "indicator" : "rbf";
     for (const std::string& name :
-         split_list(arguments_.dictionary.empty() ? "rbf" : arguments_.dictionary)) {
+         split_list(arguments_.dictionary.empty() ? usual : arguments_.dictionary)) {
       add_to_recipe(name, recipe);
     }
     if (arguments_.centres != "kmeans" && !recipe.uniform_centres) {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <Eigen/Eigenvalues>
 #include <cmath>
 #include <utility>
 
@@ -18,9 +17,8 @@ namespace detail {
 template <class Dense>
 Dense shrink_eigenvalues(const Dense& a, const Dense& moments, double radius) {
   const MomentRoot whitening = moment_root(moments, 1e-12);
-  const Eigen::RealSchur<Dense> schur(times(times(whitening.inverse, a), whitening.root));
-  require_converged(schur);
-  const Dense& t = schur.matrixT();
+  const SchurForm schur = schur_form<Dense>(times(times(whitening.inverse, a), whitening.root));
+  const Dense& t = schur.t;
   Dense change = Dense::Zero(a.rows(), a.cols());
   for (Index i = 0, size = 1; i < t.rows(); i += size) {
     size = i + 1 < t.rows() && t(i + 1, i) != 0 ? 2 : 1;
@@ -31,7 +29,7 @@ Dense shrink_eigenvalues(const Dense& a, const Dense& moments, double radius) {
       change.block(i, i, size, size) = (radius / modulus - 1) * t.block(i, i, size, size);
     }
   }
-  return times(times(whitening.root, congruent(schur.matrixU(), change)), whitening.inverse);
+  return times(times(whitening.root, congruent(schur.u, change)), whitening.inverse);
 }
 
 /// A with a spectral radius of at most `radius`, as `spectral_radius` computes it.

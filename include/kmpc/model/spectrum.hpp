@@ -84,6 +84,20 @@ void require_converged(const Solver& solver) {
   }
 }
 
+/// A = U T U', where T is upper triangular but for a block of two for each complex pair.
+struct SchurForm {
+  Matrix t;
+  Matrix u;
+};
+
+template <class Dense>
+SchurForm schur_form(const Dense& a) {
+  const Eigen::RealSchur<Dense> schur(a);
+  require_converged(schur);
+  return {schur.matrixT(), schur.matrixU()};
+}
+KMPC_PRECOMPILED(SchurForm schur_form(const Matrix&));
+
 template <class Dense>
 Eigen::VectorXcd sorted_eigenvalues(Dense a) {
   a = transposed(a);
