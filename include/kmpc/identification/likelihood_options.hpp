@@ -2,6 +2,8 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
+#include <vector>
 
 #include "kmpc/network/network.hpp"
 #include "kmpc/process/measurement.hpp"
@@ -29,10 +31,12 @@ struct LikelihoodOptions {
   std::optional<Network> prior_graph{};
   /// Default: continuous, unless the data show that all nodes move together.
   std::optional<Timing> timing{};
-  /// Passes of the sampler over the data. Default (0): from 60 on large data to 3,000 on small.
+  /// Passes of the sampler over the data. Default (0): from 17 on large data to thousands on small.
   Index sweeps = 0;
   /// Default: 1.
   std::uint64_t seed = 1;
+  /// What messages call the nodes. Default: their numbers.
+  std::vector<std::string> node_labels{};
 };
 
 }  // namespace kmpc

@@ -52,8 +52,10 @@ struct LearnedRate {
   std::vector<double> outside_draws{};
   /// Their mean is 1. Empty if the data show no difference between nodes.
   std::vector<double> node_factors{};
-  /// How often the transition is expected to have happened in the data.
+  /// How often the transition is expected to have happened in the data, and to have come from
+  /// outside.
   double events = 0;
+  double outside_events = 0;
 
   bool operator==(const LearnedRate&) const = default;
 };

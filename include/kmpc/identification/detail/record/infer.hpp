@@ -17,6 +17,7 @@ struct Inference {
   std::vector<Index> silent{};
   /// What an early stage, which had not seen the last pairs of rows, made of the others.
   Posterior trial{};
+  Index sweeps = 0;
 };
 
 /// Runs a chain that stands near the answer. `seconds` is a guide to the number of sweeps.
@@ -45,7 +46,8 @@ Inference sample(Chain<>& chain, const Problem<>& problem, Index given_sweeps, d
     }
     report(progress, "drawing hidden paths", sweep + 1, sweeps);
   }
-  Inference result{summary.posterior(), summary.least_effective_draws(), chain.tests.silent()};
+  Inference result{
+      summary.posterior(), summary.least_effective_draws(), chain.tests.silent(), {}, sweeps};
   if (arcs) {
     result.posterior.layers[problem.open_layer] = arcs->likely_arcs();
   }

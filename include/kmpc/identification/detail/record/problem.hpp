@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <string>
 #include <vector>
@@ -42,6 +43,14 @@ void check_record(const std::vector<Episode>& episodes) {
   }
 }
 
+inline Index count_pairs(const std::vector<Episode>& episodes) {
+  Index pairs = 0;
+  for (const Episode& episode : episodes) {
+    pairs += std::max<Index>(episode.states.cols() - 1, 0);
+  }
+  return pairs;
+}
+
 /// Whether every value is the number of a compartment, or not observed.
 inline bool holds_codes(const Matrix& states, Index compartments) {
   for (Index i = 0; i < states.size(); ++i) {
@@ -73,10 +82,7 @@ struct Problem {
         nodes(episodes.front().states.rows()),
         inputs(episodes.front().inputs.rows()) {
     double rows = 0;
-    for (Index index = 0; const Episode& episode : episodes) {
-      require(holds_codes(episode.states, process.size()), "episode ", index++, " holds a value ",
-              "that is no compartment, but the likelihood needs whole numbers from 0 to ",
-              process.size() - 1);
+    for (const Episode& episode : episodes) {
       rows += static_cast<double>(episode.states.cols());
     }
     require(!process.layers().empty(), "no transition of the ", field("process"),

@@ -72,6 +72,7 @@ class Summary {
     std::vector<double> input{};
     std::vector<double> outside{};
     double events = 0;
+    double outside_events = 0;
   };
 
   void add_move(size_t m, double weight_unit) {
@@ -100,11 +101,13 @@ class Summary {
                                             tally.inverse_hazards.end(),
                                             chain_->tally.channels[c].exposures.begin(), 0.0);
     }
+    const double by_base = move.base * std::accumulate(tally.inverse_hazards.begin(),
+                                                       tally.inverse_hazards.end(), 0.0);
     if (move.spontaneous_rule != none) {
       add_rule(move.spontaneous_rule, move.base);
-      traces_[move.spontaneous_rule].events +=
-          move.base *
-          std::accumulate(tally.inverse_hazards.begin(), tally.inverse_hazards.end(), 0.0);
+      traces_[move.spontaneous_rule].events += by_base;
+    } else {
+      traces_[law.channels[move.channels.front()].rule].outside_events += by_base;
     }
   }
 
@@ -118,7 +121,8 @@ class Summary {
     LearnedRate learned{.rate = estimate_from(trace.rate, 0, infinity),
                         .input = estimate_from(trace.input, -infinity, infinity),
                         .outside = estimate_from(trace.outside, 0, infinity),
-                        .events = trace.events / sweeps};
+                        .events = trace.events / sweeps,
+                        .outside_events = trace.outside_events / sweeps};
     for (size_t draw = 0; draw < Posterior::draws; ++draw) {
       learned.rate_draws.push_back(trace.rate[sweep_of(draw, added_)]);
       learned.input_draws.push_back(trace.input[sweep_of(draw, added_)]);

@@ -43,6 +43,7 @@ Object posterior_json(const Posterior& posterior) {
       entry[name] = rate.*member;
     }
     entry["events"] = rate.events;
+    entry["outside_events"] = rate.outside_events;
   }
   json["layers"] = likely_arcs_json(posterior.layers);
   json["inputs"] = posterior.inputs;
@@ -89,6 +90,7 @@ Posterior read_posterior(const Field& json) {
       (rate.*member).assign(values.data(), values.data() + values.size());
     }
     rate.events = entry["events"].number();
+    rate.outside_events = entry["outside_events"].number();
   }
   require_size("posterior.rates", std::ssize(posterior.rates),
                std::ssize(posterior.process.transitions()));
