@@ -77,7 +77,7 @@ class ProcessTest(CommandTest):
         arguments = "run", "--process", "sir", "--beta0", 0.6, "--period", 0.5, *SMALL
         result = json.loads(self.kmpc(*arguments, "--json", "--out", "out").stdout)
         errors, policies = result["prediction_error"], result["policies"]
-        self.assertLess(errors["network"], errors["mean field"])
+        self.assertLess(errors["network"], errors["edmd"] / 2)
         self.assertLess(errors["edmd"], errors["reduced"])
         self.assertAlmostEqual(result["learned_rates"]["I:R"], 1, delta=0.1)
         for name in "network", "frontier":

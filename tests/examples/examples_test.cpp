@@ -12,6 +12,9 @@
 #include "support/catch.hpp"
 
 // NOLINTBEGIN(bugprone-suspicious-include)
+namespace alert_on_two_layers {
+#include "examples/alert_on_two_layers.cpp"
+}
 namespace benchmark_harness {
 #include "examples/benchmark_harness.cpp"
 }
@@ -26,6 +29,9 @@ namespace fixed_dictionary {
 }
 namespace motor_control {
 #include "examples/motor_control.cpp"
+}
+namespace two_strains {
+#include "examples/two_strains.cpp"
 }
 // NOLINTEND(bugprone-suspicious-include)
 
@@ -47,4 +53,12 @@ TEST_CASE("example: a compile-time dictionary predicts its plant exactly") {
 
 TEST_CASE("example: the motor keeps to its speed limit", "[slow]") {
   CHECK(motor_control::main() == 0);
+}
+
+TEST_CASE("example: the rates of SAIS are learned on two layers", "[slow]") {
+  CHECK(alert_on_two_layers::main() == 0);
+}
+
+TEST_CASE("example: MPC holds the severe one of two strains down", "[slow]") {
+  CHECK(two_strains::main() == 0);
 }
