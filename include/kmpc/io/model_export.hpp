@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/io/detail/models/model_counts.hpp"
 #include "kmpc/io/detail/models/model_systems.hpp"
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/write_table.hpp"
@@ -24,6 +25,8 @@ template <class System>
 NamedMatrices exported_matrices(const System& system) {
   if constexpr (std::is_same_v<System, NetworkSystem>) {
     return network_matrices(system);
+  } else if constexpr (std::is_same_v<System, CountSystem>) {
+    return count_matrices(system);
   } else {
     NamedMatrices matrices;
     for (const auto& [name, matrix] : named_matrices(system)) {

@@ -10,6 +10,7 @@
 #include <utility>
 #include <variant>
 
+#include "kmpc/io/detail/models/model_counts.hpp"
 #include "kmpc/io/detail/models/model_dictionary.hpp"
 #include "kmpc/io/detail/models/model_head.hpp"
 #include "kmpc/io/detail/models/model_systems.hpp"
@@ -18,7 +19,7 @@
 
 namespace kmpc::io {
 
-/// LinearKoopman, BilinearKoopman or NetworkKoopman, on any dictionary.
+/// LinearKoopman, BilinearKoopman or NetworkKoopman, on any dictionary, or CountKoopman.
 template <class M>
 concept SavableModel = Model<M> && requires(const M& model) {
   detail::kind_name(model.system());
@@ -71,6 +72,10 @@ AnyModel read_any_model(const Field& file, const ModelInfo& info) {
   }
   if (kind == "bilinear") {
     return read_model<BilinearKoopman<RuntimeDictionary>>(file, info, read_dictionary(dictionary));
+  }
+  if (kind == "counts") {
+    require_dictionary_type(dictionary, "counts");
+    return read_model<CountKoopman>(file, info, CountDictionary{});
   }
   require(kind == "network", "kind is ", quote(kind), ", which this version of kmpc does not know");
   require_dictionary_type(dictionary, "saturating");

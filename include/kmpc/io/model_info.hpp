@@ -10,6 +10,7 @@
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "kmpc/identification/fit_checks.hpp"
 #include "kmpc/model/bilinear_koopman.hpp"
+#include "kmpc/model/count_koopman.hpp"
 #include "kmpc/model/linear_koopman.hpp"
 #include "kmpc/model/network_koopman.hpp"
 #include "kmpc/process/measurement.hpp"
@@ -72,7 +73,7 @@ struct Saved : ModelInfo {
 
 /// Every model that a file can hold whole. Use std::visit to predict or control with it.
 using AnyModel = std::variant<LinearKoopman<RuntimeDictionary>, BilinearKoopman<RuntimeDictionary>,
-                              NetworkKoopman<>>;
+                              NetworkKoopman<>, CountKoopman>;
 using SavedModel = Saved<AnyModel>;
 
 }  // namespace kmpc::io

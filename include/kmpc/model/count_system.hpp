@@ -76,6 +76,8 @@ struct CountSystem {
   /// The time of row 0, and from one row to the next, in the unit of Episode::times.
   double first_time = 0;
   double time_step = 1;
+  /// Whether those times are dates, in days since 1970. Default: they are plain numbers.
+  bool dated = false;
   /// The regions whose data are running totals, of which the model takes the differences.
   std::vector<Index> running_totals{};
   /// Default: nothing has been seen.

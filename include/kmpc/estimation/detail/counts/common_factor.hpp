@@ -97,9 +97,12 @@ CommonCorrection correct_common(CountSystem& system, const RowEvidence& evidence
   for (Case& one : cases) {
     const double slope = evidence.slope - evidence.at / one.variance;
     const double step = slope / (evidence.information + 1 / one.variance);
-    one.mode = evidence.at + step;
-    one.log_weight = std::log(one.chance / std::sqrt(1 + one.variance * evidence.information)) +
-                     (slope * step - evidence.at * evidence.at / one.variance) / 2;
+    // The parabola holds only nearby: cases are exponential in the step, and a long one must not
+    // promise a gain that the counts do not give.
+    one.mode = evidence.at + (step > 0 ? std::log1p(step) : step);
+    one.log_weight = std::log(one.chance * (1 + slope * step / 2) /
+                              std::sqrt(1 + one.variance * evidence.information)) -
+                     evidence.at * evidence.at / one.variance / 2;
   }
   const double most = std::max(cases[0].log_weight, cases[1].log_weight);
   CommonCorrection correction{.log_likelihood =

@@ -6,8 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/estimation/detail/counts/common_factor.hpp"
-#include "kmpc/estimation/detail/counts/report_law.hpp"
+#include "kmpc/estimation/detail/counts/region_update.hpp"
 
 namespace kmpc::detail {
 
@@ -61,7 +60,7 @@ class CountRecursion {
       const double endemic = step.endemic * mixing_.share(i);
       const double effect = factors.log_factor(i);
       const double growth = step.growth * (effect == 0 ? 1 : bounded_exp(p.input_lasting * effect));
-      total += now.level = std::clamp(endemic + growth * mixed, least_level, largest_count);
+      total += now.level = std::clamp(endemic + growth * mixed, least_count_level, largest_count);
       work(i).input_gain =
           effect == 0 ? 1 : (endemic + step.growth * mixed * bounded_exp(effect)) / now.level;
       const double kept = growth * mixing_.own();
@@ -69,7 +68,7 @@ class CountRecursion {
           std::min(kept * kept * now.variance +
                        noise * now.level * (p.spread_linear + p.spread_square * now.level),
                    largest_count * largest_count);
-      predict_silence(now, work(i));
+      predict_silence(p, now, work(i));
     });
     predict_common(system_, std::max(1 - step.endemic / total, 0.0), slopes_);
   }
@@ -81,9 +80,10 @@ class CountRecursion {
     const double noise = bounded_exp(system_.present.noise_scale);
     for (Index i = 0; i < size(); ++i) {
       const RegionBelief& now = region(i);
-      const Work& extra = work_[static_cast<std::size_t>(i)];
-      const double level = std::max(now.level, least_level);
-      const double mean = std::max((level * extra.input_gain + extra.due) * habit(i), least_level);
+      const RegionWork& extra = work_[static_cast<std::size_t>(i)];
+      const double level = std::max(now.level, least_count_level);
+      const double mean =
+          std::max((level * extra.input_gain + extra.due) * habit(i), least_count_level);
       const double late = extra.due > 0 ? extra.due / (level * extra.input_gain + extra.due) : 0;
       const double dispersion = ReportLaw::least_dispersion + now.variance / (level * level) +
                                 noise * (p.report_linear / mean + p.report_square) +
@@ -106,77 +106,45 @@ class CountRecursion {
     const double factor = std::exp(evidence.at);
     for (Index i = 0; i < size(); ++i) {
       if (counts[i] >= 0) {
-        take(weigh(work(i), counts[i], factor, evidence));
+        take(weigh_count(work(i), counts[i], factor, evidence));
       }
     }
     const CommonCorrection common = correct_common(system_, evidence);
     take(common.log_likelihood);
 
     CountBelief& belief = system_.present;
-    RowUpdate update{bounded_exp(common.row), bounded_exp(common.level)};
+    CountRowUpdate update{bounded_exp(common.row), bounded_exp(common.level)};
     for (Index i = 0; i < size(); ++i) {
       RegionBelief& now = region(i);
-      now.level = std::max(now.level * update.level_factor, least_level);
+      now.level = std::max(now.level * update.level_factor, least_count_level);
       now.variance *= update.level_factor * update.level_factor;
       now.cases *= 1 - system_.parameters.share_forgetting;
       if (counts[i] >= 0) {
         correct_habits(i, update);
-        correct_level(now, work(i), update);
+        correct_level(system_.parameters, now, work(i), update);
       } else {
         now.cases += now.level;
       }
     }
-    belief.noise_scale = std::clamp(
-        memory * belief.noise_scale + system_.parameters.noise_adaptation * update.noise_slope /
-                                          (update.noise_information + noise_prior),
-        -largest_noise_scale, largest_noise_scale);
+    belief.noise_scale = std::clamp(habit_memory * belief.noise_scale +
+                                        system_.parameters.noise_adaptation * update.noise_slope /
+                                            (update.noise_information + noise_prior),
+                                    -largest_noise_scale, largest_noise_scale);
   }
 
  private:
-  static constexpr double least_level = 1e-12;
-  /// What a row leaves of the noise scale and of the habits: they last about 30 rows.
-  static constexpr double memory = 0.97;
-  /// The same for each turn of a cycle.
+  /// What each turn of a cycle leaves of a region's pattern over it.
   static constexpr double cycle_memory = 0.95;
   /// A backlog is known to within about a half.
   static constexpr double backlog_dispersion = 0.25;
   /// A row with less information than this many large cells moves the noise scale little.
   static constexpr double noise_prior = 5;
   static constexpr double largest_noise_scale = 3;
-  /// Squared errors, in variances, beyond which a cell counts for less: in the rough factor of a
-  /// row, and in the noise scale.
+  /// The squared error, in variances, at which a cell counts for half in the rough factor of a row.
   static constexpr double wild_error = 25;
-  static constexpr double large_error = 9;
-  /// A count is believed up to this many standard deviations of an erratic report. So the cases of
-  /// months that are reported in one row do not pass for an outbreak.
-  static constexpr double furthest_error = 8;
-
-  /// What one region's steps in a row hand on to each other.
-  struct Work {
-    /// The expected cases over the level, which differ under an input.
-    double input_gain = 1;
-    /// The backlog that comes with the report, and the share of the silence that is new.
-    double due = 0;
-    double new_silence = 0;
-    ReportLaw law{};
-    /// The count as far as it is believed.
-    double count = 0;
-    /// The chances of each kind of report, given the count.
-    double regular = 0;
-    double erratic = 0;
-    double silent = 0;
-  };
-
-  struct RowUpdate {
-    double row_factor;
-    double level_factor;
-    double noise_slope = 0;
-    double noise_information = 0;
-  };
-
   [[nodiscard]] Index size() const { return levels_.size(); }
   [[nodiscard]] Index phase() const { return (system_.present.row % cycle_ + cycle_) % cycle_; }
-  Work& work(Index i) { return work_[static_cast<std::size_t>(i)]; }
+  RegionWork& work(Index i) { return work_[static_cast<std::size_t>(i)]; }
   RegionBelief& region(Index i) { return system_.present.regions[static_cast<std::size_t>(i)]; }
   [[nodiscard]] const RegionBelief& region(Index i) const {
     return system_.present.regions[static_cast<std::size_t>(i)];
@@ -220,21 +188,6 @@ class CountRecursion {
     system_.present.common_covariance(level_entry, level_entry) = p.row_noise * p.row_noise;
   }
 
-  /// A region that has never had a case is not silent: its zeros are taken as true.
-  void predict_silence(RegionBelief& now, Work& extra) const {
-    const CountParameters& p = system_.parameters;
-    const double onset = now.cases > 0 ? (p.silence_chance + p.silence_habit * now.silences) /
-                                             (1 + p.silence_habit * now.occasions)
-                                       : 0;
-    const double stays = now.silent_rows / (now.silent_rows + p.silence_ending);
-    const double begun = (1 - now.silent) * std::min(onset, 1.0);
-    now.silent = now.silent * stays + begun;
-    extra.new_silence = now.silent > 0 ? begun / now.silent : 1;
-    extra.due = p.catch_up * now.backlog * (1 - stays) / std::max(1 - now.silent, least_level);
-    now.silent_rows = 1 + now.silent_rows * (1 - extra.new_silence);
-    now.backlog = now.backlog * stays + now.silent * now.level;
-  }
-
   /// The log of the row's factor, by a few rounds of weighted ratios that pass over wild cells.
   [[nodiscard]] double rough_row_factor(const double* counts) const {
     constexpr int rounds = 3;
@@ -243,7 +196,7 @@ class CountRecursion {
     for (int round = 0; round < rounds; ++round) {
       double reported = prior;
       double expected = prior;
-      for (const double* cell = counts; const Work& extra : work_) {
+      for (const double* cell = counts; const RegionWork& extra : work_) {
         if (const double count = *cell++; count >= 0) {
           const double mean = extra.law.mean * factor;
           const double excess = 1 + extra.law.dispersion * mean;
@@ -259,42 +212,14 @@ class CountRecursion {
     return std::log(factor);
   }
 
-  /// Returns the log of the chance of a count, and adds what it says about the row's factor.
-  static double weigh(Work& extra, double count, double factor, RowEvidence& evidence) {
-    // A count that no kind of report can explain is taken as erratic.
-    constexpr double unexplained = 1e-200;
-    const ReportLaw& law = extra.law;
-    const double mean = law.mean * factor;
-    const double reporting = 1 - law.silent;
-    extra.regular =
-        reporting * (1 - law.erratic_chance) * count_chance(count, mean, law.dispersion);
-    extra.erratic = unexplained + reporting * law.erratic_chance *
-                                      count_chance(count, mean, law.erratic_dispersion);
-    extra.silent = count == 0 ? law.silent : 0;
-    const double chance = extra.regular + extra.erratic + extra.silent;
-    extra.regular /= chance;
-    extra.erratic /= chance;
-    extra.silent /= chance;
-    const double weight = extra.regular / (1 + law.dispersion * mean) +
-                          extra.erratic / (1 + law.erratic_dispersion * mean);
-    extra.count =
-        count <= mean
-            ? count
-            : std::min(count, mean + furthest_error *
-                                         std::sqrt(1 + mean * (1 + law.erratic_dispersion * mean)));
-    evidence.slope += weight * (extra.count - mean);
-    evidence.information += weight * mean;
-    return std::log(chance);
-  }
-
-  void correct_habits(Index i, const RowUpdate& update) {
+  void correct_habits(Index i, const CountRowUpdate& update) {
     RegionBelief& now = region(i);
-    const Work& extra = work(i);
+    const RegionWork& extra = work(i);
     const double on_time = now.level * extra.input_gain + extra.due;
     now.cases +=
-        extra.count * now.level / std::max(on_time, least_level) + extra.silent * now.level;
-    now.silences = memory * now.silences + extra.silent * extra.new_silence;
-    now.occasions = memory * now.occasions + 1 - now.silent * (1 - extra.new_silence);
+        extra.count * now.level / std::max(on_time, least_count_level) + extra.silent * now.level;
+    now.silences = habit_memory * now.silences + extra.silent * extra.new_silence;
+    now.occasions = habit_memory * now.occasions + 1 - now.silent * (1 - extra.new_silence);
     now.backlog *= now.silent > 0 ? extra.silent / now.silent : 0;
     now.silent = extra.silent;
     if (cycle_ > 0) {
@@ -307,43 +232,9 @@ class CountRecursion {
     }
   }
 
-  /// The linear Bayes update for each kind of report, mixed by its chance. Variances are relative
-  /// to the square of their mean.
-  void correct_level(RegionBelief& now, const Work& extra, RowUpdate& update) const {
-    const CountParameters& p = system_.parameters;
-    const ReportLaw& law = extra.law;
-    const double before = now.level;
-    const double mean = law.mean * update.row_factor;
-    const double error = extra.count / mean - 1;
-    const double doubt = now.variance / (before * before);
-    const double erratic_doubt =
-        doubt + p.erratic_lasting * (law.erratic_dispersion - law.dispersion);
-    const double regular_precision = mean / (1 + law.dispersion * mean);
-    const double erratic_precision = mean / (1 + law.erratic_dispersion * mean);
-    const double regular_gain = std::min(doubt * regular_precision, 1.0);
-    const double erratic_gain = std::min(erratic_doubt * erratic_precision, 1.0);
-    now.level *=
-        1 + std::max((extra.regular * regular_gain + extra.erratic * erratic_gain) * error, -1.0);
-    // As for a gamma law, the variance that is left grows with the new level.
-    const double disagreement = (regular_gain - erratic_gain) * error * before;
-    now.variance = extra.silent * now.variance +
-                   (extra.regular * (1 - regular_gain) * doubt +
-                    extra.erratic * (1 - erratic_gain) * erratic_doubt) *
-                       before * now.level +
-                   extra.regular * extra.erratic * disagreement * disagreement;
-
-    // Small cells say little about the noise, since the Poisson part is most of theirs.
-    const double squared =
-        error * error * (extra.regular * regular_precision + extra.erratic * erratic_precision);
-    const double sensitivity = law.dispersion * regular_precision;
-    const double weight = sensitivity * mean / (mean + 1);
-    update.noise_slope += weight * (std::min(squared, large_error) - (1 - extra.silent));
-    update.noise_information += weight * sensitivity * (1 - extra.silent);
-  }
-
   CountSystem system_;
   CountMixing mixing_;
-  std::vector<Work> work_;
+  std::vector<RegionWork> work_;
   Vector levels_;
   Vector slopes_;
   Index cycle_;

@@ -12,6 +12,7 @@
 #include "kmpc/dictionary/node_dictionary.hpp"
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "kmpc/io/detail/models/model_json.hpp"
+#include "kmpc/model/count_koopman.hpp"
 
 namespace kmpc::io::detail {
 
@@ -120,6 +121,8 @@ Json write_dictionary(const D& dictionary, Index state_size, const std::string& 
     }
   } else if constexpr (std::is_same_v<D, SaturatingNodeDictionary>) {
     json["type"] = "saturating";
+  } else if constexpr (std::is_same_v<D, CountDictionary>) {
+    json["type"] = "counts";
   } else {
     const Matrix points = probe_points(Dictionary<D> ? state_size : 2);
     json["type"] = "own";
@@ -169,6 +172,9 @@ void require_same_dictionary(const Field& saved, const D& given, Index state_siz
             dictionary.size(state_size), " functions, but the given dictionary has ",
             given.size(state_size));
     expected = probe_values(dictionary, points);
+  } else if constexpr (std::is_same_v<D, CountDictionary>) {
+    require_dictionary_type(saved, "counts");
+    return;
   } else {
     require_dictionary_type(saved, "saturating");
     expected = probe_values(SaturatingNodeDictionary{}, points);

@@ -1,0 +1,204 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "kmpc/estimation/count_forecast.hpp"
+#include "kmpc/identification/detail/counts/scoring.hpp"
+
+namespace kmpc::detail {
+
+/// Episodes of new cases. Their rows are numbered through, from one episode to the next.
+struct CountRecord {
+  std::vector<Episode> episodes{};
+  /// Where each episode starts in the system's calendar.
+  std::vector<Index> first_rows{};
+  Index rows = 0;
+};
+
+/// Filters the first `rows` rows from the prior. Before a row, which is the column t of an episode,
+/// is weighed it calls `look(row, episode, t, recursion)`, and then `take(term)` with each term of
+/// its log-likelihood.
+template <class Look, class Take>
+CountSystem filter_record(CountSystem system, const CountRecord& record, Index rows,
+                          const Look& look, const Take& take) {
+  system.present = prior_belief(system);
+  CountRecursion<Late<void, Look>> recursion(std::move(system));
+  Index row = 0;
+  for (const Index* first = record.first_rows.data(); const Episode& episode : record.episodes) {
+    recursion.restart(*first++);
+    for (Index t = 0; t < episode.states.cols() && row < rows; ++t, ++row) {
+      if (t > 0) {
+        recursion.predict(inputs_after(recursion.system(), episode, t - 1));
+      }
+      look(row, episode, t, recursion);
+      recursion.correct(episode.states.data() + t * episode.states.rows(), take);
+    }
+  }
+  return recursion.system();
+}
+
+inline constexpr auto look_at_nothing = [](Index, const Episode&, Index, const auto&) {};
+
+/// The log-likelihood of the first `rows` rows. Adds its terms in turn to the entries of `terms`,
+/// round and round, if there are any.
+template <class = void>
+double count_log_likelihood(const CountSystem& system, const CountRecord& record, Index rows,
+                            double* terms = nullptr, Index entries = 0) {
+  double sum = 0;
+  Index entry = 0;
+  filter_record(system, record, rows, look_at_nothing, [&](double term) {
+    sum += term;
+    if (entries > 0) {
+      terms[entry] += term;
+      entry = entry + 1 < entries ? entry + 1 : 0;
+    }
+  });
+  return sum;
+}
+
+/// The mean weighted interval score of the forecasts of the rows from `first` on, by rolling
+/// origin. Coupling tells more as the horizon grows, so they look up to a week of days ahead.
+template <class = void>
+double held_out_score(const CountSystem& system, const CountRecord& record, Index first) {
+  constexpr Index longest_horizon = 7;
+  double sum = 0;
+  double cells = 0;
+  const auto look = [&](Index row, const Episode& episode, Index t, const auto& recursion) {
+    if (row < first || !recursion.has_levels()) {
+      return;
+    }
+    auto future = recursion;
+    for (Index k = t; k < std::min(t + longest_horizon, episode.states.cols()); ++k) {
+      const CountForecast forecast = forecast_present(future, t - 1, k - t + 1);
+      for (Index i = 0; i < system.regions(); ++i) {
+        if (const double count = episode.states(i, k); count >= 0) {
+          sum += interval_score(forecast, i, count);
+          ++cells;
+        }
+      }
+      future.predict(inputs_after(system, episode, k));
+    }
+  };
+  filter_record(system, record, record.rows, look, [](double /*term*/) {});
+  return sum / std::max(cells, 1.0);
+}
+
+/// The parameters that matter to a system, as a point whose entries may take any value: logs, log
+/// odds, and then the inputs' effects. Regional inputs share one effect.
+template <class = void>
+class CountCoordinates {
+ public:
+  explicit CountCoordinates(const CountSystem& system) : system_(system) {
+    for (const CountParameterField& parameter : count_parameter_fields) {
+      if (matters(parameter.value)) {
+        free_.push_back(parameter);
+      }
+    }
+  }
+
+  [[nodiscard]] Index size() const { return std::ssize(free_) + effects(); }
+  [[nodiscard]] Index effect_entry(Index input) const {
+    return std::ssize(free_) + (system_.regional_inputs ? 0 : input);
+  }
+
+  [[nodiscard]] Vector start() const {
+    Vector point = point_of(system_.parameters);
+    for (Index j = 0; j < effects(); ++j) {
+      point[effect_entry(j)] = system_.input_effect[j];
+    }
+    return point;
+  }
+
+  [[nodiscard]] Vector prior_mean() const { return point_of({}); }
+
+  [[nodiscard]] Vector prior_spread() const {
+    // Over its range, an input may well change transmission twentyfold, either way.
+    constexpr double effect_spread = 1.5;
+    Vector spread = filled(size(), effect_spread);
+    for (Index k = 0; const CountParameterField& parameter : free_) {
+      spread[k++] = parameter.prior_spread;
+    }
+    return spread;
+  }
+
+  [[nodiscard]] CountSystem system_at(const Vector& point) const {
+    CountSystem system = system_;
+    for (Index k = 0; const CountParameterField& parameter : free_) {
+      const double odds = bounded_exp(point[k++]);
+      system.parameters.*parameter.value = parameter.is_share ? odds / (1 + odds) : odds;
+    }
+    for (Index j = 0; j < system.inputs(); ++j) {
+      system.input_effect[j] = point[effect_entry(j)];
+    }
+    return system;
+  }
+
+ private:
+  [[nodiscard]] Index effects() const { return system_.regional_inputs ? 1 : system_.inputs(); }
+
+  /// A weight of coupling that is 0 stays so.
+  [[nodiscard]] bool matters(double CountParameters::* value) const {
+    using P = CountParameters;
+    if (value == &P::cycle_size || value == &P::cycle_habit) {
+      return cycle_rows(system_) > 0;
+    }
+    if (value == &P::season_size) {
+      return !std::all_of(system_.seasons.begin(), system_.seasons.end(), is_cycle);
+    }
+    if (value == &P::input_lasting || value == &P::input_bend) {
+      return system_.inputs() > 0;
+    }
+    return system_.parameters.*value > 0;
+  }
+
+  [[nodiscard]] Vector point_of(const CountParameters& parameters) const {
+    Vector point = filled(size(), 0);
+    for (Index k = 0; const CountParameterField& parameter : free_) {
+      const double value = parameters.*parameter.value;
+      point[k++] = std::log(parameter.is_share ? value / (1 - value) : value);
+    }
+    return point;
+  }
+
+  CountSystem system_;
+  std::vector<CountParameterField> free_;
+};
+
+struct CountEstimate {
+  CountSystem system;
+  /// The standard deviation of each input's effect.
+  Vector effect_spread{};
+  bool converged = false;
+};
+
+/// The most probable parameters, given the first `rows` rows. The search starts at the system's.
+template <class = void>
+CountEstimate estimate_counts(const CountSystem& start, const CountRecord& record, Index rows,
+                              const ProgressCallback& progress) {
+  // Terms are summed into at most this many, which bounds the memory and still shows the curvature.
+  constexpr Index most_entries = Index{1} << 16;
+  // A gain that is in proportion to the cells keeps the steps as few for any size of record.
+  constexpr double least_gain = 0.05;
+  constexpr double gain_per_cell = 3e-5;
+  const Index cells = rows * (start.regions() + 1);
+  const Index entries = std::min(cells, most_entries);
+  const CountCoordinates<> coordinates(start);
+  const auto add_terms = [&](const Vector& point, double* terms) {
+    count_log_likelihood(coordinates.system_at(point), record, rows, terms, entries);
+  };
+  const ScoringProblem problem{add_terms, entries, coordinates.prior_mean(),
+                               coordinates.prior_spread(),
+                               std::max(least_gain, gain_per_cell * static_cast<double>(cells))};
+  const Scoring<> scoring(problem, coordinates.start(), progress);
+  CountEstimate estimate{coordinates.system_at(scoring.mode()), Vector(start.inputs()),
+                         scoring.converged()};
+  for (Index j = 0; j < start.inputs(); ++j) {
+    estimate.effect_spread[j] = scoring.spread(coordinates.effect_entry(j));
+  }
+  return estimate;
+}
+
+}  // namespace kmpc::detail
