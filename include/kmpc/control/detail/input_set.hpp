@@ -51,7 +51,11 @@ class InputSet {
 
   /// Whether the inputs have finite bounds, and the budget does not buy all of them in full.
   [[nodiscard]] bool is_rationed() const {
-    return bounds.widest() < infinity && price_of(bounds.upper.data()) > budget;
+    return bounds.widest() < infinity && can_exceed_budget();
+  }
+
+  [[nodiscard]] bool can_exceed_budget() const {
+    return budget < infinity && !(price_of(bounds.upper.data()) <= budget);
   }
 
   [[nodiscard]] double price_of(const double* input) const {

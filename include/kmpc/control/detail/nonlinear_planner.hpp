@@ -67,9 +67,9 @@ class NonlinearPlanner {
  private:
   /// Every integration step is kept: with fewer, a sketch misjudges how fast an outbreak grows.
   static constexpr Index sketch_coarseness = 1;
-  /// On a large network, smaller gains take most of the iterations, and all of them together are
-  /// far below the error of the model.
-  static constexpr double sketch_tolerance = 1e-4;
+  /// On a large network, smaller gains take most of the iterations, and together come to
+  /// less than 1% of the cost, which is below the error of a fitted model.
+  static constexpr double sketch_tolerance = 3e-4;
 
   /// Gauss-Newton pays for a Jacobian and a dense QP, and gains by knowing curvature and rows.
   static bool suits_gauss_newton(const Formulation<>& formulation) {

@@ -6,12 +6,14 @@
 #include <utility>
 
 #include "kmpc/control/detail/augmented_lagrangian.hpp"
+#include "kmpc/control/detail/quasi_newton.hpp"
 #include "kmpc/control/detail/search.hpp"
 
 namespace kmpc::detail {
 
 /// The spectral projected gradient method over the bounds and budgets, within the method of
 /// multipliers for all other rows. An iteration is one adjoint and about one prediction.
+/// Where no budget can bind, it tries a quasi-Newton direction first.
 template <class = void>
 class ProjectedGradient {
  public:
@@ -26,7 +28,9 @@ class ProjectedGradient {
         gradient_(layout_.plan_size()),
         last_gradient_(layout_.plan_size()),
         move_(layout_.plan_size()),
-        steps_(layout_.horizon) {}
+        steps_(layout_.horizon),
+        has_memory_(!search.formulation.inputs.can_exceed_budget()),
+        memory_(has_memory_ ? layout_.plan_size() : 0) {}
 
   /// Leaves the result in `search.best`.
   MPCStatus run() {
@@ -62,6 +66,9 @@ class ProjectedGradient {
   }
 
  private:
+  /// The iterations in a row that must promise next to nothing before a descent ends.
+  static constexpr Index patience = 3;
+
   [[nodiscard]] double* stage(Vector& plan, Index k) const { return &plan[k * layout_.inputs]; }
 
   /// Minimises the merit function, or with `until_feasible` stops at the first feasible plan.
@@ -83,13 +90,19 @@ class ProjectedGradient {
       }
       if (count == 0) {
         choose_first_steps();
+        memory_.forget();
       } else {
         adapt_steps();
       }
-      const double promised = aim();
       const double negligible = search_.negligible(first, value);
       const double ceiling = *std::max_element(recent.begin(), recent.end());
-      if (!(promised > 0) || !search_line(value, ceiling, promised, negligible)) {
+      double promised = 0;
+      const auto moves = [&](bool with_memory) {
+        promised = aim(with_memory);
+        return promised > 0 && search_line(value, ceiling, promised, negligible);
+      };
+      const bool has_curvature = has_memory_ && count > 0 && memory_.learn(move_, last_gradient_);
+      if (!(has_curvature && moves(true)) && !moves(false)) {
         break;
       }
       recent[count % recent.size()] = value;
@@ -103,7 +116,7 @@ class ProjectedGradient {
       }
       // One short step proves little, since spectral steps vary widely.
       idle = promised <= negligible ? idle + 1 : 0;
-      if (idle == 3) {
+      if (idle == patience) {
         break;
       }
     }
@@ -152,12 +165,18 @@ class ProjectedGradient {
   }
 
   /// Puts the projected target in the trial, and returns the gain that the gradient promises there.
-  double aim() {
+  double aim(bool with_memory) {
     InputSet<>& inputs = search_.formulation.inputs;
+    if (with_memory) {
+      memory_.aim(inputs.bounds, layout_.plan(current_.trajectory), gradient_,
+                  layout_.plan(trial_.trajectory));
+    }
     for (Index k = 0; k < layout_.horizon; ++k) {
       double* const target = layout_.input(trial_.trajectory, k);
-      std::copy_n(layout_.input(current_.trajectory, k), layout_.inputs, target);
-      add_multiple(target, -steps_[k], stage(gradient_, k), layout_.inputs);
+      if (!with_memory) {
+        std::copy_n(layout_.input(current_.trajectory, k), layout_.inputs, target);
+        add_multiple(target, -steps_[k], stage(gradient_, k), layout_.inputs);
+      }
       inputs.project(target, inputs.budget);
     }
     set_move(trial_);
@@ -216,10 +235,13 @@ class ProjectedGradient {
   Iterate trial_;
   Vector slopes_;
   Vector gradient_;
+  /// Before an iteration the last gradient, and within it that less the new one.
   Vector last_gradient_;
   /// From the current plan to the target; after a line search, the move that was made.
   Vector move_;
   Vector steps_;
+  bool has_memory_;
+  QuasiNewton<> memory_;
 };
 
 }  // namespace kmpc::detail

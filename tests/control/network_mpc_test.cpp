@@ -1,0 +1,47 @@
+#include "control/fixtures.hpp"
+#include "kmpc/control/plan_each.hpp"
+#include "kmpc/model/network_koopman.hpp"
+#include "kmpc/model/process_system.hpp"
+#include "kmpc/network/generators.hpp"
+#include "support/catch.hpp"
+
+namespace kmpc::network_mpc_test {
+
+using control_fixtures::roll_out;
+
+NetworkKoopman<> epidemic(Index nodes) {
+  const Network graph = erdos_renyi({.nodes = nodes, .edges = 3 * nodes});
+  return NetworkKoopman<>(mean_field_system(Process::sis(), {graph.influence()}));
+}
+
+TEST_CASE("A plan that is searched on sketches is as good as one on the model") {
+  const NetworkKoopman<> model = epidemic(24);
+  RandomStream random(1);
+  const Matrix states = testing::binary_matrix(24, 3, random);
+  for (const ControlProblem& problem : {budget_problem({.budget = 10}), minimum_cost_problem()}) {
+    const KoopmanMPC sketching(model, problem);
+    const std::vector<MPCStep> steps = plan_each(sketching, states);
+    for (Index col = 0; const MPCStep& step : steps) {
+      const Vector state = states.col(col++);
+      const double finest = KoopmanMPC(model, problem, {.tolerance = 1e-7}).step(state).cost;
+      CHECK(step.status == MPCStatus::optimal);
+      CHECK(step.cost == Approx(finest).epsilon(2e-3));
+      CHECK(step.states == roll_out(model, state, step.inputs));
+      CHECK(step.inputs == KoopmanMPC(sketching).step(state).inputs);
+    }
+  }
+}
+
+TEST_CASE("A faint belief is acted on, and no outbreak at all is not") {
+  const NetworkKoopman<> model = epidemic(24);
+  KoopmanMPC rationed(model, budget_problem({.budget = 10}));
+  const Vector faint = Vector::Constant(24, 1e-6);
+  const double planned = rationed.step(faint).cost;
+  CHECK(planned < 0.1 * roll_out(model, faint, Matrix::Constant(24, 3, 10.0 / 24)).sum());
+  for (KoopmanMPC<NetworkKoopman<>> mpc : {rationed, KoopmanMPC(model, minimum_cost_problem())}) {
+    mpc.step(Vector::Ones(24));
+    CHECK(mpc.step(Vector::Zero(24)).inputs.isZero(0));
+  }
+}
+
+}  // namespace kmpc::network_mpc_test
