@@ -39,7 +39,7 @@ struct AffineNodeDictionary {
 /// correlation between neighbours; the last two give thresholds and saturation.
 struct SaturatingNodeDictionary {
   template <std::floating_point Real>
-  constexpr std::array<NodeTerm<Real>, 6> operator()(Real x, Real s) const {
+  [[gnu::always_inline]] constexpr std::array<NodeTerm<Real>, 6> operator()(Real x, Real s) const {
     const Real r = 1 / (1 + s * s);
     return {{{1, 0, 0},
              {s, 0, 1},

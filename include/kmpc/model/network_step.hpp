@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "kmpc/dictionary/node_dictionary.hpp"
+#include "kmpc/model/detail/cells.hpp"
 
 // The arithmetic of one node in one integration stage, shared by the model and its identifier.
 // It has no branches and is always inlined, so that loops over nodes or samples vectorise.
@@ -43,15 +44,14 @@ template <std::size_t Stride, class Real, class Term, std::size_t Terms>
 [[gnu::always_inline]] inline NodeRate<Real> node_rate(const std::array<Term, Terms>& terms,
                                                        const Real* coefficients, Real input) {
   NodeRate<Real> rate;
-#pragma GCC unroll 16
-  for (std::size_t k = 0; k < Terms; ++k) {
+  unrolled<Terms>([&](std::size_t k) KMPC_INLINE {
     const Real by_input = coefficients[(Terms + k) * Stride];
     const Real coefficient = coefficients[k * Stride] + input * by_input;
     rate.value += coefficient * static_cast<Real>(terms[k].value);
     rate.by_state += coefficient * static_cast<Real>(terms[k].by_state);
     rate.by_exposure += coefficient * static_cast<Real>(terms[k].by_exposure);
     rate.by_input += by_input * static_cast<Real>(terms[k].value);
-  }
+  });
   return rate;
 }
 

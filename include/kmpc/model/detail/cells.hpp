@@ -1,7 +1,9 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <new>
+#include <utility>
 #include <vector>
 
 #include "kmpc/core/detail/vectors.hpp"
@@ -18,7 +20,26 @@
 #define KMPC_INDEPENDENT_TURNS _Pragma("GCC ivdep")
 #endif
 
+// For a lambda in a kernel, which would otherwise be compiled for the narrowest vectors.
+#ifdef __GNUC__
+#define KMPC_INLINE __attribute__((always_inline))
+#else
+#define KMPC_INLINE
+#endif
+
 namespace kmpc::detail {
+
+template <class Visit, std::size_t... K>
+[[gnu::always_inline]] inline void visit_each(const Visit& visit, std::index_sequence<K...> /*k*/) {
+  (visit(K), ...);
+}
+
+/// Calls `visit(k)` for each k below `count`. Below -O2, a loop would keep the loop around it from
+/// being vectorised.
+template <std::size_t count, class Visit>
+[[gnu::always_inline]] inline void unrolled(const Visit& visit) {
+  visit_each(visit, std::make_index_sequence<count>());
+}
 
 /// The length of a row is a multiple of this: the floats in the widest vector.
 inline constexpr Index cell_tile = 16;
@@ -69,20 +90,47 @@ class Cells {
   std::vector<Real, LineAllocator<Real>> values_;
 };
 
-/// Calls `body(tile, lane)` for the cells `tile + lane` from `first` to `last`, in vector lanes.
-template <class Body>
-[[gnu::always_inline]] inline void for_tiled_cells(Index first, Index last, const Body& body) {
-  for (Index tile = first; tile < last; tile += cell_tile) {
-    KMPC_INDEPENDENT_TURNS
-    for (Index lane = 0; lane < cell_tile; ++lane) {
-      body(tile, lane);
-    }
-  }
-}
-
+/// Calls `body(i)` for `count` cells, in vector lanes. It must be light: see `map_cells`.
 template <class Body>
 [[gnu::always_inline]] inline void for_cells(Index count, const Body& body) {
-  for_tiled_cells(0, count, [&](Index tile, Index lane) { body(tile + lane); });
+#ifdef __clang__
+  // Clang would unroll a short loop first, and then not check at run time that rows are apart.
+  for (Index i = 0; i < count; ++i) {
+    body(i);
+  }
+#else
+  // At -O2, GCC vectorises only a loop that leaves no remainder.
+  for (Index tile = 0; tile < count; tile += cell_tile) {
+    KMPC_INDEPENDENT_TURNS
+    for (Index lane = 0; lane < cell_tile; ++lane) {
+      body(tile + lane);
+    }
+  }
+#endif
+}
+
+/// `body(tile, lane)` returns an array for the cell `tile + lane`, whose entry k goes to `row(k)`.
+/// A tile is written only once it has been read, so no compiler need fear that rows overlap.
+template <class Row, class Body>
+[[gnu::always_inline]] inline void map_cells(Index first, Index last, const Row& row,
+                                             const Body& body) {
+  using Results = decltype(body(first, first));
+  constexpr std::size_t size = std::tuple_size_v<Results>;
+  for (Index tile = first; tile < last; tile += cell_tile) {
+    alignas(64) typename Results::value_type found[size][cell_tile];
+    const auto compute = [&](Index lane) KMPC_INLINE {
+      Results results = body(tile, lane);
+      unrolled<size>([&](std::size_t k) KMPC_INLINE { found[k][lane] = results[k]; });
+    };
+    KMPC_INDEPENDENT_TURNS
+    for (Index lane = 0; lane < cell_tile; ++lane) {
+      compute(lane);
+    }
+    unrolled<size>([&](std::size_t k) KMPC_INLINE {
+      for_cells(cell_tile,
+                [&, to = row(static_cast<Index>(k)) + tile](Index i) { to[i] = found[k][i]; });
+    });
+  }
 }
 
 /// sum += a b.

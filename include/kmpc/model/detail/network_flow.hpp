@@ -131,7 +131,7 @@ class NetworkFlow {
       const auto row = [&](auto* rows, Index index) { return rows + index * stride_ + first; };
       for (Index result = 0; result < plan_.states(); ++result) {
         const Real* pull = row(pulls.result, result);
-        const auto pass = [&](Real* to, Index index, bool adds) {
+        const auto pass = [&](Real* to, Index index, bool adds) KMPC_INLINE {
           const Real* slope = row(slopes, index);
           adds ? add_cell_products(to, pull, slope, count)
                : for_cells(count, [=](Index i) { to[i] = pull[i] * slope[i]; });

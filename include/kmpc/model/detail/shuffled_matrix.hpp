@@ -24,7 +24,7 @@ class ShuffledMatrix {
   /// `matrix` is square and compressed.
   explicit ShuffledMatrix(const InfluenceMatrix& matrix) {
     // A term costs as much as this many entries do one by one.
-    constexpr Index entries_per_term = 3;
+    constexpr Index entries_per_term = 2;
     // Narrower vectors have no shuffle of floats by a variable.
     constexpr int least_bytes = 32;
     const Index lanes = vector_bytes() / Index{sizeof(float)};
@@ -56,7 +56,7 @@ class ShuffledMatrix {
       constexpr Index lanes = lane_count<float, decltype(width)>;
       const std::int32_t* sources = sources_.data();
       const float* weights = weights_.data();
-      const auto add = [&](V& sum, Index term) {
+      const auto add = [&](V& sum, Index term) KMPC_INLINE {
         V weight, values;
         Lanes<std::int32_t, decltype(width)> wanted;
         load_lanes(weight, weights + term * lanes);

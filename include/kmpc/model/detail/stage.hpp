@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
+#include <limits>
 
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/model/detail/cells.hpp"
@@ -49,7 +51,10 @@ void run_pair_stage(const D& dictionary, const Stage<Real>& given, Index first, 
     const Stage<Real> stage = given;
     const Index stride = stage.stride;
     const Real time = stage.time();
-    for_tiled_cells(first, last, [&](Index tile, Index lane) {
+    const auto row = [&](Index k) {
+      return k == 0 ? stage.end + stride : stage.slopes + (k - 1) * stride;
+    };
+    map_cells(first, last, row, [&](Index tile, Index lane) KMPC_INLINE {
       const Index i = tile + lane;
       const Real* own = stage.coefficients + tile * stage.coefficient_step + lane;
       const auto terms = dictionary(stage.at[stride + i], stage.exposure[i]);
@@ -60,19 +65,19 @@ void run_pair_stage(const D& dictionary, const Stage<Real>& given, Index first, 
       const auto moved = exchange(1 - start, start, rise.value, fall.value, time);
       const Real end = start + moved.flow;
       const Real kept = keep_within(end, stage.lower, stage.upper);
-      stage.end[stride + i] = kept;
-      if constexpr (wanted != Slopes::none) {
+      if constexpr (wanted == Slopes::none) {
+        return std::array{kept};
+      } else {
         const Real by_rise = if_equal(kept, end, moved.by_rise);
         const Real by_fall = if_equal(kept, end, moved.by_fall);
-        Real* slope = stage.slopes + i;
-        slope[0] = if_equal(kept, end, 1 + moved.by_second - moved.by_first);
-        slope[stride] = by_rise * rise.by_state + by_fall * fall.by_state;
-        slope[2 * stride] = by_rise * rise.by_exposure + by_fall * fall.by_exposure;
+        const Real by_start = if_equal(kept, end, 1 + moved.by_second - moved.by_first);
+        const Real by_state = by_rise * rise.by_state + by_fall * fall.by_state;
+        const Real by_exposure = by_rise * rise.by_exposure + by_fall * fall.by_exposure;
         if constexpr (wanted == Slopes::with_input) {
-          slope[3 * stride] = by_rise * rise.by_input + by_fall * fall.by_input;
+          return std::array{kept, by_start, by_state, by_exposure,
+                            by_rise * rise.by_input + by_fall * fall.by_input};
         } else {
-          slope[3 * stride] = by_rise;
-          slope[4 * stride] = by_fall;
+          return std::array{kept, by_start, by_state, by_exposure, by_rise, by_fall};
         }
       }
     });
@@ -108,14 +113,12 @@ class BlockStage {
       const Real* s = row(stage_.exposure, channel);
       const Real* u = row(stage_.input, 0);
       Real* found = rate(transition, value);
-      for_tiled_cells(0, count_, [&](Index tile, Index lane) {
+      const auto part = [=](Index k) { return found + k * most_cells; };
+      map_cells(0, count_, part, [&](Index tile, Index lane) KMPC_INLINE {
         const Index i = tile + lane;
         const auto one =
             node_rate<cell_tile>(dictionary(x[i], s[i]), own + tile * step + lane, u[i]);
-        found[i] = one.value;
-        found[by_state * most_cells + i] = one.by_state;
-        found[by_exposure * most_cells + i] = one.by_exposure;
-        found[by_input * most_cells + i] = one.by_input;
+        return std::array{one.value, one.by_state, one.by_exposure, one.by_input};
       });
     });
   }
@@ -166,7 +169,7 @@ class BlockStage {
     for_cells(count_, [=](Index i) { cells[i] = with; });
   }
 
-  void relax(const FlowPlan::Move& move) const {
+  [[gnu::always_inline]] void relax(const FlowPlan::Move& move) const {
     fill(exchanged(rise), 0);
     fill(exchanged(fall), 0);
     for (Index t = 0; t < plan_.transitions(); ++t) {
@@ -183,24 +186,28 @@ class BlockStage {
     const Real beyond_one = stage_.upper - 1;
     // A flow that only rounding takes past a limit keeps its derivatives.
     constexpr Real slack = 4 * std::numeric_limits<Real>::epsilon();
-    for_cells(count_, [=](Index i) {
+    const auto written = [=](Index k) {
+      return k < exchange_rows ? parts + k * most_cells : k == exchange_rows ? first : second;
+    };
+    map_cells(0, count_, written, [=](Index tile, Index lane) KMPC_INLINE {
+      const Index i = tile + lane;
       const auto moved = exchange(first[i], second[i], parts[rise * most_cells + i],
                                   parts[fall * most_cells + i], time);
       const Real flow = keep_within(moved.flow, lower - second[i], first[i] + beyond_one);
       const Real below = if_less(moved.flow + slack, flow, Real(1));
       const Real above = if_less(flow, moved.flow - slack, Real(1));
       const Real within = 1 - below - above;
-      first[i] -= flow;
-      second[i] += flow;
-      parts[by_first * most_cells + i] = within * moved.by_first + above;
-      parts[by_second * most_cells + i] = within * moved.by_second - below;
-      parts[rise * most_cells + i] = within * moved.by_rise;
-      parts[fall * most_cells + i] = within * moved.by_fall;
+      return std::array{within * moved.by_first + above,
+                        within * moved.by_second - below,
+                        within * moved.by_rise,
+                        within * moved.by_fall,
+                        first[i] - flow,
+                        second[i] + flow};
     });
   }
 
   /// Takes the derivatives through the last move.
-  void carry(Index moved) const {
+  [[gnu::always_inline]] void carry(Index moved) const {
     const FlowPlan::Link link = plan_.links.begin()[moved];
     const Real* from_first = exchanged(by_first);
     const Real* from_second = exchanged(by_second);
@@ -219,7 +226,7 @@ class BlockStage {
     }
   }
 
-  void write_slopes(Index result) const {
+  [[gnu::always_inline]] void write_slopes(Index result) const {
     const auto slope = [&](Index index) { return row(stage_.slopes, index); };
     const auto copy = [&](Index cause, Real* to) {
       const Real* from = effect(result + 1, cause);

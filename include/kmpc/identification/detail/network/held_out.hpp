@@ -14,6 +14,8 @@ template <class = void>
 struct KeptStarts {
   const FitShape& shape;
   const NetworkSamples& kept;
+  /// Those of the first sample with a weight that was read.
+  mutable Vector first_inputs{};
 
   [[nodiscard]] Index state_size() const { return kept.nodes * kept.entries; }
   [[nodiscard]] Index input_size() const { return shape.inputs; }
@@ -39,6 +41,18 @@ struct KeptStarts {
     }
     kept.ranks.sum(block.states.data(), block.states.size());
     kept.ranks.sum(block.inputs.data(), block.inputs.size());
+    // Storing has blurred an input that was constant, by a few roundings of a float.
+    constexpr double blur = 1e-6;
+    for (Index k = 0; k < count; ++k) {
+      if (first_inputs.size() == 0 && block.weights[k] > 0) {
+        first_inputs = column_of(block.inputs, k);
+      }
+      for (Index input = 0; input < first_inputs.size(); ++input) {
+        if (std::abs(block.inputs(input, k) - first_inputs[input]) < blur) {
+          block.inputs(input, k) = first_inputs[input];
+        }
+      }
+    }
   }
 };
 

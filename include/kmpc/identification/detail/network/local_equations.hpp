@@ -34,7 +34,7 @@ class LocalUnknowns {
 
   /// Calls `visit(unknown, layer, arc)` for each of a node's weights.
   template <class Visit>
-  void for_each_weight(Index node, const Visit& visit) const {
+  [[gnu::always_inline]] void for_each_weight(Index node, const Visit& visit) const {
     const Index end = size(node);
     for (Index layer = 0, unknown = first_weight(); unknown < end; ++layer) {
       const Index row = layer * shape_.nodes + node;
@@ -129,7 +129,7 @@ class LocalEquations {
     const Index n = fitting_.shape.nodes;
     for (Index first = 0; first < n; first += LocalTrace<>::most_nodes) {
       scratch.trace.trace(scratch.flow, first, true);
-      with_sample_vectors([&](auto width) {
+      with_sample_vectors([&](auto width) KMPC_INLINE {
         for (Index node = first; node < std::min(n, first + LocalTrace<>::most_nodes); ++node) {
           for (Index result = 0; result < fitting_.samples.entries; ++result) {
             float* own = &scratch.columns[first_column_[node] * height_ + row];
@@ -141,7 +141,8 @@ class LocalEquations {
   }
 
   template <class Width>
-  void write_node(const Scratch& scratch, Index node, Index result, float* rows) const {
+  [[gnu::always_inline]] void write_node(const Scratch& scratch, Index node, Index result,
+                                         float* rows) const {
     const TileFlow<>& flow = scratch.flow;
     const FlowPlan& plan = flow.plan();
     const Index height = height_;
@@ -161,7 +162,8 @@ class LocalEquations {
         column += height;
       }
       // The derivative by a weight, whose source is `source(channel)` in the first stage.
-      const auto write = [&](Index unknown, Index layer, Index step, const auto& source) {
+      const auto write = [&](Index unknown, Index layer, Index step,
+                             const auto& source) KMPC_INLINE {
         Lanes<float, Width> sum{};
         for (Index channel = 0; channel < plan.exposures(); ++channel) {
           const float* pulls = scratch.trace.by_exposure(0, result, channel, node) + part;
@@ -178,7 +180,7 @@ class LocalEquations {
         write(unknowns_.coefficients(), 0, plan.exposures() * sample_lanes,
               [&](Index channel) { return flow.mean_source(0, channel); });
       }
-      unknowns_.for_each_weight(node, [&](Index unknown, Index layer, Index arc) {
+      unknowns_.for_each_weight(node, [&](Index unknown, Index layer, Index arc) KMPC_INLINE {
         write(unknown, layer, plan.compartments * flow.stride(), [&](Index channel) {
           return flow.source(0, channel) + flow.draft().arcs.source(arc) * sample_lanes;
         });

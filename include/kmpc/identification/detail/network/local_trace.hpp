@@ -78,11 +78,12 @@ class LocalTrace {
   }
   float* start_pull(Index result, Index entry) { return pull(result, entry) + cells; }
 
-  void step_back(const TileFlow<>& flow, Index stage, Index result, bool with_terms) {
+  [[gnu::always_inline]] void step_back(const TileFlow<>& flow, Index stage, Index result,
+                                        bool with_terms) {
     const Index count = count_;
     const bool is_first = stage % 2 == 0;
     // `row(entry)` names the slope by which the pull on that entry passes to the cause.
-    const auto pass = [&](float* cause, bool adds, const auto& row) {
+    const auto pass = [&](float* cause, bool adds, const auto& row) KMPC_INLINE {
       for (Index entry = 0; entry < plan_.states(); ++entry) {
         const float* on_entry = pull(result, entry);
         const float* slope = flow.slope(stage, row(entry)) + first_;

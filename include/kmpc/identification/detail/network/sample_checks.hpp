@@ -2,6 +2,7 @@
 
 #include "kmpc/core/snapshots.hpp"
 #include "kmpc/identification/network_fit.hpp"
+#include "kmpc/model/detail/cells.hpp"
 #include "kmpc/process/states.hpp"
 
 namespace kmpc::detail::netfit {
@@ -11,23 +12,27 @@ template <class = void>
 class SampleChecker {
  public:
   SampleChecker(const Process& process, Index nodes)
-      : process_(process), nodes_(nodes), leads_(reachable(process)) {}
+      : process_(process), nodes_(nodes), forbidden_((process.size() + 1) * (process.size() + 1)) {
+    const auto leads = reachable(process);
+    for (Index from = 0; from < process.size(); ++from) {
+      for (Index to = 0; to < process.size(); ++to) {
+        forbidden_[change(from, to)] = leads(from, to) ? 0 : 1;
+      }
+    }
+  }
 
   /// `sample` is the number in the source of the block's sample k.
   void check(const Snapshots& block, Index k, Index sample) const {
     const Index runs = block.runs();
-    const double* start = &block.states(0, k);
-    for (Index node = 0; node < nodes_; ++node) {
-      const Index from = certain_compartment(start, node, sample);
-      for (Index run = 0; run < runs; ++run) {
-        const Index to = certain_compartment(&block.next(0, k * runs + run), node, sample);
-        if (from >= 0 && to >= 0 && !leads_(from, to)) {
-          const auto& names = process_.compartments();
-          throw ImpossibleChange(
-              join("in row ", sample + 1, " of the states (row ", sample * runs + run + 1,
-                   " of the end states), node ", node, " goes from ", names.begin()[from], " to ",
-                   names.begin()[to], ", but no transitions of the process lead there"),
-              {node, sample * runs + run, from, to}, sample);
+    Cells<Index> codes(2 * nodes_);
+    Index* from = codes.data();
+    Index* to = from + nodes_;
+    find_compartments(&block.states(0, k), sample, from);
+    for (Index run = 0; run < runs; ++run) {
+      find_compartments(&block.next(0, k * runs + run), sample, to);
+      for (Index node = 0; node < nodes_; ++node) {
+        if (forbidden_[change(from[node], to[node])] != 0) {
+          refuse({node, sample * runs + run, from[node], to[node]}, sample);
         }
       }
     }
@@ -37,27 +42,42 @@ class SampleChecker {
   /// Files keep about six digits of a chance.
   static constexpr double rounding = 1e-4;
 
-  /// -1 if the node may be in several.
-  Index certain_compartment(const double* state, Index node, Index sample) const {
-    Index found = -1;
-    double total = 0;
-    double least = 0;
-    for (Index c = 1; c < process_.size(); ++c) {
-      const double chance = state[(c - 1) * nodes_ + node];
-      found = chance == 1 ? c : found;
-      total += chance;
-      least = chance < least ? chance : least;
+  [[nodiscard]] Index change(Index from, Index to) const {
+    return (from + 1) * (process_.size() + 1) + to + 1;
+  }
+
+  /// -1 for a node that may be in several. Only a fault branches, since data are random.
+  void find_compartments(const double* state, Index sample, Index* found) const {
+    const Index size = process_.state_size(nodes_);
+    for (Index node = 0; node < nodes_; ++node) {
+      Index code = 0;
+      double total = 0;
+      bool is_negative = false;
+      for (Index c = 1, at = node; at < size; ++c, at += nodes_) {
+        code += (c + 1) * Index{state[at] >= 1};
+        total += state[at];
+        is_negative |= state[at] < -rounding;
+      }
+      require(!is_negative && total <= 1 + rounding, "in row ", sample + 1,
+              " of the snapshots, node ", node,
+              is_negative ? " has a negative chance" : " has chances that add up to over 1",
+              ", but a state must hold its chance of each compartment except the first");
+      found[node] = code + Index{total <= 0} - 1;
     }
-    require(least >= -rounding && total <= 1 + rounding, "in row ", sample + 1,
-            " of the snapshots, node ", node,
-            least < -rounding ? " has a negative chance" : " has chances that add up to over 1",
-            ", but a state must hold its chance of each compartment except the first");
-    return total == 0 ? 0 : found;
+  }
+
+  [[noreturn]] void refuse(const ForbiddenChange& found, Index sample) const {
+    const auto names = process_.compartments().begin();
+    throw ImpossibleChange(
+        join("in row ", sample + 1, " of the states (row ", found.column + 1,
+             " of the end states), node ", found.node, " goes from ", names[found.from], " to ",
+             names[found.to], ", but no transitions of the process lead there"),
+        found, sample);
   }
 
   const Process& process_;
   Index nodes_;
-  decltype(reachable(std::declval<Process>())) leads_;
+  Cells<int> forbidden_;
 };
 
 }  // namespace kmpc::detail::netfit

@@ -13,13 +13,13 @@ namespace kmpc::detail::netfit {
 /// row of a tile, node i has the cells from `i * sample_lanes` on.
 inline constexpr Index sample_lanes = 8;
 
-/// As with_widest_vectors, but a vector holds at most the cells of one node.
+/// A width whose vectors hold at most the cells of one node.
+template <class Width>
+using SampleWidth = VectorWidth<std::min<int>(Width::bytes, sample_lanes * sizeof(float))>;
+
 template <class Kernel>
 void with_sample_vectors(const Kernel& kernel) {
-  with_widest_vectors([&](auto width) {
-    constexpr int most = sample_lanes * sizeof(float);
-    kernel(VectorWidth<(decltype(width)::bytes < most ? decltype(width)::bytes : most)>{});
-  });
+  with_widest_vectors([&](auto width) KMPC_INLINE { kernel(SampleWidth<decltype(width)>{}); });
 }
 
 /// Calls `body(lane)` for the samples of a tile, in vector lanes.

@@ -213,7 +213,7 @@ class ArcScreen {
   }
 
   template <class Width>
-  void add_arc(Index to, Index from, Index piece, double* sums) const {
+  [[gnu::always_inline]] void add_arc(Index to, Index from, Index piece, double* sums) const {
     const float* pulls = pull_.row(to, piece);
     const float* informations = information_.row(to, piece);
     const float* activities = activity_.row(from, piece);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <cstddef>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -14,12 +16,13 @@ template <class D>
 void write_term_rows(const void* dictionary, const float* x, const float* s, Index count,
                      float* rows, Index stride) {
   with_widest_vectors([=](auto /*width*/) {
-    for_cells(count, [=](Index i) {
-      const auto terms = (*static_cast<const D*>(dictionary))(x[i], s[i]);
-#pragma GCC unroll 16
-      for (std::size_t k = 0; k < node_terms<D>; ++k) {
-        rows[static_cast<Index>(k) * stride + i] = static_cast<float>(terms[k].value);
-      }
+    const auto row = [=](Index k) { return rows + k * stride; };
+    map_cells(0, count, row, [=](Index tile, Index lane) KMPC_INLINE {
+      const auto terms = (*static_cast<const D*>(dictionary))(x[tile + lane], s[tile + lane]);
+      std::array<float, node_terms<D>> values;
+      unrolled<node_terms<D>>([&](std::size_t k)
+                                  KMPC_INLINE { values[k] = static_cast<float>(terms[k].value); });
+      return values;
     });
   });
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <utility>
+#include <vector>
 
 #include "kmpc/identification/detail/network/normal_equations.hpp"
 #include "kmpc/identification/detail/network/tile_flow.hpp"
@@ -29,7 +30,14 @@ class Tangents {
         means_(plan_.exposures() * width_),
         exposures_(means_),
         terms_(plan_.exposures() * fitting.shape.dictionary.terms * block_cells),
-        columns_((unknowns_ + 1) * NodeRows::piece) {}
+        columns_((unknowns_ + 1) * NodeRows::piece) {
+    for (const Coefficient& unknown : fitting.draft.unknowns) {
+      const Index channel = plan_.route(unknown.transition).channel;
+      directs_.push_back({unknown.transition * flow_.stride(),
+                          (channel * fitting.shape.dictionary.terms + unknown.term) * block_cells,
+                          unknown.by_input ? 1.0F : 0.0F, unknown.by_input ? 0.0F : 1.0F});
+    }
+  }
 
   void add_tile(Index tile, const NormalEquations& normal) {
     const FlushToZero flush;
@@ -51,6 +59,15 @@ class Tangents {
  private:
   /// The dictionary is evaluated for this many cells at a time.
   static constexpr Index block_cells = 128;
+
+  /// How an unknown acts on its own rate: where that rate's slope and its term lie, and whether the
+  /// input multiplies them.
+  struct Direct {
+    Index slope;
+    Index term;
+    float with_input;
+    float without_input;
+  };
 
   /// The first compartment comes last, since it is seldom needed.
   [[nodiscard]] Index offset(Index compartment, Index node) const {
@@ -82,7 +99,8 @@ class Tangents {
             expose<decltype(width)>(c, node, at);
           }
           for (Index result = 0; result < plan_.states(); ++result) {
-            move(stage, result, node, at, to + offset(result + 1, node));
+            move<SampleWidth<decltype(width)>>(stage, result, node, at,
+                                               to + offset(result + 1, node));
           }
         }
       });
@@ -96,7 +114,7 @@ class Tangents {
   }
 
   template <class Width>
-  void expose(Index channel, Index node, const float* at) {
+  [[gnu::always_inline]] void expose(Index channel, Index node, const float* at) {
     const NetworkDraft& draft = flow_.draft();
     const Index row = plan_.channel(channel).layer * flow_.nodes() + node;
     const Index first = draft.arcs.first(row);
@@ -124,37 +142,45 @@ class Tangents {
     }
   }
 
-  void move(Index stage, Index result, Index node, const float* at, float* to) const {
-    const Index cell = node * sample_lanes;
-    const Index end = unknowns_ * sample_lanes;
-    const Index terms = flow_.shape().dictionary.terms;
-    const float moving = flow_.samples().moving[node];
-    const float* input = flow_.input() + cell;
-    const float* slopes = flow_.slope(stage, 0) + cell;
+  template <class Width>
+  [[gnu::always_inline]] void move(Index stage, Index result, Index node, const float* at,
+                                   float* to) const {
     const Index stride = flow_.stride();
-    for (float* own = to; const Coefficient& unknown : flow_.draft().unknowns) {
-      const float* slope = slopes + plan_.by_rate(result, unknown.transition) * stride;
-      const float* term =
-          &terms_[(plan_.route(unknown.transition).channel * terms + unknown.term) * block_cells +
-                  cell % block_cells];
-      const float with_input = unknown.by_input ? moving : 0;
-      for_lanes([=, without = moving - with_input](Index lane) {
-        own[lane] = slope[lane] * term[lane] * (without + with_input * input[lane]);
-      });
-      own += sample_lanes;
-    }
-    const auto add = [&](Index row, const float* cause) {
-      const float* slope = slopes + row * stride;
-      for (Index first = 0; first < end; first += sample_lanes) {
-        for_lanes([=](Index lane) { to[first + lane] += slope[lane] * cause[first + lane]; });
+    const Index end = unknowns_ * sample_lanes;
+    const float moving = flow_.samples().moving[node];
+    for (Index part = 0; part < sample_lanes; part += lane_count<float, Width>) {
+      const Index cell = node * sample_lanes + part;
+      const float* slopes = flow_.slope(stage, 0) + cell;
+      const float* by_rates = slopes + plan_.by_rate(result, 0) * stride;
+      const float* terms = terms_.data() + cell % block_cells;
+      Lanes<float, Width> input, slope, other_slope, term, sum;
+      load_lanes(input, flow_.input() + cell);
+      for (float* own = to + part; const Direct& direct : directs_) {
+        load_lanes(slope, by_rates + direct.slope), load_lanes(term, terms + direct.term);
+        sum = moving * slope * term * (direct.with_input * input + direct.without_input);
+        store_lanes(own, sum);
+        own += sample_lanes;
       }
-    };
-    for (Index entry = 0; entry < plan_.states(); ++entry) {
-      add(plan_.by_start(result, entry), start_.data() + offset(entry + 1, node));
-    }
-    for (Index c = 0; c < plan_.exposures(); ++c) {
-      add(plan_.by_state(result, c), at + offset(plan_.channel(c).by, node));
-      add(plan_.by_exposure(result, c), exposures_.data() + c * width_);
+      const auto add = [&](Index row, const float* cause, Index other_row, const float* other)
+                           KMPC_INLINE {
+                             load_lanes(slope, slopes + row * stride);
+                             load_lanes(other_slope, slopes + other_row * stride);
+                             for (Index first = part; first < end; first += sample_lanes) {
+                               load_lanes(sum, to + first), load_lanes(term, cause + first);
+                               sum += slope * term;
+                               if (other != nullptr) {
+                                 load_lanes(term, other + first), sum += other_slope * term;
+                               }
+                               store_lanes(to + first, sum);
+                             }
+                           };
+      for (Index entry = 0; entry < plan_.states(); ++entry) {
+        add(plan_.by_start(result, entry), start_.data() + offset(entry + 1, node), 0, nullptr);
+      }
+      for (Index c = 0; c < plan_.exposures(); ++c) {
+        add(plan_.by_state(result, c), at + offset(plan_.channel(c).by, node),
+            plan_.by_exposure(result, c), exposures_.data() + c * width_);
+      }
     }
   }
 
@@ -190,6 +216,7 @@ class Tangents {
   Cells<float> exposures_;
   Cells<float> terms_;
   Cells<float> columns_;
+  std::vector<Direct> directs_;
 };
 
 }  // namespace kmpc::detail::netfit

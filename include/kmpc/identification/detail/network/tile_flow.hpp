@@ -150,7 +150,7 @@ class TileFlow {
     const float* x = source(stage, channel);
     float* mean = means_.data() + (stage * plan().exposures() + channel) * sample_lanes;
     float* exposure = exposures_.data() + exposure_row(stage, channel);
-    with_sample_vectors([=, weight = weights()](auto width) {
+    with_sample_vectors([=, weight = weights()](auto width) KMPC_INLINE {
       using V = Lanes<float, decltype(width)>;
       for (Index part = 0; part < sample_lanes; part += lane_count<float, decltype(width)>) {
         V common{}, term;

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <mpi.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "kmpc/identification/detail/network/regression_fit.hpp"
+#include "kmpc/identification/mpi.hpp"
+
+namespace kmpc {
+
+/// The regression of NetworkIdentifier, with the samples shared out over MPI ranks. Every rank
+/// calls `identify` with the same arguments, reads and keeps its own share of the source, and
+/// returns the whole fit: that of one process, up to rounding.
+class DistributedNetworkIdentifier {
+ public:
+  explicit DistributedNetworkIdentifier(MPI_Comm communicator,
+                                        NetworkIdentifierOptions options = {})
+      : communicator_(communicator), options_(std::move(options)) {}
+
+  template <SnapshotSource Source, NodeDictionary D = SaturatingNodeDictionary>
+  [[nodiscard]] Fit<NetworkKoopman<D>, NetworkStatistics> identify(const Source& source,
+                                                                   const D& dictionary = {}) const {
+    const detail::MPITeam team(communicator_);
+    std::optional<Fit<NetworkKoopman<D>, NetworkStatistics>> fit;
+    team.together([&] {
+      detail::require_positive("period", options_.period);
+      detail::require_at_least("max_samples", options_.max_samples, 0);
+      detail::require(options_.method != NetworkMethod::likelihood, detail::field("method"),
+                      " is likelihood, but only the regression runs over MPI");
+      detail::require(team.agrees_on(fingerprint(SnapshotView(source), detail::node_terms<D>)),
+                      "the ranks differ in their source, dictionary or options, but must agree");
+      detail::NetworkRegression regression(options_);
+      regression.ranks = {team.rank(), team.size(),
+                          [&](double* values, Index size) { add_up(team, values, size); }};
+      fit.emplace(regression.identify(source, dictionary));
+    });
+    return std::move(fit).value();
+  }
+
+ private:
+  /// In pieces, since MPI counts with an int. One rank adds and tells the rest, because ranks that
+  /// rounded a sum differently could take different decisions.
+  static void add_up(const detail::MPITeam& team, double* values, Index size) {
+    team.meet();
+    const detail::Blocks pieces{0, size, std::numeric_limits<int>::max() / 2};
+    for (Index index = 0; index < pieces.count(); ++index) {
+      double* piece = values + pieces.first(index);
+      const auto count = static_cast<int>(pieces.length(index));
+      MPI_Reduce(team.rank() == 0 ? MPI_IN_PLACE : piece, piece, count, MPI_DOUBLE, MPI_SUM, 0,
+                 team.communicator());
+      MPI_Bcast(piece, count, MPI_DOUBLE, 0, team.communicator());
+    }
+  }
+
+  /// The sizes that decide what the ranks exchange, and a sum over the first sample.
+  [[nodiscard]] Vector fingerprint(const SnapshotView& source, Index terms) const {
+    Index arcs = options_.known_graph ? 1 + options_.known_graph->arcs() : 0;
+    for (const Layer& layer : options_.layers) {
+      arcs += 1 + layer.network.arcs();
+    }
+    const Process process = options_.process.value_or(Process());
+    std::vector<double> values{options_.period};
+    for (const Index count :
+         {source.samples(), source.runs(), source.state_size(), source.input_size(), terms, arcs,
+          options_.max_samples, process.size(), Index{std::ssize(process.rules())},
+          Index{std::ssize(options_.groups)}, Index{options_.keep_weights}}) {
+      values.push_back(static_cast<double>(count));
+    }
+    Snapshots first;
+    detail::read_checked(source, 0, 1, first);
+    double& sum = values.emplace_back(0);
+    for (Index at = 0; at < first.states.size(); ++at) {
+      sum += static_cast<double>(at + 1) * std::abs(first.states(at));
+    }
+    Vector all(std::ssize(values));
+    std::copy(values.begin(), values.end(), all.data());
+    return all;
+  }
+
+  MPI_Comm communicator_;
+  NetworkIdentifierOptions options_;
+};
+
+}  // namespace kmpc
