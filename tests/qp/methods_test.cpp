@@ -102,6 +102,23 @@ TEST_CASE("A long series of warm solves of a small QP agrees with cold ones") {
   }
 }
 
+TEST_CASE("Warm solves with more rows than variables agree with cold ones") {
+  RandomStream random(6);
+  QPProblem problem = with_state_rows(minimum_cost_qp(70, random), 90, random);
+  problem.row_upper.array() += 1;
+  ActiveSetQP<> solver;
+  solver.setup(problem);
+  for (int step = 0; step < 6; ++step) {
+    CAPTURE(step);
+    const QPResult& result = solver.solve();
+    check_optimal(problem, result);
+    CHECK(result.row_multipliers.maxCoeff() > 0);
+    CHECK(max_difference(result.x, solve_qp(problem).x) < 1e-10);
+    problem.gradient += 0.2 * normal_vector(70, random);
+    solver.update(problem);
+  }
+}
+
 TEST_CASE("Budgets are met in one iteration whatever the last multiplier was") {
   at_each_width([] {
     for (std::uint64_t seed = 0; seed < 12; ++seed) {

@@ -99,17 +99,15 @@ class ActiveSetQP {
     return status;
   }
 
-  /// Whether the problem is so small that single pivots on the inverse beat block pivoting.
-  bool prefers_single_pivots() {
-    const bool suits = block_pivoting_.has_other_rows() ||
-                       (!state_.hessian.is_diagonal() && state_.n < block_pivoting_.least_size);
-    return suits && inverse_.is_small(state_) && inverse_.is_usable(state_);
-  }
-
   /// Tries the methods that are fast but may give up. Each leaves its active set to the next.
   bool solve_quickly() {
-    const bool pivots_blocks = !prefers_single_pivots();
-    if (pivots_blocks && block_pivoting_.solve(state_, &inverse_, warm_)) {
+    if (warm_ && block_pivoting_.has_other_rows() &&
+        detail::qp::magnitude(state_.side.data() + state_.first_row, state_.rows()) > 0) {
+      inverse_.include_rows();
+    }
+    // The rows of a small problem enter faster one at a time.
+    const bool with_rows = !(inverse_.is_small(state_) && inverse_.is_ready());
+    if (block_pivoting_.solve(state_, &inverse_, warm_, with_rows)) {
       if (accept_candidate()) {
         return true;
       }
@@ -117,10 +115,10 @@ class ActiveSetQP {
         return false;
       }
       inverse_.doubt();
-      return block_pivoting_.solve(state_, nullptr, true) && accept_candidate();
+      return block_pivoting_.solve(state_, nullptr, true, with_rows) && accept_candidate();
     }
     if (state_.effort.exhausted() || !inverse_.has_rows(state_) || !inverse_.is_usable(state_) ||
-        !range_method_.solve(state_, inverse_, warm_ || pivots_blocks)) {
+        !range_method_.solve(state_, inverse_, warm_ || state_.effort.iterations() > 0)) {
       return false;
     }
     if (accept_candidate()) {

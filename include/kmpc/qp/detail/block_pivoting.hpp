@@ -16,9 +16,6 @@ namespace kmpc::detail::qp {
 template <class Real>
 class BlockPivoting {
  public:
-  /// Below this many variables, single pivots cost less.
-  static constexpr Index least_size = 32;
-
   void lay_out(Arena& arena, const State<Real>& state) {
     separable_.lay_out(arena, state);
     face_.lay_out(arena, state);
@@ -43,8 +40,11 @@ class BlockPivoting {
   bool used_inverse() const { return face_.used_inverse(); }
 
   /// Returns whether it reached a candidate. Either way the state holds an active set for another
-  /// method to start from. `inverse` may be null.
-  [[gnu::noinline]] bool solve(State<Real>& state, InverseHessian<Real>* inverse, bool warm) {
+  /// method to start from. `inverse` may be null. The other rows are pivoted only `with_rows`.
+  [[gnu::noinline]] bool solve(State<Real>& state, InverseHessian<Real>* inverse, bool warm,
+                               bool with_rows) {
+    // Below this size, single pivots cost less than a relaxation that may be wasted.
+    constexpr Index least_size = 32;
     if (has_other_rows() && state.n < least_size) {
       return false;
     }
@@ -65,8 +65,8 @@ class BlockPivoting {
         needs_rows = needs_rows || violated_side(state, k) != 0;
       }
     }
-    return !needs_rows ||
-           (state.hessian.is_definite() && rest_ == 0 && solve_with_rows(state, inverse));
+    return !needs_rows || (with_rows && state.hessian.is_definite() && rest_ == 0 &&
+                           solve_with_rows(state, inverse));
   }
 
  private:
@@ -205,39 +205,70 @@ class BlockPivoting {
   /// Moves to the next bounds and budgets. Returns the number of changes, or -1 if there is no
   /// move.
   [[gnu::noinline]] Index pivot(State<Real>& state) {
-    for (Index j = 0; j < state.n; ++j) {
-      linear_[j] = slope_[j] - state.hessian.diagonal()[j] * state.x[j];
-    }
+    with_packs<Real>([linear = linear_.data(), slope = slope_.data(), x = state.x.data(),
+                      diagonal = state.hessian.diagonal().data(),
+                      count = state.first_row]<class P>(const P&) KMPC_QP_KERNEL {
+      for (Index j = 0; j < count; j += P::size) {
+        (P::load(slope + j) - P::load(diagonal + j) * P::load(x + j)).store(linear + j);
+      }
+    });
     if (!separable_.solve(state, linear_)) {
       return -1;
     }
+    Column<Real>& next_side = linear_;
+    const Move move = compare_with_separable(state, next_side);
     // At a degenerate solution the sides could flicker for ever while x stands still.
-    Column<Real>& step = linear_;
-    step.copy_from(separable_.x());
-    add_scaled(Real{-1}, state.x.data(), step.data(), state.first_row);
-    bool still = state.scaled_size(step) <= 1e-14 * state.scaled_size(state.x);
+    bool still = move.step <= 1e-14 * move.size;
     for (const Index k : separable_.budgets()) {
       still = still && (state.side[k] == separable_.side()[k] || state.is_equality(k));
     }
     if (still) {
       return 0;
     }
-    Index changes = 0;
-    const auto move = [&](Index k) {
-      const Real next = separable_.side()[k];
-      if (next != state.side[k] && (next * state.side[k] == 0 || !state.is_equality(k))) {
-        // A jump from one limit to the other usually overshoots, so it stops at neither.
-        state.side[k] = next * state.side[k] < 0 ? 0 : next;
-        ++changes;
-      }
-    };
-    for (Index j = 0; j < state.n; ++j) {
-      move(j);
-    }
+    std::copy_n(next_side.data(), state.n, state.side.data());
+    Real changes = move.changes;
     for (const Index k : separable_.budgets()) {
-      move(k);
+      const Real before = state.side[k];
+      state.side[k] = choose_side<Pack<Real, 1>>(&before, &separable_.side()[k], &state.lower[k],
+                                                 &state.upper[k])
+                          .lanes;
+      changes += std::abs(state.side[k] - before);
     }
-    return changes;
+    return static_cast<Index>(changes);
+  }
+
+  /// A jump from one limit to the other usually overshoots, so it stops at neither.
+  template <class P>
+  [[gnu::always_inline]] static P choose_side(const Real* side, const Real* wanted,
+                                              const Real* lower, const Real* upper) {
+    const P after_jump = P::load(lower).if_equal(P::load(upper), P::load(side), P{});
+    return (P::load(side) * P::load(wanted)).if_below(0, after_jump, P::load(wanted));
+  }
+
+  /// From x to the separable solution: how many bounds change, the scaled step, and the size of x.
+  struct Move {
+    Real changes, step, size;
+  };
+
+  Move compare_with_separable(const State<Real>& state, Column<Real>& next_side) const {
+    return with_packs<Real>([x = state.x.data(), next_x = separable_.x().data(),
+                             side = state.side.data(), wanted = separable_.side().data(),
+                             next = next_side.data(), lower = state.lower.data(),
+                             upper = state.upper.data(), scale = state.scale.data(),
+                             count = state.first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
+      P changes = zero;
+      P step = zero;
+      P size = zero;
+      for (Index j = 0; j < count; j += P::size) {
+        const P chosen = choose_side<P>(side + j, wanted + j, lower + j, upper + j);
+        chosen.store(next + j);
+        changes = changes + (chosen - P::load(side + j)).abs();
+        const P weight = (zero + 1) / P::load(scale + j);
+        step = step.max((P::load(next_x + j) - P::load(x + j)).abs() * weight);
+        size = size.max(P::load(x + j).abs() * weight);
+      }
+      return Move{changes.sum(), step.largest(), size.largest()};
+    });
   }
 
   /// Whether x has slid so far along a flat direction, to a huge limit, that its cost is lost in

@@ -78,16 +78,16 @@ class Cholesky {
     size_ = which.size();
     for (Index top = kept & -tile; top < size_; top += tile) {
       const Index end = std::min(top + tile, size_);
-      const Real* sources[tile];
+      Index rows[tile];
       for (Index i = 0; i < tile; ++i) {
-        sources[i] = matrix + which[std::min(top + i, end - 1)] * stride;
+        rows[i] = which[std::min(top + i, end - 1)];
       }
       Real* entries = strip(top);
       for (Index j = 0; j < end; ++j) {
-        const Index at = which[j];
+        const Real* column = matrix + which[j] * stride;
 #pragma GCC unroll 8
         for (Index i = 0; i < tile; ++i) {
-          entries[j * tile + i] = sources[i][at];
+          entries[j * tile + i] = column[rows[i]];
         }
       }
       for (Index j = top; diagonal && j < end; ++j) {

@@ -8,7 +8,7 @@
 namespace kmpc::detail::qp {
 
 /// Finds the minimum on a face, where the constraints of `state.side` are at their limits. It
-/// factors H on the free variables, or G on the held constraints if those are fewer.
+/// factors H on the free variables, or G on the held constraints if that costs less.
 template <class Real>
 class FaceSolver {
  public:
@@ -18,7 +18,7 @@ class FaceSolver {
     arena.place(state.constraints, minimum_, held_, factored_);
     arena.place(most_rows, prices_);
     arena.place_matrix(state.first_row * padded(most_rows), images_);
-    held_factor_.lay_out(arena, std::max(most_rows, state.hessian.is_diagonal() ? 0 : state.n / 2));
+    held_factor_.lay_out(arena, state.hessian.is_diagonal() ? most_rows : state.n);
   }
 
   /// Call these for a new problem, and when the gradient may have changed.
@@ -43,7 +43,10 @@ class FaceSolver {
   void find_slope(const State<Real>& state, Column<Real>& slope) {
     if (used_inverse_) {
       slope.set_zero();
-      for (Index h = 0; h < held_.size(); ++h) {
+      for (Index h = 0; h < held_bounds_; ++h) {
+        slope[held_[h]] = step_[h];
+      }
+      for (Index h = held_bounds_; h < held_.size(); ++h) {
         state.normals[held_[h]].add_to(step_[h], slope.data());
       }
       return;
@@ -79,7 +82,8 @@ class FaceSolver {
   }
 
   bool suits(State<Real>& state, InverseHessian<Real>& inverse) const {
-    return !state.hessian.is_diagonal() && held_.size() <= state.n / 2 &&
+    // Either way the factorisation costs about the cube of the number of unknowns.
+    return !state.hessian.is_diagonal() && held_.size() <= free_.size() + held_rows() &&
            (held_rows() == 0 || inverse.has_rows(state)) &&
            (holds_nothing() ? inverse.is_ready() : inverse.is_usable(state));
   }

@@ -21,7 +21,11 @@ class InverseHessian {
   }
 
   void lay_out(Arena& arena, const State<Real>& state) {
-    const bool with_rows = is_small(state) || 2 * state.rows() <= state.n;
+    // Beyond these, the rows' part of G would cost more than it saves, or too much memory.
+    constexpr Index most_rows_a_variable = 3;
+    constexpr Index most_constraints = 1024;
+    const bool with_rows = has_few_rows(state) || (state.rows() <= most_rows_a_variable * state.n &&
+                                                   state.constraints <= most_constraints);
     size_ = with_rows ? state.constraints : state.first_row;
     size_ = state.hessian.is_diagonal() && !is_small(state) ? 0 : size_;
     stride_ = stride_for(size_);
@@ -36,14 +40,20 @@ class InverseHessian {
   void reset(const State<Real>& state) {
     stage_ = size_ > 0 && state.hessian.is_definite() ? Stage::pending : Stage::unusable;
     doubts_ = 0;
+    computed_ = 0;
+    wanted_ = std::min(size_, has_few_rows(state) ? state.constraints : state.first_row);
   }
 
-  bool is_ready() const { return stage_ == Stage::ready; }
-  bool has_rows(const State<Real>& state) const { return size_ == state.constraints; }
+  /// Many rows join G only after this call, since they pay only over a series of solves.
+  void include_rows() { wanted_ = size_; }
 
-  /// Computes G, unless that has been tried.
+  bool is_ready() const { return stage_ == Stage::ready; }
+  bool has_room_for_rows(const State<Real>& state) const { return size_ == state.constraints; }
+  bool has_rows(const State<Real>& state) const { return wanted_ == state.constraints; }
+
+  /// Computes what is missing of G.
   void prepare(State<Real>& state) {
-    if (stage_ == Stage::pending) {
+    if (stage_ != Stage::unusable && computed_ < wanted_) {
       stage_ = compute(state) ? Stage::ready : Stage::unusable;
     }
   }
@@ -74,7 +84,7 @@ class InverseHessian {
       }
     });
     add_symmetric_product<Real>(column(0), stride_, state.n, pull_.data(), nullptr, values.data());
-    if (size_ > state.first_row) {
+    if (computed_ > state.first_row) {
       state.normals.complete(values);
     }
   }
@@ -89,21 +99,27 @@ class InverseHessian {
  private:
   enum class Stage : std::uint8_t { pending, ready, unusable };
 
+  static bool has_few_rows(const State<Real>& state) {
+    return is_small(state) || 2 * state.rows() <= state.n;
+  }
+
   /// G = WW', for W = C inverse(L').
   [[gnu::noinline]] bool compute(State<Real>& state) {
     Hessian<Real>& hessian = state.hessian;
     if (!hessian.factor(hessian.all_variables())) {
       return false;
     }
-    hessian.invert(strips_.data());
-    if (!is_well_conditioned(state)) {
-      return false;
+    if (computed_ == 0) {
+      hessian.invert(strips_.data());
+      if (!is_well_conditioned(state)) {
+        return false;
+      }
     }
     const Index depth = state.first_row;
-    for (Index top = depth; top < size_; top += tile) {
+    for (Index top = depth; top < wanted_; top += tile) {
       Real* rows = strip(state, top);
       std::fill_n(rows, depth * tile, Real{0});
-      for (Index k = top; k < std::min(top + tile, size_); ++k) {
+      for (Index k = top; k < std::min(top + tile, wanted_); ++k) {
         const Normal<Real> row = state.normals[k];
         for (Index e = 0; e < row.size; ++e) {
           rows[row.columns[e] * tile + k - top] = row.values[e];
@@ -111,7 +127,7 @@ class InverseHessian {
       }
       hessian.divide(rows, 0);
     }
-    for (Index left = 0; left < size_; left += tile) {
+    for (Index left = computed_; left < wanted_; left += tile) {
       for (Index top = 0; top <= left; top += tile) {
         // The strips of bounds are zero before their diagonal.
         const Index first = left < depth ? left : top < depth ? top : 0;
@@ -122,7 +138,8 @@ class InverseHessian {
         }
       }
     }
-    for (Index k = 0; k < size_; ++k) {
+    computed_ = wanted_;
+    for (Index k = 0; k < computed_; ++k) {
       weights_[k] = column(k)[k] > 0 ? 1 / std::sqrt(column(k)[k]) : 0;
     }
     return is_finite(weights_);
@@ -156,7 +173,10 @@ class InverseHessian {
   Column<Real> strips_;
   Column<Real> weights_;
   Column<Real> pull_;
+  /// The constraints that G has room for, should have, and has.
   Index size_ = 0;
+  Index wanted_ = 0;
+  Index computed_ = 0;
   Index stride_ = 0;
   int doubts_ = 0;
   Stage stage_ = Stage::unusable;

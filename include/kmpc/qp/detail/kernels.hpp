@@ -100,7 +100,7 @@ template <class Real>
   });
 }
 
-/// y = y0 + diag(a) x. Here and below, y0 may be y, or null for zero.
+/// y = y0 + diag(a) x. Here and further on, y0 may be y, or null for zero.
 template <class Real>
 void add_diagonal_product(const Real* a, Index rows, const Real* x, const Real* y0, Real* y) {
   with_packs<Real>([=]<class P>(const P& zero) KMPC_QP_KERNEL {
@@ -222,7 +222,8 @@ void multiply_transposed(const Real* a, Index stride, Index rows, Index cols, co
 template <class Real>
 [[gnu::noinline]] void add_symmetric_product(const Real* a, Index stride, Index size, const Real* x,
                                              const Real* y0, Real* y) {
-  // Reading one triangle halves the traffic, at the price of sums across lanes.
+  // Reading one triangle halves the traffic, at the price of sums across lanes. The lower one holds
+  // most of the first columns, which stay in the cache for a controller: its first inputs saturate.
   constexpr Index least_size = 40;
   constexpr Index least_large_size = 65;
   if (size < least_size ||
@@ -231,7 +232,7 @@ template <class Real>
     return;
   }
   with_packs<Real>([=]<class P>(const P& zero) KMPC_QP_KERNEL {
-    for (Index col = 0; col < padded(size); col += P::size) {
+    for (Index col = padded(size) - P::size; col >= 0; col -= P::size) {
       const Real* columns = a + col * stride;
       Real factors[P::size];
       P sums[P::size];
@@ -240,21 +241,14 @@ template <class Real>
         factors[c] = x[col + c];
         sums[c] = P::load(columns + c * stride + col) * P::load(x + col);
       }
-      for (Index i = 0; i < col; i += P::size) {
-        // The columns are too short for the processor to learn to fetch ahead.
-        if (size >= least_large_size && i % tile == 0 && col + P::size < size) {
-#pragma GCC unroll 8
-          for (Index c = P::size; c < 2 * P::size; ++c) {
-            __builtin_prefetch(columns + c * stride + i);
-          }
-        }
-        const P above = P::load(x + i);
+      for (Index i = col + P::size; i < padded(size); i += P::size) {
+        const P below = P::load(x + i);
         P sum = zero;
 #pragma GCC unroll 8
         for (Index c = 0; c < P::size; ++c) {
           const P entries = P::load(columns + c * stride + i);
           sum.add(entries, factors[c]);
-          sums[c].add(entries, above);
+          sums[c].add(entries, below);
         }
         (sum + P::load(y + i)).store(y + i);
       }

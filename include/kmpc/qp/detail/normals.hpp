@@ -147,11 +147,15 @@ class Normals {
 
   /// Returns the end of the row, whose entries are `rows_` apart.
   Index append(const double* row, Index start) {
+    // With locals, and a test that needs no branch for NaN, the loop does not wait on its stores.
+    Real* values = values_.data();
+    int* columns = columns_.data();
     Index end = start;
-    for (Index j = 0; j < variables_; ++j) {
-      values_[end] = row[j * rows_];
-      columns_[end] = static_cast<int>(j);
-      end += row[j * rows_] != 0 ? 1 : 0;
+    for (Index j = 0, count = variables_, stride = rows_; j < count; ++j) {
+      const double value = row[j * stride];
+      values[end] = value;
+      columns[end] = static_cast<int>(j);
+      end += std::abs(value) > 0 ? 1 : 0;
     }
     const Index kept = end - start;
     const Index first = columns_[start];

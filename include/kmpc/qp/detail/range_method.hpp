@@ -14,7 +14,7 @@ template <class Real>
 class RangeMethod {
  public:
   void lay_out(Arena& arena, const State<Real>& state, const InverseHessian<Real>& inverse) {
-    const bool used = inverse.has_rows(state);
+    const bool used = inverse.has_room_for_rows(state);
     const Index most = used ? state.n + 1 : 0;
     arena.place(used ? state.constraints : 0, minimum_, values_, is_member_);
     arena.place(most, reciprocal_, shares_, forces_, cosines_, sines_, members_);
