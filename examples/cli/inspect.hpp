@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "common.hpp"
 #include "kmpc/io/model_info.hpp"
@@ -22,6 +23,16 @@ struct ModelSummary {
 
 /// A number to four digits.
 std::string rounded(double value);
+
+/// An unknown of a posterior. `kind` is rate, input, outside, sensitivity or specificity.
+struct NamedEstimate {
+  std::string kind;
+  std::string transition;
+  std::string title;
+  Estimate value;
+};
+
+std::vector<NamedEstimate> list_estimates(const Posterior& posterior);
 
 ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> spectral_radius);
 

@@ -1,8 +1,12 @@
+#include <algorithm>
+#include <cmath>
 #include <iomanip>
 #include <string>
+#include <type_traits>
 #include <utility>
 #include <variant>
 
+#include "fit_counts.hpp"
 #include "inspect.hpp"
 #include "kmpc/io/model_arcs.hpp"
 #include "kmpc/io/model_file.hpp"
@@ -56,7 +60,81 @@ void add_checks(const io::SavedModel& saved, ModelSummary& summary) {
   summary.json["unidentified_inputs"] = unidentified;
 }
 
+void add_posterior(const Posterior& posterior, ModelSummary& summary) {
+  const bool stepwise = posterior.timing == Timing::stepwise;
+  summary.add("timing", stepwise ? "stepwise" : "continuous", "timing",
+              stepwise ? "stepwise: all nodes move together, once a period" : "continuous");
+  double expected = 0;
+  for (const std::vector<LikelyArc>& layer : posterior.layers) {
+    for (const LikelyArc& arc : layer) {
+      expected += arc.probability;
+    }
+  }
+  summary.add("expected_arcs", expected, "expected arcs", join(std::round(expected)));
+  summary.text += join("\nmeans with 90% intervals; a period is ", posterior.process.period(),
+                       " units of time\n");
+  for (const NamedEstimate& row : list_estimates(posterior)) {
+    summary.json["estimates"].push_back({{"kind", row.kind},
+                                         {"transition", row.transition},
+                                         {"mean", row.value.mean},
+                                         {"lower", row.value.lower},
+                                         {"upper", row.value.upper}});
+    summary.text +=
+        join(std::left, std::setw(26), row.title + ' ', std::setw(11), rounded(row.value.mean),
+             rounded(row.value.lower), " to ", rounded(row.value.upper), '\n');
+  }
+  for (Index rule = 0; const LearnedRate& learned : posterior.rates) {
+    const std::string name = posterior.process.transition_name(rule++);
+    if (const std::vector<double>& factors = learned.node_factors; !factors.empty()) {
+      summary.json["node_factors"][name] = factors;
+      summary.text += join(name, " differs between nodes, by factors from ",
+                           rounded(*std::min_element(factors.begin(), factors.end())), " to ",
+                           rounded(*std::max_element(factors.begin(), factors.end())), '\n');
+    }
+  }
+}
+
+/// The rates that a regression found; they have no intervals.
+void add_rates(const Process& process, ModelSummary& summary) {
+  for (Index rule = 0; const Transition& transition : process.transitions()) {
+    const std::string name = process.transition_name(rule++);
+    const Vector rates =
+        transition.rate.expand(std::max<Index>(1, transition.rate.values().size()), name);
+    summary.json["estimates"].push_back(
+        {{"kind", "rate"}, {"transition", name}, {"mean", rates.mean()}});
+    summary.text += join(std::left, std::setw(26), "rate " + name + ' ', rounded(rates.mean()),
+                         transition.input == 0
+                             ? ""
+                             : ", and " + rounded(transition.input) + " for each unit of input",
+                         '\n');
+  }
+}
+
 }  // namespace
+
+std::vector<NamedEstimate> list_estimates(const Posterior& posterior) {
+  std::vector<NamedEstimate> list;
+  for (Index rule = 0; const LearnedRate& learned : posterior.rates) {
+    const std::string name = posterior.process.transition_name(rule++);
+    list.push_back({"rate", name, "rate " + name, learned.rate});
+    if (learned.input != Estimate{}) {
+      list.push_back({"input", name, "  for each unit of input", learned.input});
+    }
+  }
+  for (std::size_t rule = 0; const Transition& transition : posterior.process.transitions()) {
+    const std::string name = transition.from + ':' + transition.to;
+    if (const Estimate& outside = posterior.rates[rule++].outside; outside != Estimate{}) {
+      list.push_back({"outside", name, "rate " + name + " from outside", outside});
+    }
+  }
+  for (const auto& [name, value] :
+       {std::pair("sensitivity", posterior.sensitivity), {"specificity", posterior.specificity}}) {
+    if (value.lower < 1) {
+      list.push_back({name, "", name, value});
+    }
+  }
+  return list;
+}
 
 std::string rounded(double value) { return join(std::setprecision(4), value); }
 
@@ -111,6 +189,9 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
       summary.add("dictionary", text, "dictionary", text);
       add_count("functions", "functions", model.dictionary().size(model.state_size()));
     }
+    if constexpr (std::is_same_v<decltype(model), const CountKoopman&>) {
+      summarise_counts(model, summary);
+    }
     add_count("lifted_size", "lifted state", model.lifted_size());
   };
   std::visit(add_model, saved.model);
@@ -130,8 +211,14 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
   }
   summary.add("held_out_error", saved.held_out_error.value_or(infinity), "held-out error",
               saved.held_out_error ? rounded(*saved.held_out_error) + " %"
+              : saved.posterior    ? "not known: it needs complete and exact rows, one period apart"
                                    : "not known: too few samples were left to hold out");
   add_checks(saved, summary);
+  if (saved.posterior) {
+    add_posterior(*saved.posterior, summary);
+  } else if (saved.process && saved.method == "network") {
+    add_rates(*saved.process, summary);
+  }
   return summary;
 }
 

@@ -113,7 +113,7 @@ class Chain {
     const double hidden = hidden_cells();
     const auto nodes = static_cast<double>(history.nodes);
     const auto jumps = static_cast<double>(history.count_jumps());
-    return 40 * static_cast<double>(history.stays.size()) + 400 * candidates + 2000 * nodes +
+    return 40 * static_cast<double>(history.stays.size()) + (arcs ? 400 : 60) * candidates + 2000 * nodes +
            (jumps + hidden / 2) * (800 + 50 * present / nodes) + 5 * jumps * candidates / nodes;
   }
 

@@ -11,6 +11,14 @@
 
 namespace kmpc::detail::record {
 
+/// Calls `body(tile, lane)` for the cells `tile + lane` from `first` to `last`, in vector lanes.
+template <class Body>
+[[gnu::always_inline]] inline void for_tiled_cells(Index first, Index last, const Body& body) {
+  for (Index tile = first; tile < last; tile += cell_tile) {
+    for_cells(cell_tile, [&](Index lane) { body(tile, lane); });
+  }
+}
+
 /// What one node's cells say about the arcs into it, with all paths integrated out. With the
 /// factors s on the layer's rates and r on the other causes, and the weights w, the log-likelihood
 /// is about

@@ -51,7 +51,7 @@ NetworkIdentifierOptions on_mean_graph(const Posterior& posterior,
 
 /// As many samples as a regression on these layers reads in about half a second.
 inline Index affordable_samples(const NetworkIdentifierOptions& options) {
-  constexpr Index budget = 3'000'000;
+  constexpr Index budget = 2'400'000;
   constexpr Index arcs_a_node_costs = 20;
   Index work = 0;
   for (const Layer& layer : options.layers) {

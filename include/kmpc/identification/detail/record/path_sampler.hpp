@@ -58,7 +58,7 @@ class PathSampler {
   [[nodiscard]] bool is_certain(const Stay& stay) const { return certain_[stay.seen] != unseen; }
 
   void redraw_node(size_t node, size_t begin, size_t end, RandomStream& random) {
-    const Stay* stays = &history_->at(node, 0);
+    const Stay* stays = history_->stays.data() + node * history_->rows;
     const std::vector<double>& lengths = history_->lengths;
     wait_ = random.exponential();
     for (size_t row = begin; row < end;) {

@@ -131,10 +131,10 @@ template <class = void>
 bool breaks_law(const NetworkSystem& lawful, const Snapshots& pairs,
                 NetworkIdentifierOptions options, const ModelKind& kind) {
   // The free laws have a few more coefficients, and so gain a little on any data.
-  constexpr Index fewest_samples = 100;
+  constexpr Index fewest_samples = 90;
   constexpr double least_errors = 4;
   constexpr double least_share = 0.005;
-  const Index count = std::min(pairs.samples(), 2 * affordable_samples(options));
+  const Index count = std::min(pairs.samples(), affordable_samples(options));
   if (count < fewest_samples) {
     return false;
   }

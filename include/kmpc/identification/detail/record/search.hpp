@@ -75,7 +75,7 @@ class Search {
   [[nodiscard]] double final_rounds() const {
     const auto jumps = static_cast<double>(chain_->history.count_jumps());
     const double pair = 1500 + 1.5 * jumps / static_cast<double>(chain_->history.nodes);
-    return std::clamp(1.5e9 / (pair * (sampler.pairs_a_round() + 1)), 150.0, 3000.0);
+    return std::clamp(1.2e9 / (pair * (sampler.pairs_a_round() + 1)), 150.0, 3000.0);
   }
 
   void read(Smoother<>& smoother) {
