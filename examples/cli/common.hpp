@@ -82,27 +82,6 @@ io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, 
 /// The graph with a node for each label, in their order. Says which it lacks.
 Network load_graph_for(const GraphArguments& graph, const Labels& labels, std::uint64_t seed);
 
-/// The SIS process, and how to sample it. Rates and limits are numbers or files: see per_label.
-struct ProcessArguments {
-  std::string beta0 = "1";
-  std::string delta = "2";
-  double period = 1;
-  bool treatment = false;
-  Index samples = 20'000;
-  Index runs = 10;
-  std::string input_min = "0";
-  /// Empty for beta0, or for 1 with treatment.
-  std::string input_max{};
-
-  [[nodiscard]] SISOptions sis(const Labels& nodes) const;
-  [[nodiscard]] Vector lowest_input(const Labels& nodes) const;
-  [[nodiscard]] Vector highest_input(const Labels& nodes) const;
-  [[nodiscard]] SamplingOptions sampling(const Labels& nodes, std::uint64_t seed) const;
-};
-
-/// Adds --beta0, --delta, --period, --treatment, --samples, --runs, --input-min and --input-max.
-void add_process_options(CLI::App& command, ProcessArguments& process);
-
 /// The value of `option`: one number for all labels, or a file with a value for each.
 Vector per_label(const std::string& option, const std::string& text, const Labels& labels);
 

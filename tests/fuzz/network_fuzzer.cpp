@@ -31,6 +31,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     if (choice % 7 < 2) {
       options.directed = choice % 7 == 0;
     }
+    if (choice % 13 == 0) {
+      options.source_column = "2";
+      options.target_column = "1";
+    }
     const io::LabelledNetwork read = io::parse_network(bytes, options, "input");
     expect(std::ssize(read.labels) == read.network.nodes(), "each node has a label");
     if (read.labels.size() < 1000) {

@@ -1,4 +1,7 @@
-// Time series, with their dates and clocks.
+// Time series, in every shape, with their dates and their inputs.
+#include <algorithm>
+#include <vector>
+
 #include "fuzzing.hpp"
 #include "kmpc/io/series.hpp"
 
@@ -16,14 +19,40 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     if (choice % 7 == 0) {
       options.state_columns = {"x"};
     }
-    const io::Series series = io::parse_series(bytes, options, "input");
+    options.keep_missing = choice % 13 < 3;
+    options.gaps = choice % 13 == 1   ? io::Gaps::keep
+                   : choice % 13 == 2 ? io::Gaps::fill
+                                      : io::Gaps::cut;
+    options.grid = choice % 17 == 0 ? "1000" : "";
+    options.absent_states = choice % 13 == 0;
+    options.later_inputs = choice % 4 == 0;
+    if (choice % 19 < 2) {
+      options.compartments = {"S", "I", "R"};
+    }
+    // A form feed parts the files: the states, their inputs, and more states.
+    std::vector<io::NamedBytes> states;
+    std::vector<io::NamedBytes> inputs;
+    for (std::size_t begin = 0, file = 0; begin <= bytes.size(); ++file) {
+      const std::size_t end = std::min(bytes.find('\f', begin), bytes.size());
+      if (end > begin || file == 0) {
+        (file == 1 ? inputs : states).push_back({"input", bytes.substr(begin, end - begin)});
+      }
+      begin = end + 1;
+    }
+    const io::Series series = io::parse_series_files(states, inputs, options);
     kmpc::Index rows = series.skipped_rows;
-    for (const kmpc::Episode& episode : series.episodes) {
-      expect(episode.states.allFinite() && episode.inputs.allFinite(), "values are finite");
+    for (std::size_t number = 0; const kmpc::Episode& episode : series.episodes) {
+      const std::vector<double>& times = series.times.at(number++);
+      expect((options.keep_missing || episode.states.allFinite()) && episode.inputs.allFinite(),
+             "values are finite");
       expect(episode.states.rows() == std::ssize(series.state_labels), "each state has a label");
+      expect(episode.inputs.rows() == std::ssize(series.input_labels), "each input has a label");
       expect(episode.inputs.cols() + 1 >= episode.states.cols(), "each pair has its inputs");
+      expect(std::ssize(times) == episode.states.cols(), "each state has a time");
+      expect(!series.calendar.format(series.calendar.after(times.back())).empty(), "times print");
       rows += episode.states.cols();
     }
-    expect(rows == series.rows, "every row is used or counted as skipped");
+    expect(rows == series.rows || options.gaps == io::Gaps::fill || !options.grid.empty(),
+           "every row is used or counted as skipped");
   });
 }

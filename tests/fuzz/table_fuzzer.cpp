@@ -2,12 +2,41 @@
 #include <sstream>
 
 #include "fuzzing.hpp"
+#include "kmpc/io/keyed_table.hpp"
+#include "kmpc/io/row_reader.hpp"
+#include "kmpc/io/state_table.hpp"
 #include "kmpc/io/table.hpp"
 #include "kmpc/io/write_table.hpp"
+
+namespace {
+
+/// The readers of tables that are matched with known labels.
+void read_for_labels(const std::string& bytes, std::size_t choice) {
+  using kmpc::fuzzing::expect;
+  namespace io = kmpc::io;
+  const std::vector<std::string> labels{"a", "b"};
+  if (choice % 4 == 0) {
+    expect(io::parse_values(bytes, labels, "", "input").values.allFinite(), "values are finite");
+  } else if (choice % 4 == 1) {
+    expect(!io::parse_groups(bytes, labels, "", "input").names.empty(), "there is a group");
+  } else if (choice % 4 == 2) {
+    expect(io::parse_states(bytes, labels, {"S", "I", "R"}, "input").states.rows() == 4,
+           "each node has two entries");
+  } else {
+    std::istringstream in(bytes);
+    io::RowReader rows(in, labels, {}, "input");
+    while (const auto row = rows.next()) {
+      expect(row->size() == 2, "each label has a value");
+    }
+  }
+}
+
+}  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using kmpc::fuzzing::expect;
   namespace io = kmpc::io;
+  kmpc::fuzzing::run(data, size, read_for_labels);
   return kmpc::fuzzing::run(data, size, [](const std::string& bytes, std::size_t choice) {
     io::TableOptions options;
     if (choice % 3 == 0) {

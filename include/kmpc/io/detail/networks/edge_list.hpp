@@ -84,6 +84,10 @@ class EdgeListReader {
       RecordReader(source_, dialect_, rows_[0].offset).next(header_);
       rows_ = rows_.subspan(1);
       header_in_rows_ = true;
+      if (rows_.size() > 1 && is_units_row(rows_[0])) {
+        source_.note("line ", source_.line(rows_[0].offset), " holds units, and was skipped");
+        rows_ = rows_.subspan(1);
+      }
       if (rows_.empty()) {
         source_.fail_at(header_.offset, "there is a header, but no edge below it");
       }
@@ -199,6 +203,11 @@ class EdgeListReader {
     for (Record row; reader.next(row);) {
       if (row.cells == header_.cells) {
         continue;  // Files that were joined end to end.
+      }
+      if (header_in_rows_ && row[columns_.to].empty() && is_total_name(row[0]) &&
+          trim(source_.text().substr(reader.offset())).empty()) {
+        source_.note("line ", source_.line(row.offset), " holds totals, and was left out");
+        break;
       }
       check_width(row);
       const std::size_t from = nodes.find(row, columns_.from);

@@ -85,17 +85,8 @@ class EdgeNodes {
                    ", so those rows give no edge; to keep a label such ",
                    "as NA, put it in quotation marks");
     }
-    // In a typed list, "Bob" and "bob" are two nodes, but may have been meant as one.
-    const std::vector<std::string>& labels = builder_.labels();
-    TextMap seen;
-    for (std::size_t i = 0; i < labels.size() && !numbered_; ++i) {
-      const std::string_view label = labels[i];
-      const auto [twin, added] =
-          seen.emplace(lower(label.substr(0, label.find_last_not_of('.') + 1)), i);
-      if (!added) {
-        source_.note(quote(labels[twin->second]), " and ", quote(label), " are different nodes");
-        return;
-      }
+    if (!numbered_) {
+      note_near_twins(source_, builder_.labels(), "nodes");
     }
   }
 

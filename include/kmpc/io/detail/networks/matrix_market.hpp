@@ -18,8 +18,9 @@ inline std::string matrix_market_banner(std::string_view text) {
 }
 
 /// The node that a cell numbers from 1, out of `nodes`.
-inline std::size_t numbered_node(const Source& source, const Record& row, std::size_t column,
-                                 std::size_t nodes) {
+template <class = void>
+std::size_t numbered_node(const Source& source, const Record& row, std::size_t column,
+                          std::size_t nodes) {
   const auto number = parse_integral(row[column]);
   if (!number || *number < 1 || static_cast<std::size_t>(*number) > nodes) {
     source.fail_at(row.offset, "the node ", quote(row[column]), " must be a number from 1 to ",
@@ -28,7 +29,8 @@ inline std::size_t numbered_node(const Source& source, const Record& row, std::s
   return static_cast<std::size_t>(*number - 1);
 }
 
-inline double matrix_entry(const Source& source, const Record& row, std::size_t column) {
+template <class = void>
+double matrix_entry(const Source& source, const Record& row, std::size_t column) {
   const auto value = parse_plain(row[column]);
   if (!value) {
     source.fail_at(row.offset, "the entry ", quote(row[column]), " is not a finite number");

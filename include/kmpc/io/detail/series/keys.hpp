@@ -62,11 +62,12 @@ class KeyFinder {
       const KindCounts& counts = cells.counts(column);
       const bool text = counts[CellKind::text] > 0 && 4 * counts[CellKind::text] >= counts.filled();
       const bool named = is_key_name(label) || (text && is_named(label, "state"));
-      if (is_remark_name(label) || cells.kind(column) == CellKind::missing ||
+      if (is_remark_name(label) || (is_attribute_name(label) && !named) ||
+          cells.kind(column) == CellKind::missing ||
           (!text && !named && free.size() > widest_long_table) ||
-          (cells.kind(column) == CellKind::number && !all_filled(cells, column, [](auto cell) {
-             return parse_integral(cell).has_value();
-           }))) {
+          (!text && cells.kind(column) == CellKind::number &&
+           !all_filled(cells, column,
+                       [](auto cell) { return parse_integral(cell).has_value(); }))) {
         continue;
       }
       const Merit merit = text ? (named ? Merit::named_text : Merit::text)
@@ -84,6 +85,16 @@ class KeyFinder {
       if (repeats(shared, fewer) == repeats(shared, keys) &&
           !has(nameless_rows(cells_, fewer), true)) {
         keys = std::move(fewer);
+      }
+    }
+    for (const Candidate& candidate : candidates_) {
+      // A province keeps its country, and a country its provinces.
+      const bool partly_empty = cells_.counts(candidate.column)[CellKind::missing] > 0;
+      if (transposed_ && candidate.merit >= Merit::text && !keys.empty() &&
+          !has(keys, candidate.column) &&
+          (has(nameless_rows(cells_, keys), true) ||
+           (partly_empty && candidate.merit == Merit::named_text && keys.size() == 1))) {
+        keys.push_back(candidate.column);
       }
     }
     std::sort(keys.begin(), keys.end());

@@ -138,11 +138,14 @@ class LayoutFinder {
     TimeParts time =
         layout_.time.empty() ? clocks_.choose(layout_.free()) : clocks_.assign(layout_.time);
     const Columns free = layout_.free();
+    const bool indexed =
+        any_of(free, [&](std::size_t column) { return clocks_.is_row_number(column); });
     const bool spare = !layout_.states.empty() || free.size() > 1;
     for (const std::size_t column : free) {
-      if (time.columns().empty() && column < 2 && purpose_ == Purpose::states && spare &&
-          cells_.has_header() && !clocks_.is_row_number(column) && !is_key_name(label(column)) &&
-          !all_digits(label(column)) && clocks_.runs_like_clock(column)) {
+      if (time.columns().empty() && purpose_ == Purpose::states && spare && cells_.has_header() &&
+          !is_key_name(label(column)) && !all_digits(label(column)) &&
+          (!indexed || (column == 1 && !clocks_.is_row_number(column))) &&
+          clocks_.runs_like_clock(column)) {
         time.whole = column;
         source().note(cells_.column_name(column),
                       " runs evenly, and was taken for the time; if it ",

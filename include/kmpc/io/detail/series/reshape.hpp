@@ -13,14 +13,16 @@
 
 namespace kmpc::io::detail {
 
-inline std::vector<std::size_t> positions_up_to(std::size_t count) {
+template <class = void>
+std::vector<std::size_t> positions_up_to(std::size_t count) {
   std::vector<std::size_t> positions(count);
   std::iota(positions.begin(), positions.end(), std::size_t{0});
   return positions;
 }
 
 /// For each code, the first row that has it.
-inline std::vector<std::size_t> first_rows(const RowCodes& codes) {
+template <class = void>
+std::vector<std::size_t> first_rows(const RowCodes& codes) {
   std::vector<std::size_t> first(codes.count);
   for (std::size_t row = codes.of_row.size(); row-- > 0;) {
     first[codes.of_row[row]] = row;
@@ -116,6 +118,7 @@ class Reshaper {
     if (const auto repeated = repeated_labels(key_labels_); !repeated.empty()) {
       cells_.source().fail("different keys give the label ", quote(repeated[0]));
     }
+    note_near_twins(cells_.source(), key_labels_, "keys");
     const std::vector<std::size_t> ranks = sort_if_numbered(key_labels_);
     for (std::size_t& key : keys_.of_row) {
       key = ranks.empty() ? key : ranks[key];

@@ -45,6 +45,7 @@ struct TimeParts {
   std::size_t& operator[](TimePart part) { return parts[static_cast<std::size_t>(part)]; }
   std::size_t operator[](TimePart part) const { return parts[static_cast<std::size_t>(part)]; }
 
+  template <class = void>
   [[nodiscard]] Columns columns() const {
     Columns all{whole};
     all.insert(all.end(), parts.begin(), parts.end());
@@ -78,7 +79,8 @@ class TimeFinder {
         dates.push_back({.whole = column});
       } else if (!add_part(found, column) && is_time(column) &&
                  cells_.kind(column) == CellKind::number) {
-        numbers.push_back({.whole = column});
+        // A spreadsheet may have saved its dates as numbers of days.
+        (is_named(label(column), "date") ? dates : numbers).push_back({.whole = column});
       }
     }
     std::vector<TimeParts> candidates;

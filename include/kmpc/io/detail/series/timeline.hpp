@@ -115,7 +115,8 @@ Timeline make_timeline(RowGroups episodes, const std::vector<double>& times, boo
 }
 
 /// The step in months, if all dates are on one day of the month, or on its last; otherwise 0.
-inline int whole_months(double step, const std::vector<double>& times) {
+template <class = void>
+int whole_months(double step, const std::vector<double>& times) {
   constexpr double days_a_month = days_a_year / 12;
   const double months = std::round(step / days_a_month);
   if (months < 1 || months > 1200 || std::abs(step - months * days_a_month) > 3) {

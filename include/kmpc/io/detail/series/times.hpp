@@ -45,6 +45,7 @@ struct Times {
   Precision precision{};
 
   /// The times of these rows.
+  template <class = void>
   [[nodiscard]] Times at(const std::vector<std::size_t>& rows) const {
     Times chosen{{}, {}, calendar, precision};
     for (const std::size_t row : rows) {
@@ -58,9 +59,10 @@ struct Times {
 };
 
 /// Reads dates. Both readings of 01/02/2024 are kept until one fails.
-class DateReader {
+template <class = void>
+class BasicDateReader {
  public:
-  explicit DateReader(std::optional<bool> day_first)
+  explicit BasicDateReader(std::optional<bool> day_first)
       : may_be_day_first_(day_first != false), may_be_month_first_(day_first != true) {}
 
   /// False if the text is no date in the order of the earlier ones.
@@ -95,6 +97,8 @@ class DateReader {
   bool differ_ = false;
   bool clocks_ = true;
 };
+
+using DateReader = BasicDateReader<>;
 
 /// A year and a week, if the row has them.
 using YearWeek = std::optional<std::pair<int, int>>;

@@ -148,14 +148,26 @@ std::vector<CellKind> column_kinds(std::span<const Record> rows, const StateWord
 }
 
 /// Whether a column counts up in ones from 0 or 1.
-inline bool counts_rows(std::span<const Record> rows, std::size_t column) {
+template <class = void>
+bool counts_rows(std::span<const Record> rows, std::size_t column) {
   std::int64_t next = rows.empty() || parse_integral(rows[0][column]) == 0 ? 0 : 1;
   return all_of(rows, [&](const Record& row) { return parse_integral(row[column]) == next++; });
 }
 
+/// Whether a row below a header holds only units, such as "[kg]", "(s)" and "-".
+inline bool is_units_row(const Record& row) {
+  return row.filled() > 0 && all_of(row.cells, [](std::string_view cell) {
+           const bool bracketed = (cell.starts_with('[') && cell.ends_with(']')) ||
+                                  (cell.starts_with('(') && cell.ends_with(')'));
+           return cell.empty() || cell == "-" ||
+                  (bracketed && !any_of(cell, is_digit) && !contains(cell, ","));
+         });
+}
+
 constexpr bool is_year(double number) { return number >= 1800 && number <= 2200; }
 
-inline std::vector<std::string> labels_in(const Record& record) {
+template <class = void>
+std::vector<std::string> labels_in(const Record& record) {
   std::vector<std::string> labels(record.width());
   for (std::size_t column = 0; column < labels.size(); ++column) {
     labels[column] = unguard(record[column]);

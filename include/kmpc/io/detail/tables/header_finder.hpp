@@ -41,7 +41,8 @@ class HeaderFinder {
     while (data < sample_.size() && !fits_columns(sample_[data])) {
       ++data;
     }
-    if (data == sample_.size()) {
+    if (data == sample_.size() ||
+        (sample_.size() == 1 && stated != false && holds_only_names(sample_[0]))) {
       return {0, stated.value_or(true)};
     }
     if (stated == false) {
@@ -109,7 +110,9 @@ class HeaderFinder {
       if (wide_enough && !title_words &&
           (header == none ||
            (record.after_empty_row && 2 * record.filled() > sample_[header].filled()) ||
-           is_partial(sample_[header], record))) {
+           is_partial(sample_[header], record) ||
+           (record.width() > sample_[header].width() && holds_only_names(record) &&
+            none_of(record.cells, is_missing)))) {
         header = row;
       }
     }
@@ -119,6 +122,12 @@ class HeaderFinder {
       return data - 1;
     }
     return header;
+  }
+
+  [[nodiscard]] bool holds_only_names(const Record& row) const {
+    return none_of(row.cells, is_number) && 2 * count_if(row.cells, [&](std::string_view cell) {
+                                              return kind_of(cell, words_) == CellKind::text;
+                                            }) > row.filled();
   }
 
   static bool is_distinct(const Record& row) {

@@ -54,8 +54,8 @@ struct NpyType {
 };
 
 /// What follows a key in the header, which is a Python dictionary.
-inline std::string_view npy_entry(const Source& source, std::string_view header,
-                                  std::string_view key) {
+template <class = void>
+std::string_view npy_entry(const Source& source, std::string_view header, std::string_view key) {
   const std::size_t colon = header.find(':', header.find(key));
   if (colon == none) {
     source.fail("the NumPy header has no ", key);
@@ -63,7 +63,8 @@ inline std::string_view npy_entry(const Source& source, std::string_view header,
   return trim(header.substr(colon + 1));
 }
 
-inline NpyType npy_type(const Source& source, std::string_view entry) {
+template <class = void>
+NpyType npy_type(const Source& source, std::string_view entry) {
   if (entry.size() < 5 || entry[4] != entry[0] || !contains("<>|=", entry.substr(1, 1)) ||
       !is_one_of(entry.substr(2, 2), "f2 f4 f8 i1 i2 i4 i8 u1 u2 u4 u8 b1") || is_upper(entry[2])) {
     source.fail("the array must hold real numbers, integers or booleans; convert it with ",
@@ -72,7 +73,8 @@ inline NpyType npy_type(const Source& source, std::string_view entry) {
   return {entry[1] == '>', entry[2], static_cast<std::size_t>(entry[3] - '0')};
 }
 
-inline std::vector<Index> npy_shape(const Source& source, std::string_view entry) {
+template <class = void>
+std::vector<Index> npy_shape(const Source& source, std::string_view entry) {
   const std::size_t close = entry.find(')');
   if (!entry.starts_with('(') || close == none) {
     source.fail("the NumPy header's shape is damaged");

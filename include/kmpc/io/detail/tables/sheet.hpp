@@ -50,6 +50,9 @@ class Sheet {
     kinds_ = column_kinds(sample_, words_);
     if (options.empty_rows && is_header && !rows_are_named()) {
       sample_empty_rows_too();
+    } else if (is_header && sample_.size() > 1 && top_.width() > 1 && is_units_row(sample_[0])) {
+      source.note("line ", source.line(sample_[0].offset), " holds units, and was skipped");
+      sample_.erase(sample_.begin());
     }
     if (sample_.empty()) {
       source.fail_at(top_.offset, "there is a header, but no row of data below it");

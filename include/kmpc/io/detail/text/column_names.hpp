@@ -84,7 +84,7 @@ inline bool is_node_name(std::string_view name) {
 
 /// Names for what a row is about: a node, a place or a stratum.
 inline bool is_key_name(std::string_view name) {
-  std::string bare = lower(bare_name(name));
+  std::string bare = lower(bare_name(name.substr(0, name.find('/'))));
   for (const std::string_view suffix : {"name", "code", "id"}) {
     if (bare.size() > suffix.size() && bare.ends_with(suffix)) {
       bare.resize(bare.size() - suffix.size());
@@ -93,7 +93,8 @@ inline bool is_key_name(std::string_view name) {
   return is_node_name(name) ||
          is_one_of(bare,
                    "name code label key node region province county district country location "
-                   "area geo city municipality site ward fips zip postcode nuts iso age agegroup "
+                   "area geo city municipality site ward fips uid geoid zip postcode nuts iso age "
+                   "agegroup "
                    "sex group variable");
 }
 

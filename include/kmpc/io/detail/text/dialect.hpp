@@ -30,7 +30,8 @@ inline std::string_view separator_name(char separator) {
 }
 
 /// The first records, as far as the text can be split in this dialect.
-inline std::vector<Record> try_dialect(const Source& source, const Dialect& dialect) {
+template <class = void>
+std::vector<Record> try_dialect(const Source& source, const Dialect& dialect) {
   std::vector<Record> sample;
   try {
     sample_records(source, dialect, sample);
@@ -42,13 +43,15 @@ inline std::vector<Record> try_dialect(const Source& source, const Dialect& dial
   return sample;
 }
 
-inline std::size_t count_split(std::span<const Record> records) {
+template <class = void>
+std::size_t count_split(std::span<const Record> records) {
   return count_if(
       records, [](const Record& record) { return record.cells.size() > 1 && !record.stray_quote; });
 }
 
 /// Whether the commas of "a b 0,5" are decimal marks, and not separators.
-inline bool commas_are_decimal(std::span<const Record> by_spaces) {
+template <class = void>
+bool commas_are_decimal(std::span<const Record> by_spaces) {
   return all_of(by_spaces, [](const Record& record) {
     const auto fits = [](std::string_view cell) {
       return !contains(cell, ",") || is_number(cell) || cell.starts_with('{') ||
@@ -60,7 +63,8 @@ inline bool commas_are_decimal(std::span<const Record> by_spaces) {
 }
 
 /// Whether tabs and spaces both separate, as in "1 2\t5".
-inline bool tabs_are_spaces(std::span<const Record> by_tabs, std::span<const Record> by_spaces) {
+template <class = void>
+bool tabs_are_spaces(std::span<const Record> by_tabs, std::span<const Record> by_spaces) {
   const auto like_last = [&](const Record& row) { return row.width() == by_spaces.back().width(); };
   if (count_split(by_tabs) < by_tabs.size() && count_split(by_spaces) == by_spaces.size() &&
       all_of(by_spaces, like_last)) {
@@ -71,7 +75,8 @@ inline bool tabs_are_spaces(std::span<const Record> by_tabs, std::span<const Rec
 }
 
 /// Chooses the separator that splits most rows, and spaces if no other splits half of them.
-inline Dialect detect_dialect(const Source& source, bool for_networks) {
+template <class = void>
+Dialect detect_dialect(const Source& source, bool for_networks) {
   const std::string_view text = source.text();
   if (text.starts_with("sep=") && text.find_first_of(",;\t| ") == 4) {  // Excel's hint.
     return {text[4], for_networks, std::min(text.find('\n'), text.size())};
@@ -99,7 +104,8 @@ inline Dialect detect_dialect(const Source& source, bool for_networks) {
 }
 
 /// A reader for the numbers in the records from `begin` on.
-inline NumberReader detect_numbers(Source& source, const Dialect& dialect, std::size_t begin) {
+template <class = void>
+NumberReader detect_numbers(Source& source, const Dialect& dialect, std::size_t begin) {
   NumberReader numbers(dialect.separator);
   if (source.text().find(dialect.separator == ',' ? '"' : ',', begin) != none) {
     RecordReader reader(source, dialect, begin);

@@ -26,7 +26,8 @@ struct TextHash {
 using TextMap = std::unordered_map<std::string, std::size_t, TextHash, std::equal_to<>>;
 
 /// Numbers texts in order of first appearance.
-class Numbering {
+template <class = void>
+class BasicNumbering {
  public:
   std::size_t operator()(std::string_view text) {
     if (const auto entry = numbers_.find(text); entry != numbers_.end()) {
@@ -42,8 +43,11 @@ class Numbering {
   TextMap numbers_;
 };
 
+using Numbering = BasicNumbering<>;
+
 /// The labels that occur more than once, each named once.
-inline std::vector<std::string> repeated_labels(const std::vector<std::string>& labels) {
+template <class = void>
+std::vector<std::string> repeated_labels(const std::vector<std::string>& labels) {
   TextMap counts;
   std::vector<std::string> repeated;
   for (const std::string& label : labels) {
@@ -52,6 +56,22 @@ inline std::vector<std::string> repeated_labels(const std::vector<std::string>& 
     }
   }
   return repeated;
+}
+
+/// In a typed list, "Bob" and "bob" are two `things`, but may have been meant as one.
+template <class = void>
+void note_near_twins(Source& source, const std::vector<std::string>& labels,
+                     std::string_view things) {
+  TextMap seen;
+  for (std::size_t i = 0; i < labels.size(); ++i) {
+    const std::string_view label = labels[i];
+    const auto [twin, added] =
+        seen.emplace(lower(label.substr(0, label.find_last_not_of('.') + 1)), i);
+    if (!added) {
+      source.note(quote(labels[twin->second]), " and ", quote(label), " are different ", things);
+      return;
+    }
+  }
 }
 
 /// Puts labels in rising order if all are integers. Returns the new place of each, or nothing.
@@ -79,9 +99,10 @@ std::vector<std::size_t> sort_if_numbered(std::vector<std::string>& labels) {
 
 /// Finds a label exactly or else, if only one fits, despite what programs do to labels: another
 /// letter case, padding, 12.0 for 12, or R's X12.
-class LabelFinder {
+template <class = void>
+class BasicLabelFinder {
  public:
-  explicit LabelFinder(const std::vector<std::string>& labels) {
+  explicit BasicLabelFinder(const std::vector<std::string>& labels) {
     for (std::size_t i = 0; i < labels.size(); ++i) {
       exact_.emplace(labels[i], i);
       if (const auto [entry, added] = loose_.emplace(loosen(labels[i]), i); !added) {
@@ -112,5 +133,7 @@ class LabelFinder {
   TextMap exact_;
   TextMap loose_;
 };
+
+using LabelFinder = BasicLabelFinder<>;
 
 }  // namespace kmpc::io::detail

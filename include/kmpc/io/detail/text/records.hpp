@@ -63,13 +63,14 @@ struct Record {
 };
 
 /// Splits text into records, passing over comments and empty rows.
-class RecordReader {
+template <class = void>
+class BasicRecordReader {
  public:
-  RecordReader(const Source& source, const Dialect& dialect)
-      : RecordReader(source, dialect, dialect.start, source.text().size()) {}
+  BasicRecordReader(const Source& source, const Dialect& dialect)
+      : BasicRecordReader(source, dialect, dialect.start, source.text().size()) {}
 
-  RecordReader(const Source& source, const Dialect& dialect, std::size_t begin,
-               std::size_t end = none)
+  BasicRecordReader(const Source& source, const Dialect& dialect, std::size_t begin,
+                    std::size_t end = none)
       : source_(&source), text_(source.text().substr(0, end)), dialect_(dialect), at_(begin) {}
 
   [[nodiscard]] std::size_t offset() const { return std::min(at_, text_.size()); }
@@ -209,9 +210,11 @@ class RecordReader {
   std::size_t comments_ = 0;
 };
 
+using RecordReader = BasicRecordReader<>;
+
 /// The first records, by which a file's layout is judged: 200, or fewer if they are long.
-inline void sample_records(const Source& source, const Dialect& dialect,
-                           std::vector<Record>& sample) {
+template <class = void>
+void sample_records(const Source& source, const Dialect& dialect, std::vector<Record>& sample) {
   constexpr std::size_t most = 200;
   constexpr std::size_t enough_bytes = 1 << 18;
   RecordReader reader(source, dialect);
@@ -222,14 +225,16 @@ inline void sample_records(const Source& source, const Dialect& dialect,
   }
 }
 
-inline std::vector<Record> sample_records(const Source& source, const Dialect& dialect) {
+template <class = void>
+std::vector<Record> sample_records(const Source& source, const Dialect& dialect) {
   std::vector<Record> sample;
   sample_records(source, dialect, sample);
   return sample;
 }
 
 /// The comment line above a record, split as a record is. NumPy and SNAP write their headers so.
-inline Record split_comment(const Source& source, const Dialect& dialect, const Record& below) {
+template <class = void>
+Record split_comment(const Source& source, const Dialect& dialect, const Record& below) {
   Record record;
   if (!below.comment.empty()) {
     const auto begin = static_cast<std::size_t>(below.comment.data() - source.text().data());
