@@ -112,6 +112,7 @@ TEST_CASE("A weight of zero is no edge and repeated weights add up", "[io]") {
       {"a b 2\na b 3\nb a 1\n", "a-b:6"},
       {"a b 2\na b 3\nb a 3\nb a 2\n", "a-b:5"},
       {"% sym positive\n1 2 2 100\n1 2 2 200\n", "1-2:4"},
+      {"1 2 2 1262304000\n1 2 2 1262305000\n", "1-2:4"},
       {"day,from,to,people\n1,a,b,10\n2,a,b,10\n", "a-b:20"},
       {"2020-01-01,a,b,10\n2020-01-02,a,b,5\n", "a-b:15"},
       {"t,i,j,rssi\n1,a,b,-80\n2,a,b,-70\n", "a-b:2"},

@@ -131,6 +131,7 @@ TEST_CASE("Times in several columns are joined", "[io]") {
            {"Year,Week", {"2014,52", "2014,53", "2015,1"}, "1 week", "2015-W02"},
            {"week,year", {"51,2014", "52,2014", "1,2015"}, "1 week", "2015-W02"},
            {"MMWR year,MMWR week", {"2014,50", "2014,51", "2014,52"}, "1 week", "2014-W53"},
+           {"year,week", {"2018,W51", "2018,W52", "2019,W01"}, "1 week", "2019-W02"},
            {"epiweek", {"201452", "201453", "201501"}, "1 week", "2015-W02"},
            {"year_week", {"2020-52", "2020-53", "2021-01"}, "1 week", "2021-W02"},
            {"season,week", {"2015/2016,52", "2015/2016,53", "2015/2016,1"}, "1 week", "2016-W02"},
@@ -159,6 +160,26 @@ TEST_CASE("Times in several columns are joined", "[io]") {
   }
   CHECK(timed("year,week", {"2020,51", "2020,52", "2021,1"}).gaps == 1);
   CHECK(timed("a,b", {"2019,52", "2020,1"}, {.time_column = "a,b"}).pairs() == 1);
+}
+
+TEST_CASE("A time without a usual name is known by how it runs", "[io]") {
+  CHECK(timed("k", {"0", "0.5", "1", "1.5", "2", "2.5", "3.5"}).gaps == 1);
+  CHECK(timed("k", {"1", "2", "4", "8", "16", "32"}).state_labels == Labels{"k", "x"});
+  CHECK(timed("kW", {"7", "3", "5"}).state_labels == Labels{"kW", "x"});
+  Labels pairs;
+  for (int row = 0; row < 30; ++row) {
+    pairs.push_back(join(row / 6, ',', row % 6));
+  }
+  CHECK_THROWS_WITH(timed("p,q", pairs), mentions("could hold the time"));
+  CHECK(timed("p,q", pairs, {.time_column = "q", .key_columns = {"p"}}).state_labels.size() == 5);
+  CHECK(same(
+      states_of(io::parse_series("k,p,q\na,1,2\nb,3,4\n", {.shape = io::TableShape::transposed})),
+      Matrix{{1, 2}, {3, 4}}));
+}
+
+TEST_CASE("Rows of units and of totals are no times", "[io]") {
+  CHECK(same(states_of(io::parse_series("t,x\n[s],[kg]\n0,4\n1,2\n2,1\nTotal,7\n")),
+             Matrix{{4, 2, 1}}));
 }
 
 TEST_CASE("The calendar knows each day of four centuries", "[io]") {

@@ -10,9 +10,11 @@ namespace kmpc::io::detail {
 
 /// Names that mean a weight wherever they stand, so that a 0 there means no edge.
 inline bool is_weight_name(std::string_view name) {
-  return is_named(
-      name,
-      "weight weights value w count counts n freq frequency flow flows volume trips strength");
+  return is_named(name,
+                  "value w n freq frequency volume amount strength intensity contacts people "
+                  "passengers commuters travellers") ||
+         is_named(name.substr(name.find_last_of("_. ") + 1),
+                  "weight weights count counts flow flows trips");
 }
 
 /// Which of the edges' columns or attributes holds the weights, or `none`. Unless weights are asked

@@ -190,6 +190,10 @@ EdgeColumns columns_by_content(Source& source, const Dialect& dialect, std::span
       (all(2, unix_time) && !all(1, unix_time) && !all(0, unix_time))) {
     return {0, 1, 2};
   }
+  if (kinds.size() == 4 && (kinds[3] == CellKind::date || all(3, unix_time)) &&
+      !all(0, unix_time)) {
+    return {0, 1, 3};  // With a weight between, as KONECT has it.
+  }
   if (format == NetworkFormat::contacts) {
     return time_first;
   }
@@ -206,7 +210,7 @@ EdgeColumns columns_by_content(Source& source, const Dialect& dialect, std::span
   if (verdict == IntegerRows::either) {
     source.fail_at(rows[0].offset,
                    "the rows could be weighted edges (u v w) or timed contacts (t i j); add a ",
-                   "header, or give the format as edges or contacts (--format)");
+                   "header, or give the format as edges, contacts or adjlist (--format)");
   }
   if (verdict == IntegerRows::edges && !integers.empty()) {
     source.note("the rows were read as u v w; if they are t i j, give the format as contacts");

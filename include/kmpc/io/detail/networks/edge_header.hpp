@@ -17,6 +17,8 @@ inline bool is_infector_name(std::string_view name) {
   return is_named(name, "infector infectorid infectedby sourcecase");
 }
 
+inline bool is_case_name(std::string_view name) { return is_named(name, "case caseid id"); }
+
 inline bool is_source_name(std::string_view name) {
   return is_infector_name(name) ||
          is_named(name,
@@ -41,9 +43,8 @@ template <class = void>
 std::pair<std::size_t, std::size_t> find_ends(const Record& header) {
   const std::size_t from = find_column(header, is_source_name);
   std::size_t to = find_column(header, is_target_name);
-  if (to == none && is_infector_name(header[from])) {
-    to =
-        find_column(header, [](std::string_view name) { return is_named(name, "case caseid id"); });
+  if (to == none && (is_infector_name(header[from]) || is_named(header[from], "source sourceid"))) {
+    to = find_column(header, is_case_name);
   }
   // As in "origin_code" and "destination_code".
   const auto with_word = [&](std::string_view words) {

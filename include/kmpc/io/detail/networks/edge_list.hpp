@@ -137,8 +137,7 @@ class EdgeListReader {
   }
 
   void find_weights(bool by_name, bool contacts) {
-    const std::size_t next =
-        std::max({columns_.from, columns_.to, columns_.time == none ? 0 : columns_.time}) + 1;
+    const std::size_t next = std::max(columns_.from, columns_.to) + 1;
     if (rows_[0][next].starts_with('{')) {
       dictionary_ = next;
       return;

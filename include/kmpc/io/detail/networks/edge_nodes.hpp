@@ -37,7 +37,7 @@ class EdgeNodes {
         from_(columns.from),
         separator_(dialect.separator),
         two_kinds_(two_kinds),
-        line_list_(is_infector_name(header[columns.from])) {
+        line_list_(is_infector_name(header[columns.from]) || is_case_name(header[columns.to])) {
     for (const Record& row : rows) {
       for (const std::string_view cell : {row[columns.from], row[columns.to]}) {
         if (const std::string_view label = without_comment(cell); !is_missing(label)) {
@@ -72,8 +72,8 @@ class EdgeNodes {
       return builder_.node((column == from_ ? 'L' : 'R') + std::string(label));
     }
     // Programs that hold identifiers as reals write 12.0 for 12, and 1e+05 for 100000.
-    const bool as_real =
-        whole_numbers_ && any_of(label, [](char c) { return c == '.' || c == '+'; });
+    const bool as_real = (whole_numbers_ || contains(label, "e+")) &&
+                         any_of(label, [](char c) { return c == '.' || c == '+'; });
     const auto number = as_real ? parse_integral(label) : std::nullopt;
     return number ? builder_.node(std::to_string(*number)) : builder_.node(label);
   }

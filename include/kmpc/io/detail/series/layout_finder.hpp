@@ -48,9 +48,6 @@ class LayoutFinder {
   [[nodiscard]] Source& source() const { return cells_.source(); }
 
   [[nodiscard]] bool is_transposed(const TimeLabels& header) const {
-    if (options_.shape == TableShape::transposed && header.columns.empty()) {
-      source().fail("is said to be transposed, but its header holds no dates or numbers");
-    }
     if (options_.shape != TableShape::automatic) {
       return options_.shape == TableShape::transposed;
     }
@@ -83,8 +80,12 @@ class LayoutFinder {
 
   void lay_out_transposed(const TimeLabels& header) {
     layout_.shape = TableShape::transposed;
-    layout_.time = layout_.take(header.columns, ColumnRole::time);
-    layout_.times = read_time_labels(cells_, header, options_.day_first);
+    if (header.columns.empty()) {
+      take_values_as_times();
+    } else {
+      layout_.time = layout_.take(header.columns, ColumnRole::time);
+      layout_.times = read_time_labels(cells_, header, options_.day_first);
+    }
     layout_.wanted_states = options_.state_columns;
     layout_.wanted_inputs = options_.input_columns;
     find_episodes();
@@ -92,6 +93,22 @@ class LayoutFinder {
       const RowCodes shared = combine(layout_.episode_codes(), cells_.parts());
       layout_.keys =
           layout_.take(KeyFinder<>(cells_, layout_.free(), true).find(shared), ColumnRole::key);
+    }
+  }
+
+  /// Where the header holds no times, each column of values follows the one before it.
+  void take_values_as_times() {
+    layout_.times.calendar.kind = TimeKind::number;
+    for (const std::size_t column : layout_.free()) {
+      if (2 * cells_.counts(column).values() > cells_.counts(column).filled() &&
+          !is_unnamed(label(column)) && !is_key_name(label(column)) &&
+          !is_attribute_name(label(column))) {
+        layout_.times.values.push_back(static_cast<double>(layout_.time.size()));
+        layout_.time.push_back(column);
+      }
+    }
+    if (layout_.take(layout_.time, ColumnRole::time).empty()) {
+      source().fail("has no column of numbers");
     }
   }
 
@@ -134,29 +151,44 @@ class LayoutFinder {
     }
   }
 
+  /// Where no name says which column holds the time: one that runs evenly, or else an index.
+  std::size_t guess_clock() {
+    const Columns free = layout_.free();
+    const std::size_t index =
+        position_if(free, [&](std::size_t column) { return clocks_.is_row_number(column); });
+    const bool may_guess = purpose_ == Purpose::states && cells_.has_header() &&
+                           free.size() + layout_.states.size() > (index == none ? 1U : 2U);
+    Columns even;
+    for (const std::size_t column : free) {
+      if (may_guess && !clocks_.is_row_number(column) && !is_key_name(label(column)) &&
+          !all_digits(label(column)) && clocks_.runs_like_clock(column)) {
+        even.push_back(column);
+      }
+    }
+    if (even.size() > 1 && cells_.codes({even[0]}).count < cells_.rows()) {
+      source().fail("each of ", cells_.column_names(even),
+                    " could hold the time; name the one that does (--time-column)");
+    }
+    if (!even.empty()) {
+      source().note(cells_.column_name(even[0]), " runs evenly, and was taken for the time; if it ",
+                    "is a state, name the states (--state-columns)");
+      return even[0];
+    }
+    constexpr std::size_t telling_rows = 10;
+    if (may_guess && index == none && !free.empty() && free[0] == 0 && !options_.ignore_time &&
+        cells_.codes({0}).count >= telling_rows && clocks_.share_of_rises(0) == 1) {
+      source().note(cells_.column_name(0),
+                    " rises throughout; if it is the time, name it (--time-column)");
+    }
+    layout_.indexed = index != none;
+    return index == none ? none : free[index];
+  }
+
   void find_times() {
     TimeParts time =
         layout_.time.empty() ? clocks_.choose(layout_.free()) : clocks_.assign(layout_.time);
-    const Columns free = layout_.free();
-    const bool indexed =
-        any_of(free, [&](std::size_t column) { return clocks_.is_row_number(column); });
-    const bool spare = !layout_.states.empty() || free.size() > 1;
-    for (const std::size_t column : free) {
-      if (time.columns().empty() && purpose_ == Purpose::states && spare && cells_.has_header() &&
-          !is_key_name(label(column)) && !all_digits(label(column)) &&
-          (!indexed || (column == 1 && !clocks_.is_row_number(column))) &&
-          clocks_.runs_like_clock(column)) {
-        time.whole = column;
-        source().note(cells_.column_name(column),
-                      " runs evenly, and was taken for the time; if it ",
-                      "is a state, name the states (--state-columns)");
-      }
-    }
-    for (const std::size_t column : free) {
-      if (time.columns().empty() && clocks_.is_row_number(column)) {
-        time.whole = column;
-        layout_.indexed = true;
-      }
+    if (time.columns().empty()) {
+      time.whole = guess_clock();
     }
     layout_.time = layout_.take(time.columns(), ColumnRole::time);
     const bool long_form = options_.shape == TableShape::long_form || !layout_.keys.empty();
@@ -226,7 +258,10 @@ class LayoutFinder {
   [[nodiscard]] bool are_episodes(const Columns& keys, const RowCodes& shared) const {
     const RowCodes codes = cells_.codes(keys);
     const auto holds_words = [&](std::size_t column) {
-      return !has(keys, column) && cells_.kind(column) == CellKind::state_word;
+      return !has(keys, column) &&
+             (cells_.kind(column) == CellKind::state_word ||
+              (layout_.free().size() + layout_.states.size() == keys.size() + 1 &&
+               all_filled(cells_, column, [](auto cell) { return cell == "0" || cell == "1"; })));
     };
     if (options_.keep_missing || !options_.compartments.empty() || purpose_ == Purpose::inputs ||
         any_of(layout_.free(), holds_words) || any_of(layout_.states, holds_words) ||

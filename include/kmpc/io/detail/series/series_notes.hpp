@@ -67,6 +67,12 @@ class SeriesNotes {
 
   void write_no_times() const {
     note("no column of times is used, so each row follows the one above it");
+    if (options_.shape == TableShape::automatic && options_.state_columns.empty() &&
+        cells_.kind(0) == CellKind::text && cells_.codes({0}).count == cells_.rows()) {
+      note(
+          "each row has a name; if rows are states and columns are times, say so (--shape "
+          "transposed)");
+    }
     for (std::size_t row = 1; row < cells_.rows(); ++row) {
       if (cells_.after_empty_row(row)) {
         note("empty rows, the first before ", cells_.line_name(row), ", are not taken as gaps; ",

@@ -1,59 +1,16 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstdint>
 #include <string_view>
 #include <vector>
 
+#include "kmpc/io/detail/series/time_parts.hpp"
 #include "kmpc/io/detail/series/times.hpp"
-#include "kmpc/io/detail/tables/cells.hpp"
 
 // Which columns hold the time.
 namespace kmpc::io::detail {
-
-using Columns = std::vector<std::size_t>;
-
-/// Whether a column has cells, and each passes or is missing.
-template <class Test>
-bool all_filled(const Cells<>& cells, std::size_t column, const Test& passes) {
-  for (std::size_t row = 0; row < cells.rows(); ++row) {
-    if (const std::string_view cell = cells.text(row, column); !passes(cell) && !is_missing(cell)) {
-      return false;
-    }
-  }
-  return cells.counts(column).filled() > 0;
-}
-
-template <class = void>
-bool all_between(const Cells<>& cells, std::size_t column, double least, double most) {
-  return all_filled(cells, column, [&](std::string_view cell) {
-    const auto number = parse_any_number(cell);
-    return number >= least && number <= most;
-  });
-}
-
-/// The columns that together give a time, each by what it contributes; `none` for the others.
-struct TimeParts {
-  /// A date, or a number that stands alone.
-  std::size_t whole = none;
-  /// A time of day.
-  std::size_t clock = none;
-  std::array<std::size_t, 10> parts{none, none, none, none, none, none, none, none, none, none};
-
-  std::size_t& operator[](TimePart part) { return parts[static_cast<std::size_t>(part)]; }
-  std::size_t operator[](TimePart part) const { return parts[static_cast<std::size_t>(part)]; }
-
-  template <class = void>
-  [[nodiscard]] Columns columns() const {
-    Columns all{whole};
-    all.insert(all.end(), parts.begin(), parts.end());
-    all.push_back(clock);
-    std::erase(all, none);
-    return all;
-  }
-};
 
 /// Judges columns as times, by their names and their cells.
 template <class = void>
@@ -64,8 +21,9 @@ class TimeFinder {
   /// Whether a column holds times, even if it is not the one that is used.
   [[nodiscard]] bool is_time(std::size_t column) const {
     return cells_.kind(column) == CellKind::date || is_time_name(label(column)) ||
-           // "T" may as well be a temperature.
-           (label(column) == "T" && column == 0 && share_of_rises(column) == 1);
+           (may_be_time_name(label(column)) && cells_.kind(column) == CellKind::number &&
+            (label(column) == "T" ? column == 0 && share_of_rises(column) == 1
+                                  : std::abs(share_of_rises(column) - 0.5) > 0.45));
   }
 
   /// The times among the free columns: dates before years and weeks, and those before plain
@@ -140,8 +98,9 @@ class TimeFinder {
     if (cells_.counts(column)[CellKind::number] != cells_.rows() || cells_.rows() < least_times) {
       return false;
     }
-    if (column > 0) {
-      return cells_.rows() >= 2 * least_times && counts_rows(column);
+    const double rising = share_of_rises(column);
+    if ((rising > 0 && rising < 0.75) || cells_.words().is_word(label(column))) {
+      return false;
     }
     std::vector<double> values = numbers(column);
     std::sort(values.begin(), values.end());
@@ -160,10 +119,11 @@ class TimeFinder {
     }
     const double step = *std::min_element(rises.begin(), rises.end());
     const std::size_t even = count_if(rises, [&](double rise) { return rise < 1.001 * step; });
-    const double rising = share_of_rises(column);
-    return 5 * even >= 4 * rises.size() &&
-           (repeats > 1 ? rising >= 0.75 || rising == 0
-                        : rising == 1 || (rising == 0 && values[0] <= step));
+    // The first column is the usual place, so any other needs more evidence.
+    const bool enough = column == 0
+                            ? 5 * even >= 4 * rises.size()
+                            : even == rises.size() && (repeats > 1 || even >= 2 * least_times);
+    return enough && (repeats > 1 || rising == 1 || (rising == 0 && values[0] <= step));
   }
 
   [[nodiscard]] bool holds_dates(std::size_t column) const {
@@ -171,6 +131,18 @@ class TimeFinder {
       return !holds_clocks(column) && !holds_seasons(column) && !holds_year_weeks(column);
     }
     return all_filled(cells_, column, is_compact_date);
+  }
+
+  /// Among the changes from one row to the next.
+  [[nodiscard]] double share_of_rises(std::size_t column) const {
+    const std::vector<double> values = numbers(column);
+    double rises = 0;
+    double changes = 0;
+    for (std::size_t row = 1; row < values.size(); ++row) {
+      rises += values[row] > values[row - 1] ? 1 : 0;
+      changes += values[row] != values[row - 1] ? 1 : 0;
+    }
+    return changes > 0 ? rises / changes : 0.5;
   }
 
  private:
@@ -184,18 +156,6 @@ class TimeFinder {
       values[row] = parse_any_number(cells_.text(row, column)).value_or(0);
     }
     return values;
-  }
-
-  /// Among the changes from one row to the next.
-  [[nodiscard]] double share_of_rises(std::size_t column) const {
-    const std::vector<double> values = numbers(column);
-    double rises = 0;
-    double changes = 0;
-    for (std::size_t row = 1; row < values.size(); ++row) {
-      rises += values[row] > values[row - 1] ? 1 : 0;
-      changes += values[row] != values[row - 1] ? 1 : 0;
-    }
-    return changes > 0 ? rises / changes : 0.5;
   }
 
   /// In ones from 0 or 1, in each of the files.
@@ -233,10 +193,12 @@ class TimeFinder {
   /// Whether the column is a part of a time that was not found yet.
   bool add_part(TimeParts& time, std::size_t column) const {
     const TimePart named = time_part(label(column));
-    const bool usable = cells_.kind(column) == CellKind::number ||
-                        (named == TimePart::month && all_filled(cells_, column, [](auto cell) {
-                           return month_number(cell) > 0;
-                         }));
+    const bool usable =
+        cells_.kind(column) == CellKind::number ||
+        ((named == TimePart::week || named == TimePart::quarter) &&
+         all_filled(cells_, column, [](auto cell) { return number_after_word(cell) >= 0; })) ||
+        (named == TimePart::month &&
+         all_filled(cells_, column, [](auto cell) { return month_number(cell) > 0; }));
     std::size_t* const part = holds_year_weeks(column)                ? &time[TimePart::year_week]
                               : holds_seasons(column)                 ? &time[TimePart::season]
                               : holds_clocks(column)                  ? &time.clock
@@ -258,9 +220,8 @@ class TimeFinder {
     if (found[part] == none) {
       return;
     }
-    const bool named_months = cells_.kind(found[part]) != CellKind::number;
-    TimeParts finer =
-        named_months || all_between(cells_, found[part], 0, most) ? time : TimeParts{};
+    const bool in_words = cells_.kind(found[part]) != CellKind::number;
+    TimeParts finer = in_words || all_between(cells_, found[part], 0, most) ? time : TimeParts{};
     finer[part] = found[part];
     if (time.columns().empty() || distinct(finer) > distinct(time) || distinct(time) == 1) {
       time = finer;

@@ -39,7 +39,7 @@ inline LabelTime label_time(std::string_view label) {
     return LabelTime::no;
   }
   const bool bare = prefix.empty() || prefix == "X";
-  if (bare ? is_year(*number) : is_time_name(lower(bare_name(prefix)))) {
+  if (bare ? is_year(*number) : prefix == "W" || is_time_name(lower(bare_name(prefix)))) {
     return LabelTime::named_number;
   }
   return bare ? LabelTime::number : LabelTime::no;

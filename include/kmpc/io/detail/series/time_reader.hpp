@@ -43,7 +43,9 @@ class TimeReader {
     if (cells_.kind(column) == CellKind::number && !all_filled(cells_, column, is_compact_date)) {
       return read_numbers(column);
     }
-    if (all_filled(cells_, column, [](auto cell) { return month_number(cell) > 0; })) {
+    if (time_.whole == none && all_filled(cells_, column, [](auto cell) {
+          return month_number(cell) > 0 || number_after_word(cell) >= 0;
+        })) {
       return read_counts();
     }
     DateReader dates(day_first_);
@@ -87,7 +89,7 @@ class TimeReader {
     if (number < 0) {
       number = part == TimePart::season  ? parse_season(cell).value_or(-1)
                : part == TimePart::month ? month_number(cell)
-                                         : -1;
+                                         : number_after_word(cell);
     }
     if (number < least || number > most) {
       cells_.fail_at(row, quote(cell), " in ", cells_.column_name(time_[part]),

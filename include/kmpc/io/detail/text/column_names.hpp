@@ -47,6 +47,9 @@ inline TimePart time_part(std::string_view label) {
       "minute",
       "second",
       "yearweek yearwk yrwk yearandweek"};
+  if (label.starts_with("kW")) {
+    return TimePart::other;  // A power, where KW is a week.
+  }
   const std::string bare = lower(bare_name(label));
   std::string_view name = bare;
   for (const std::string_view prefix : {"mmwr", "epidemiological", "epi", "iso", "calendar", "cal",
@@ -68,7 +71,12 @@ inline bool is_time_name(std::string_view name) {
          is_named(name,
                   "time times timestamp ts date datetime step timestep timepoint period seconds "
                   "unixtime timesec timems tsec tms timemin timehours timedays tick iteration "
-                  "datum fecha zeit");
+                  "datum fecha zeit weekday dayofweek dow");
+}
+
+/// Names that are a time's only if the values keep rising or falling: T may be a temperature.
+inline bool may_be_time_name(std::string_view name) {
+  return name == "T" || is_named(name, "at when elapsed clock moment iter generation");
 }
 
 inline bool is_episode_name(std::string_view name) {
@@ -94,8 +102,9 @@ inline bool is_key_name(std::string_view name) {
          is_one_of(bare,
                    "name code label key node region province county district country location "
                    "area geo city municipality site ward fips uid geoid zip postcode nuts iso age "
-                   "agegroup "
-                   "sex group variable");
+
+                   "agegroup sex group variable place territory nation authority "
+                   "bundesland kreis landkreis provincia departement canton");
 }
 
 /// Names for numbers that describe a place, and do not follow a process.

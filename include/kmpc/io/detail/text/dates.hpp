@@ -27,6 +27,12 @@ inline int small_number(std::string_view digits) {
   return digits.size() <= 4 && all_digits(digits) ? static_cast<int>(*parse_integer(digits)) : -1;
 }
 
+/// The number in W05, "week 5" or Q1, or -1.
+inline int number_after_word(std::string_view text) {
+  take_while(text, is_letter);
+  return small_number(trim(text));
+}
+
 /// 1 to 12 for an English month's name or its first three letters or more, or -1.
 inline int month_number(std::string_view name) {
   constexpr std::array<std::string_view, 12> months{
