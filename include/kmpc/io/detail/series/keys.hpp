@@ -33,7 +33,7 @@ std::vector<bool> nameless_rows(const Cells<>& cells, const Columns& columns) {
       return cell.size() <= 3 && all_of(cell, is_upper);
     };
     const std::size_t missing = cells.counts(column)[CellKind::missing];
-    const bool na_is_name = missing > 0 && cells.kind(column) != CellKind::number &&
+    const bool na_is_name = missing > 0 && cells.counts(column)[CellKind::text] > 0 &&
                             (all_filled(cells, column, is_code) ||
                              2 * missing * cells.codes({column}).count >= cells.rows());
     for (std::size_t row = 0; row < cells.rows(); ++row) {
