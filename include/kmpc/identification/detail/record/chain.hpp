@@ -70,7 +70,7 @@ class Chain {
   /// Sweeps over the paths alone, so that they catch up with a law that they were not drawn under.
   void catch_up(const ProgressCallback& progress) {
     // A sweep makes about half of the missing jumps that undo each other.
-    constexpr Index sweeps = 4;
+    const Index sweeps = law.timing == Timing::stepwise ? 1 : 4;
     // Twice the spare times cost half as much again, and mix twice as well; more gain little.
     constexpr double spare_times_a_jump = 1.6;
     constexpr double most_spare_times = 6;
@@ -113,8 +113,9 @@ class Chain {
     const double hidden = hidden_cells();
     const auto nodes = static_cast<double>(history.nodes);
     const auto jumps = static_cast<double>(history.count_jumps());
-    return 40 * static_cast<double>(history.stays.size()) + (arcs ? 400 : 60) * candidates + 2000 * nodes +
-           (jumps + hidden / 2) * (800 + 50 * present / nodes) + 5 * jumps * candidates / nodes;
+    return 40 * static_cast<double>(history.stays.size()) + (arcs ? 400 : 60) * candidates +
+           2000 * nodes + (jumps + hidden / 2) * (800 + 50 * present / nodes) +
+           5 * jumps * candidates / nodes;
   }
 
   /// The share of the jumps that no pair of cells shows.

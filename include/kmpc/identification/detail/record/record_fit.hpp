@@ -129,11 +129,12 @@ Result regress_record(const NetworkIdentifierOptions& options, const Snapshots& 
 /// Whether free rate laws, on the same graph, fit the data clearly better than the process does.
 template <class = void>
 bool breaks_law(const NetworkSystem& lawful, const Snapshots& pairs,
-                NetworkIdentifierOptions options, const ModelKind& kind) {
-  // The free laws have a few more coefficients, and so gain a little on any data.
+                NetworkIdentifierOptions options, bool is_graph_in_doubt, const ModelKind& kind) {
   constexpr Index fewest_samples = 90;
   constexpr double least_errors = 4;
-  constexpr double least_share = 0.005;
+  // Free laws gain a little on any data. They gain more by trusting a doubtful graph too far, since
+  // it was drawn from these same data.
+  const double least_share = is_graph_in_doubt ? 0.04 : 0.01;
   const Index count = std::min(pairs.samples(), affordable_samples(options));
   if (count < fewest_samples) {
     return false;
@@ -177,13 +178,13 @@ std::optional<Result> fit_likelihood(const NetworkIdentifierOptions& options,
       infer(episodes, problem, own, options.progress, static_cast<size_t>(held_out));
   const NetworkIdentifierOptions on_graph = on_mean_graph(inference.posterior, options);
   Result model = distil(inference.posterior, on_graph, kind.dictionary, count, own.seed);
-  if (exact && !options.method && !options.process && options.layers.empty() &&
-      breaks_law(model.system, pairs, on_graph, kind)) {
-    return std::nullopt;
-  }
   const Posterior trial = std::move(inference.trial);
   Result result{std::move(model.system),
                 statistics_of(std::move(inference), episodes, problem, own)};
+  if (exact && !options.method && !options.process && options.layers.empty() &&
+      breaks_law(result.system, pairs, on_graph, result.statistics.too_few_data, kind)) {
+    return std::nullopt;
+  }
   result.statistics.absorbing = model.statistics.absorbing;
   if (count > 0) {
     result.checks.unidentified_inputs = find_unidentified_inputs(pairs.states, pairs.inputs);
