@@ -10,7 +10,8 @@
 
 namespace kmpc::model_conformance_test {
 
-using detail::times;
+Matrix times(const Matrix& a, const Matrix& b) { return detail::times(a, b); }
+
 using testing::max_difference;
 using testing::mentions;
 
