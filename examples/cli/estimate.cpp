@@ -18,14 +18,14 @@ struct EstimateCommand {
   bool smoothed = false;
   std::optional<Index> test_next{};
 
-  template <class O>
+  template <Smoother O>
   [[nodiscard]] Matrix states_in(const O& observer, const Episode& episode) const {
-    if constexpr (Smoother<O>) {
-      return smoothed ? smooth(observer, episode) : estimate(observer, episode);
-    } else {
-      require(!smoothed, "--smooth does not suit a model of counts");
-      return estimate(observer, episode);
-    }
+    return smoothed ? smooth(observer, episode) : estimate(observer, episode);
+  }
+
+  [[noreturn]] static Matrix states_in(const CountFilter& /*observer*/,
+                                       const Episode& /*episode*/) {
+    fail("a model for counts has no hidden states to print; use kmpc forecast");
   }
 
   void print_states(const io::SavedModel& saved, const Seer& seer, const SeenSeries& seen) const {

@@ -19,6 +19,8 @@ struct SeeingArguments {
   // Each is a number or a file (see per_label), or empty for the default.
   std::string prior{};
   std::string process_noise{};
+  /// See NetworkFilterOptions. No option sets it: it follows from the control problem.
+  double negligible = 0;
 
   /// Whether any option but the series is given.
   [[nodiscard]] bool any() const {

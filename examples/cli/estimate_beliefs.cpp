@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <iostream>
 #include <utility>
 
@@ -12,6 +13,16 @@ namespace {
 template <class O>
 Belief belief_of(const O& observer, Vector previous_input) {
   return {observer.state(), std::move(previous_input)};
+}
+
+Belief belief_of(const CountFilter& observer, Vector previous_input) {
+  return {observer.state(), std::move(previous_input), observer.model()};
+}
+
+template <class O>
+Belief belief_after(O observer, const Episode& episode) {
+  follow(observer, episode);
+  return belief_of(observer, last_input(episode));
 }
 
 template <class O>
@@ -53,12 +64,15 @@ LastBeliefs last_beliefs(const io::SavedModel& saved, const SeeingArguments& see
   const SeenSeries seen = load_seen(saved, seeing, seer);
   LastBeliefs last{seen.file_labels};
   for (const Episode& episode : seen.series.episodes) {
-    last.beliefs.push_back(std::visit(
-        [&](auto observer) {
-          follow(observer, episode);
-          return beliefs::belief_of(observer, last_input(episode));
-        },
-        seer.observer));
+    if (const auto* counts = std::get_if<CountKoopman>(&saved.model)) {
+      // This places the episode in the model's calendar.
+      const CountKoopman now = model_after(*counts, episode);
+      last.beliefs.push_back({now.state(), last_input(episode), now});
+      continue;
+    }
+    last.beliefs.push_back(
+        std::visit([&](const auto& observer) { return beliefs::belief_after(observer, episode); },
+                   seer.observer));
   }
   return last;
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "forecast.hpp"
 #include "kmpc/process/states.hpp"
 
 namespace kmpc::cli {
@@ -58,6 +59,7 @@ Seer seer_for(const M& model, const io::SavedModel& saved, const SeeingArguments
       return seer_with(saved, measurement, [&](const Labels& cells) {
         return NetworkFilter(model, {.measurement = measurement,
                                      .prior = values_of("--prior", given.prior, cells),
+                                     .negligible = given.negligible,
                                      .process = saved.process});
       });
     }
@@ -84,32 +86,25 @@ Seer seer_for(const M& model, const io::SavedModel& saved, const SeeingArguments
   });
 }
 
-/// Rows that are one step apart are one period apart. Any other times are in the model's own unit.
+Seer seer_for(const CountKoopman& model, const io::SavedModel& saved,
+              const SeeingArguments& given) {
+  require(!given.any(),
+          "a model for counts knows its own noise and prior, so it takes no options of the "
+          "measurement");
+  return {CountFilter(model), saved.state_labels, {}};
+}
+
+/// One step of the file is one period, as in a fit.
 void set_times(io::Series& series, double period, const std::string& name) {
   const double step = series.calendar.step;
   constexpr double rounding = 1e-3;
-  bool on_grid = true;
-  for (const Episode& episode : series.episodes) {
-    for (Index t = 1; t < episode.times.size(); ++t) {
-      const double steps = (episode.times[t] - episode.times[t - 1]) / step;
-      on_grid = on_grid && std::abs(steps - std::round(steps)) < rounding;
-    }
-  }
-  if (!on_grid) {
-    note(join(name,
-              ": the times are uneven, and are taken in the unit in which the model's period is ",
+  if (series.calendar.kind == io::TimeKind::number && step != 1 &&
+      std::abs(step / period - 1) > rounding) {
+    note(join("the usual step of ", name, ", ", step, ", is taken for the model's period of ",
               period));
-  } else if (series.calendar.kind == io::TimeKind::number && step != 1 &&
-             std::abs(step / period - 1) > rounding) {
-    note(join("warning: the rows of ", name, " are ", step,
-              " apart, and that is taken for the model's period of ", period));
   }
-  for (auto times = series.times.begin(); Episode& episode : series.episodes) {
-    if (!on_grid || episode.times.size() > 0) {
-      episode.times =
-          Vector::Map(times->data(), std::ssize(*times)) * (on_grid ? period / step : 1);
-    }
-    ++times;
+  for (Episode& episode : series.episodes) {
+    episode.times *= period / step;
   }
 }
 
@@ -176,6 +171,11 @@ Seer make_seer(const io::SavedModel& saved, const SeeingArguments& seeing) {
 }
 
 SeenSeries load_seen(const io::SavedModel& saved, const SeeingArguments& seeing, const Seer& seer) {
+  if (std::holds_alternative<CountFilter>(seer.observer)) {
+    io::Series counts = load_counts_for(saved, seeing.series);
+    Labels file_labels = seeing::in_file_order(counts, seer.labels);
+    return {std::move(counts), std::move(file_labels)};
+  }
   const auto* filter = std::get_if<NetworkFilter>(&seer.observer);
   const bool has_inputs = !saved.input_labels.empty();
   SeriesArguments files = seeing.series;

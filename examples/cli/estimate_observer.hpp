@@ -4,13 +4,14 @@
 #include <variant>
 
 #include "estimate.hpp"
+#include "kmpc/estimation/count_filter.hpp"
 #include "kmpc/estimation/kalman_filter.hpp"
 #include "kmpc/estimation/network_filter.hpp"
 #include "kmpc/io/series_data.hpp"
 
 namespace kmpc::cli {
 
-using AnyObserver = std::variant<NetworkFilter, KalmanFilter>;
+using AnyObserver = std::variant<NetworkFilter, KalmanFilter, CountFilter>;
 
 /// A saved model's observer at its prior, and the rows that it takes.
 struct Seer {

@@ -1,6 +1,5 @@
 #include "kmpc/estimation/network_filter.hpp"
 
-#include <array>
 #include <cmath>
 
 #include "benchmarks/observer/exact_filter.hpp"
@@ -106,7 +105,8 @@ TEST_CASE("A positive test raises the chances of the neighbours, and less so of 
 
 TEST_CASE("The network filter learns that an outbreak is over, and that it is back") {
   const Gillespie plant(Process::sis(), erdos_renyi({.nodes = 20, .edges = 60}));
-  NetworkFilter filter = filter_for(plant, {.measurement = {0.8, 0.98}, .prior = 0.1});
+  NetworkFilter filter =
+      filter_for(plant, {.measurement = {0.8, 0.98}, .prior = 0.1, .negligible = 1e-3});
   for (int period = 0; period < 6; ++period) {
     filter.correct(Vector::Zero(20));
     filter.predict(Vector::Zero(20));

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
 
+#include "kmpc/core/memory.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/estimation/detail/outbreak_dynamics.hpp"
 #include "kmpc/estimation/detail/prior.hpp"
@@ -26,9 +28,10 @@ struct NetworkFilterOptions {
   /// The chance in each period that some node changes against the model, as by an infection from
   /// outside. It lets the filter recover from what it held impossible. Default: 1e-4.
   double surprise = 1e-4;
-  /// Once the chance that any node is infected is below this, `state()` shows none. A controller
-  /// would else pay for ever to keep a millionth of a case from growing. Default: 1e-3.
-  double negligible = 1e-3;
+  /// Once the chance that any node is infected is below this, `state()` shows none. Where effort
+  /// has a cost, set it to a few percent: a controller takes the expected state for a sure one, and
+  /// would pay for ever to keep a millionth of a case from growing. Default: 0.
+  double negligible = 0;
   /// Whether the model's rates are those of the process itself, as a mean field's are. Default: no;
   /// they were fitted to means, and make up for some of the correlation between neighbours.
   bool exact_rates = false;
@@ -123,6 +126,11 @@ class NetworkFilter {
     detail::require_fraction("surprise", options.surprise);
     detail::require_fraction("negligible", options.negligible);
     detail::JumpLaw law(system, std::move(rate));
+    constexpr double tables_at_once = 8;
+    detail::require_memory(
+        tables_at_once *
+            detail::dense_bytes(system.compartments * system.compartments, law.links().ends()),
+        "the network filter", "use fewer compartments or arcs");
     detail::require(!options.process || options.process->size() == system.compartments,
                     detail::field("process"), " must have the model's ", system.compartments,
                     " compartments");
