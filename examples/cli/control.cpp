@@ -15,7 +15,6 @@
 #include "estimate.hpp"
 #include "kmpc/control/plan_each.hpp"
 #include "kmpc/io/model_file.hpp"
-#include "kmpc/io/state_table.hpp"
 #include "kmpc/io/write_table.hpp"
 #include "predict.hpp"
 
@@ -203,15 +202,6 @@ struct Command {
                : load_inputs(previous_input, info.input_labels, "the model", count);
   }
 
-  [[nodiscard]] StartStates load_starts(const io::SavedModel& saved) const {
-    if (!saved.process || saved.process->is_sis() || saved.delays.depth() > 0) {
-      return load_start_states(saved, states, seeing.series.inputs);
-    }
-    io::StateTable table = io::read_states(states, nodes_of(saved), saved.process->compartments());
-    print_notes(states, table.notes);
-    return {{.file_labels = std::move(table.file_nodes)}, std::move(table.states)};
-  }
-
   [[nodiscard]] Plans plan_from_states(const io::SavedModel& saved,
                                        const ControlProblem& stated) const {
     if (seeing.any()) {
@@ -220,7 +210,7 @@ struct Command {
     if (!seeing.series.inputs.empty() && saved.delays.inputs == 0) {
       note("warning: --inputs has no effect, since the model has no delayed inputs");
     }
-    StartStates starts = load_starts(saved);
+    StartStates starts = load_start_states(saved, states, seeing.series.inputs);
     const Matrix previous = previous_inputs(saved, starts.states.cols());
     const auto plan = [&](const auto& any) {
       return plan_each(KoopmanMPC(any, stated, limits), starts.states, previous,
