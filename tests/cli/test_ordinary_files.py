@@ -104,8 +104,8 @@ class NetworkTest(CommandTest):
         self.refuses('target-na.csv:4: the node in column "to"', "graph", CASES / "target-na.csv")
 
     def test_labels_are_decoded(self):
-        self.assertIn("R&D,Café", self.kmpc("graph", CASES / "named-entities.gml", "--edges").stdout)
-        self.assertIn("Łąka", self.kmpc("graph", CASES / "latin2.graphml", "--edges").stdout)
+        for name, labels in ("named-entities.gml", "R&D,Café"), ("latin2.graphml", "Łąka"):
+            self.assertIn(labels, self.kmpc("graph", CASES / name, "--edges").stdout)
 
 
 if __name__ == "__main__":
