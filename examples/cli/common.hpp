@@ -132,6 +132,5 @@ void make_folder(const std::filesystem::path& folder);
 /// For io::write_files. The labels and the values must outlive it.
 io::OutputFile csv_file(const std::filesystem::path& path, const Labels& labels,
                         const Matrix& values);
-void save_csv(const std::filesystem::path& path, const Labels& labels, const MatrixView& values);
 
 }  // namespace kmpc::cli

@@ -62,8 +62,4 @@ io::OutputFile csv_file(const std::filesystem::path& path, const Labels& labels,
   return {path, [&labels, &values](std::ostream& out) { io::write_csv(out, labels, values); }};
 }
 
-void save_csv(const std::filesystem::path& path, const Labels& labels, const MatrixView& values) {
-  io::write_file(path, [&](std::ostream& out) { io::write_csv(out, labels, values); });
-}
-
 }  // namespace kmpc::cli

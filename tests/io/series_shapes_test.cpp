@@ -139,6 +139,7 @@ TEST_CASE("Times in several columns are joined", "[io]") {
            {"date", {"2019-11-30", "2019-12-31", "2020-01-31"}, "1 month", "2020-02-29"},
            {"year,quarter", {"2019,3", "2019,4", "2020,1"}, "3 months", "2020-04-01"},
            {"day,month,year", {"28,2,2020", "29,2,2020", "1,3,2020"}, "1 day", "2020-03-02"},
+           {"Jahr,Monat,Tag", {"2021,2,27", "2021,2,28", "2021,3,1"}, "1 day", "2021-03-02"},
            {"date,hour",
             {"2020-12-31,22", "2020-12-31,23", "2021-01-01,0"},
             "1 hour",
@@ -166,6 +167,7 @@ TEST_CASE("A time without a usual name is known by how it runs", "[io]") {
   CHECK(timed("k", {"0", "0.5", "1", "1.5", "2", "2.5", "3.5"}).gaps == 1);
   CHECK(timed("k", {"1", "2", "4", "8", "16", "32"}).state_labels == Labels{"k", "x"});
   CHECK(timed("kW", {"7", "3", "5"}).state_labels == Labels{"kW", "x"});
+  CHECK(timed("dia", {"7", "3", "5"}).state_labels == Labels{"dia", "x"});
   Labels pairs;
   for (int row = 0; row < 30; ++row) {
     pairs.push_back(join(row / 6, ',', row % 6));

@@ -192,7 +192,12 @@ class TimeFinder {
 
   /// Whether the column is a part of a time that was not found yet.
   bool add_part(TimeParts& time, std::size_t column) const {
-    const TimePart named = time_part(label(column));
+    // These are days in German and Portuguese, but only beside a month.
+    const bool is_day =
+        is_named(label(column), "tag dia") && any_of(cells_.labels(), [](const std::string& other) {
+          return time_part(other) == TimePart::month;
+        });
+    const TimePart named = is_day ? TimePart::day : time_part(label(column));
     const bool usable =
         cells_.kind(column) == CellKind::number ||
         ((named == TimePart::week || named == TimePart::quarter) &&

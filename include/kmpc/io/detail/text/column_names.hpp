@@ -42,7 +42,7 @@ inline TimePart time_part(std::string_view label) {
       "quarter qtr quartal",
       "month monat mois mes mese yearmonth yyyymm",
       "week wk woche kw kalenderwoche semaine semana settimana",
-      "day tag jour dia día giorno doy",
+      "day jour día giorno doy",
       "hour stunde heure",
       "minute",
       "second",
