@@ -28,12 +28,13 @@ class Communities {
 
   Communities(const Process& process, std::uint64_t seed) : view_(make_view(process, seed)) {}
 
-  /// Five outbreaks of 20 periods, under inputs that are drawn anew for each group and period.
+  /// Five outbreaks, which start in 4, 8, ..., 20 groups, under inputs that are drawn anew for each
+  /// group and period.
   CountFit learn(std::uint64_t seed) {
     std::vector<Episode> episodes;
     RandomStream random(seed, 1);
-    for (int outbreak = 0; outbreak < 5; ++outbreak) {
-      episodes.push_back(run(groups, random, [&](const Vector& /*counts*/) {
+    for (Index outbreak = 1; outbreak <= 5; ++outbreak) {
+      episodes.push_back(run(4 * outbreak, random, [&](const Vector& /*counts*/) {
         return Vector::NullaryExpr(groups, [&] { return random.uniform(0, most_input); }).eval();
       }));
     }

@@ -105,10 +105,10 @@ void note_trials(const CountStatistics& statistics, const Labels& inputs,
   if (statistics.trials.size() > 1) {
     std::string scores;
     for (const CouplingTrial& trial : statistics.trials) {
-      scores +=
-          join(scores.empty() ? "" : ", ", to_string(trial.coupling), ' ', rounded(trial.score));
+      scores += join(scores.empty() ? "" : ", ", to_string(trial.coupling), ' ',
+                     fixed(trial.log_score, 1));
     }
-    note(join("interval score of each coupling on the last ", statistics.held_out_rows,
+    note(join("log score of each coupling on the last ", statistics.held_out_rows,
               " rows: ", scores));
   }
   for (Index j = 0; j < (system.regional_inputs ? 1 : system.inputs()); ++j) {

@@ -84,24 +84,6 @@ CountForecast make_forecast(Index origin, Index horizon, Index regions, double c
   return forecast;
 }
 
-/// The forecast of the recursion's present row, which has not been weighed.
-template <class Recursion>
-CountForecast forecast_present(const Recursion& recursion, Index origin, Index horizon) {
-  return make_forecast(origin, horizon, recursion.system().regions(),
-                       common_allowance * row_variance(recursion.system()),
-                       [&](const auto& take) { recursion.for_each_law(take); });
-}
-
-/// The weighted interval score of one region's quantiles: twice their mean pinball loss.
-inline double interval_score(const CountForecast& forecast, Index region, double count) {
-  double sum = 0;
-  for (Index k = 0; const double level : forecast_levels) {
-    const double error = count - forecast.quantiles(k++, region);
-    sum += error * (error < 0 ? level - 1 : level);
-  }
-  return 2 * sum / forecast_levels.size();
-}
-
 }  // namespace detail
 
 /// Forecasts for each origin and each horizon, in that order. Each sees only the columns of the
@@ -123,7 +105,10 @@ std::vector<CountForecast> forecast_counts(const CountKoopman& model, const Epis
     for (Index horizon = 1; horizon <= options.steps; ++horizon) {
       const Index plan = origin + 1 == length ? origin + horizon - 1 : origin;
       future.predict(detail::inputs_after(model.system(), episode, plan));
-      forecasts.push_back(detail::forecast_present(future, origin, horizon));
+      forecasts.push_back(
+          detail::make_forecast(origin, horizon, model.state_size(),
+                                detail::common_allowance * detail::row_variance(future.system()),
+                                [&](const auto& take) { future.for_each_law(take); }));
     }
   });
   return forecasts;

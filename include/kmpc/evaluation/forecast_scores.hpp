@@ -41,7 +41,10 @@ std::vector<ForecastScore> score_forecasts(const std::vector<CountForecast>& for
     for (Index i = 0; i < counts.rows() && target < counts.cols(); ++i) {
       if (const double count = counts(i, target); count >= 0) {
         const double* quantiles = forecast.quantiles.data() + i * levels;
-        score.interval_score += detail::interval_score(forecast, i, count);
+        for (const double* quantile = quantiles; const double level : forecast_levels) {
+          const double error = count - *quantile++;
+          score.interval_score += 2 * error * (error < 0 ? level - 1 : level) / levels;
+        }
         ++score.cells;
         score.absolute_error += std::abs(count - quantiles[forecast_level_index(0.5)]);
         const bool covered = count >= quantiles[forecast_level_index(0.05)] &&

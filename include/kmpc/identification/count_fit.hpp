@@ -67,8 +67,8 @@ struct CountIdentifierOptions {
 /// How one kind of coupling did on the held-out rows.
 struct CouplingTrial {
   Coupling coupling = Coupling::none;
-  /// The mean weighted interval score of forecasts 1 to 7 rows ahead; less is better.
-  double score = 0;
+  /// The log of the chance of those rows, each forecast from the rows before it.
+  double log_score = 0;
 };
 
 struct CountStatistics {

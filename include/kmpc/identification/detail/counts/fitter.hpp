@@ -44,7 +44,9 @@ class CountFitter {
       choose_coupling();
       error = check_held_out();
     }
-    CountEstimate whole = estimate(system_, record_.rows);
+    const bool dropped = statistics_.coupling == Coupling::none && statistics_.trials.size() > 1;
+    CountEstimate whole =
+        estimate(system_, record_.rows, dropped ? CountSearch::all_but_endemic : CountSearch::all);
     statistics_.input_effect_spread = std::move(whole.effect_spread);
     if (!whole.converged) {
       statistics_.warnings.emplace_back("the search for the parameters did not converge");
@@ -156,8 +158,9 @@ class CountFitter {
 
   [[nodiscard]] Index trial_rows() const { return record_.rows - statistics_.held_out_rows; }
 
-  [[nodiscard]] CountEstimate estimate(const CountSystem& start, Index rows) const {
-    return estimate_counts(start, record_, rows, options_.progress);
+  [[nodiscard]] CountEstimate estimate(const CountSystem& start, Index rows,
+                                       CountSearch search = CountSearch::all) const {
+    return estimate_counts(start, record_, rows, search, options_.progress);
   }
 
   /// Less coupling starts its search with the neighbours' weight on the mean.
@@ -198,11 +201,12 @@ class CountFitter {
 
   void choose_coupling() {
     CountSystem trial = system_;
-    double best = infinity;
+    double best = -infinity;
     for (Coupling coupling = statistics_.coupling;;) {
-      const double score = held_out_score(trial, record_, trial_rows());
+      const double score = count_log_likelihood(trial, record_, record_.rows) -
+                           count_log_likelihood(trial, record_, trial_rows());
       statistics_.trials.push_back({coupling, score});
-      if (score <= best) {
+      if (score >= best) {
         best = score;
         system_ = trial;
         statistics_.coupling = coupling;
@@ -212,7 +216,7 @@ class CountFitter {
       }
       coupling = coupling == Coupling::graph ? Coupling::mean : Coupling::none;
       couple(trial, coupling);
-      trial = estimate(trial, trial_rows()).system;
+      trial = estimate(trial, trial_rows(), CountSearch::regional).system;
     }
   }
 

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
-#include "kmpc/estimation/count_forecast.hpp"
+#include "kmpc/estimation/count_filter.hpp"
 #include "kmpc/identification/detail/counts/scoring.hpp"
 
 namespace kmpc::detail {
@@ -59,41 +61,24 @@ double count_log_likelihood(const CountSystem& system, const CountRecord& record
   return sum;
 }
 
-/// The mean weighted interval score of the forecasts of the rows from `first` on, by rolling
-/// origin. Coupling tells more as the horizon grows, so they look up to a week of days ahead.
-template <class = void>
-double held_out_score(const CountSystem& system, const CountRecord& record, Index first) {
-  constexpr Index longest_horizon = 7;
-  double sum = 0;
-  double cells = 0;
-  const auto look = [&](Index row, const Episode& episode, Index t, const auto& recursion) {
-    if (row < first || !recursion.has_levels()) {
-      return;
-    }
-    auto future = recursion;
-    for (Index k = t; k < std::min(t + longest_horizon, episode.states.cols()); ++k) {
-      const CountForecast forecast = forecast_present(future, t - 1, k - t + 1);
-      for (Index i = 0; i < system.regions(); ++i) {
-        if (const double count = episode.states(i, k); count >= 0) {
-          sum += interval_score(forecast, i, count);
-          ++cells;
-        }
-      }
-      future.predict(inputs_after(system, episode, k));
-    }
-  };
-  filter_record(system, record, record.rows, look, [](double /*term*/) {});
-  return sum / std::max(cells, 1.0);
-}
+/// Which parameters a search moves.
+enum class CountSearch : std::uint8_t {
+  all,
+  /// Without coupling, a large endemic part would stand in for it, and then keep a wave that passes
+  /// from ever falling. So a model whose coupling was dropped keeps the endemic part that it had.
+  all_but_endemic,
+  /// Only those that say how far regions go their own ways.
+  regional,
+};
 
 /// The parameters that matter to a system, as a point whose entries may take any value: logs, log
 /// odds, and then the inputs' effects. Regional inputs share one effect.
 template <class = void>
 class CountCoordinates {
  public:
-  explicit CountCoordinates(const CountSystem& system) : system_(system) {
+  CountCoordinates(const CountSystem& system, CountSearch search) : system_(system) {
     for (const CountParameterField& parameter : count_parameter_fields) {
-      if (matters(parameter.value)) {
+      if (matters(parameter.value) && moves(search, parameter.value)) {
         free_.push_back(parameter);
       }
     }
@@ -139,6 +124,15 @@ class CountCoordinates {
  private:
   [[nodiscard]] Index effects() const { return system_.regional_inputs ? 1 : system_.inputs(); }
 
+  static bool moves(CountSearch search, double CountParameters::* value) {
+    using P = CountParameters;
+    constexpr std::array regional{&P::mean_weight,     &P::spread_linear, &P::spread_square,
+                                  &P::report_linear,   &P::report_square, &P::erratic_lasting,
+                                  &P::share_forgetting};
+    return search == CountSearch::regional ? std::count(regional.begin(), regional.end(), value) > 0
+                                           : search == CountSearch::all || value != &P::endemic;
+  }
+
   /// A weight of coupling that is 0 stays so.
   [[nodiscard]] bool matters(double CountParameters::* value) const {
     using P = CountParameters;
@@ -177,15 +171,15 @@ struct CountEstimate {
 /// The most probable parameters, given the first `rows` rows. The search starts at the system's.
 template <class = void>
 CountEstimate estimate_counts(const CountSystem& start, const CountRecord& record, Index rows,
-                              const ProgressCallback& progress) {
+                              CountSearch search, const ProgressCallback& progress) {
   // Terms are summed into at most this many, which bounds the memory and still shows the curvature.
   constexpr Index most_entries = Index{1} << 16;
   // A gain that is in proportion to the cells keeps the steps as few for any size of record.
   constexpr double least_gain = 0.05;
-  constexpr double gain_per_cell = 3e-5;
+  constexpr double gain_per_cell = 4e-5;
   const Index cells = rows * (start.regions() + 1);
   const Index entries = std::min(cells, most_entries);
-  const CountCoordinates<> coordinates(start);
+  const CountCoordinates<> coordinates(start, search);
   const auto add_terms = [&](const Vector& point, double* terms) {
     count_log_likelihood(coordinates.system_at(point), record, rows, terms, entries);
   };
