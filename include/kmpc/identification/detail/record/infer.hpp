@@ -130,5 +130,7 @@ Inference infer(const std::vector<Episode>& episodes, const Problem<>& problem,
   result.trial = std::move(trial);
   return result;
 }
+KMPC_PRECOMPILED(Inference infer(const std::vector<Episode>&, const Problem<>&,
+                                 const LikelihoodOptions&, const ProgressCallback&, size_t));
 
 }  // namespace kmpc::detail::record

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/parallel.hpp"
 #include "kmpc/identification/detail/record/stretch.hpp"
 
@@ -169,5 +170,6 @@ void redraw_paths(History<>& history, const Law<>& law, double spare, RandomStre
         }
       });
 }
+KMPC_PRECOMPILED(void redraw_paths<0>(History<>&, const Law<>&, double, RandomStream&));
 
 }  // namespace kmpc::detail::record
