@@ -67,7 +67,7 @@ class ProcessTest(CommandTest):
         self.refuses("no transition 'I:X'", *sir, "--rate", "I:X=1")
         self.refuses("A:B=VALUE", *sir, "--rate", "I:R")
         self.refuses("--delta sets no rate", *command, "--process", "si", "--delta", 1)
-        self.refuses("'E'", *sir, "--states", self.write_table("X.csv", ["a", "b"], [["S", "E"]]))
+        self.refuses('"E"', *sir, "--states", self.write_table("X.csv", ["a", "b"], [["S", "E"]]))
         alert = self.write("alert.json", json.dumps(ALERT))
         self.refuses("layer 'news'", *command, "--process", alert, "--layer", "contact=graph.txt")
         nowhere = self.write("bad.json", json.dumps({**ALERT, "compartments": ["S", "I"]}))
