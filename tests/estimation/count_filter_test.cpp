@@ -32,7 +32,7 @@ double negative_binomial(double count, double mean, double dispersion) {
                   size * std::log(size / (size + mean)) + count * std::log(mean / (size + mean)));
 }
 
-TEST_CASE("the quantiles of a report are those of its law") {
+TEST_CASE("the quantiles of a report are those of its law", "[slow]") {
   for (const double mean : {0.01, 3.0, 900.0, 20000.0}) {
     for (const double dispersion : {0.001, 0.3}) {
       const detail::ReportLaw law{mean, dispersion, 5 * dispersion, 0.1, 0.07};
