@@ -38,23 +38,39 @@ def measure(command: list[str]) -> tuple[float, float]:
     compiler.returncode = os.waitstatus_to_exitcode(status)
     if compiler.returncode != 0:
         sys.exit(f"{shlex.join(command)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
 
 
 def main() -> None:
     repeats = int(sys.argv[1]) if len(sys.argv) > 1 else 1
     eigen = subprocess.check_output(["pkg-config", "--cflags", "eigen3"], text=True)
-    compiler = shlex.split(f"{os.environ.get('CXX', 'g++')} {os.environ.get('CXXFLAGS', '-O2')} {eigen}")
+    compiler = shlex.split(
+        f"{os.environ.get('CXX', 'g++')} {os.environ.get('CXXFLAGS', '-O2')} {eigen}"
+    )
     reference = 0.0
     print("| use | seconds | ratio to Eigen | memory, MB |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "use.cpp")
         for name, program, flags in uses():
             source.write_text(program)
-            command = [*compiler, "-std=c++20", f"-I{ROOT}/include", *flags, "-c", str(source), "-o", f"{source}.o"]
+            command = [
+                *compiler,
+                "-std=c++20",
+                f"-I{ROOT}/include",
+                *flags,
+                "-c",
+                str(source),
+                "-o",
+                f"{source}.o",
+            ]
             seconds, megabytes = min(measure(command) for _ in range(repeats))
             reference = reference or seconds
-            print(f"| {name} | {seconds:.1f} | {seconds / reference:.1f} | {megabytes:.0f} |", flush=True)
+            print(
+                f"| {name} | {seconds:.1f} | {seconds / reference:.1f} | {megabytes:.0f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

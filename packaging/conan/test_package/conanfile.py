@@ -24,4 +24,6 @@ class KmpcTest(ConanFile):  # type: ignore[misc]
 
     def test(self) -> None:
         if can_run(self):
-            self.run(str(Path(self.cpp.build.bindir, "test_package")), env="conanrun")
+            self.run(
+                str(Path(self.build_folder, self.cpp.build.bindir, "test_package")), env="conanrun"
+            )
