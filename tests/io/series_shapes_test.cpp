@@ -108,7 +108,8 @@ TEST_CASE("Long tables keep their nodes and inputs", "[io]") {
 TEST_CASE("Times in a header may be weeks or years or counts", "[io]") {
   for (const char* header :
        {"region,2020-W52,2020-W53,2021-W01", "country,1999,2000,2001", "node,0,1,2",
-        "k,day1,day2,day3", "k,X1.30.20,X1.31.20,X2.1.20", ",20200228,20200229,20200301"}) {
+        "k,Dec-19,Jan-20,Feb-20", "k,Jan-30,Jan-31,Feb-01", "k,day1,day2,day3",
+        "k,X1.30.20,X1.31.20,X2.1.20", ",20200228,20200229,20200301"}) {
     CAPTURE(header);
     const io::Series series = io::parse_series(join(header, "\na,5,6,7\nb,9,8,4\n"));
     CHECK(series.state_labels == Labels{"a", "b"});

@@ -13,8 +13,8 @@
 // Times that stand in the header of a transposed table.
 namespace kmpc::io::detail {
 
-/// How a label may be a time, from the weakest evidence to the strongest.
-enum class LabelTime : std::uint8_t { no, number, named_number, week, date };
+/// How a label may be a time. The forms from `week` on are strong evidence.
+enum class LabelTime : std::uint8_t { no, number, named_number, week, date, short_date };
 
 /// A label without the word before it, as in R's X2020.03.13, cases_2020-03-13 or "day 3".
 inline std::string_view without_prefix(std::string_view label) {
@@ -24,7 +24,16 @@ inline std::string_view without_prefix(std::string_view label) {
   return label;
 }
 
+/// Excel shortens both January 2020 and 20 January to Jan-20.
+inline bool is_short_date(std::string_view label) {
+  return label.size() == 6 && label[3] == '-' && month_number(label.substr(0, 3)) > 0 &&
+         all_digits(label.substr(4));
+}
+
 inline LabelTime label_time(std::string_view label) {
+  if (is_short_date(label)) {
+    return LabelTime::short_date;
+  }
   const std::string_view rest = without_prefix(label);
   const std::string_view prefix = label.substr(0, label.size() - rest.size());
   if (parse_year_week(rest) && rest.find_first_of("wW") != none) {
@@ -53,7 +62,7 @@ struct TimeLabels {
 
 template <class = void>
 TimeLabels find_time_labels(const Cells<>& cells, const Columns& free) {
-  std::array<Columns, 5> by_form;
+  std::array<Columns, 6> by_form;
   for (const std::size_t column : free) {
     if (cells.has_header()) {
       by_form[static_cast<std::size_t>(label_time(cells.labels()[column]))].push_back(column);
@@ -71,10 +80,33 @@ TimeLabels find_time_labels(const Cells<>& cells, const Columns& free) {
   return found;
 }
 
+/// Short dates are months if the month changes each time. Days have no year, so they are counted.
+template <class = void>
+Times read_short_dates(const Cells<>& cells, const Columns& columns) {
+  DateReader months(true);
+  Times days{.calendar = {.kind = TimeKind::number}};
+  bool monthly = true;
+  std::string_view last;
+  for (const std::size_t column : columns) {
+    const std::string& label = cells.labels()[column];
+    monthly = monthly && label.substr(0, 3) != last.substr(0, 3) && months.add("1-" + label);
+    days.values.push_back(static_cast<double>(days.values.size()));
+    last = label;
+  }
+  if (!monthly) {
+    cells.source().note(
+        "the dates in the header have no year, so each column follows the one before it");
+  }
+  return monthly ? months.times() : days;
+}
+
 /// A time for each of the columns.
 template <class = void>
 Times read_time_labels(const Cells<>& cells, const TimeLabels& labels,
                        std::optional<bool> day_first) {
+  if (labels.form == LabelTime::short_date) {
+    return read_short_dates(cells, labels.columns);
+  }
   DateReader dates(day_first);
   std::vector<YearWeek> weeks;
   Times numbers{.calendar = {.kind = TimeKind::number}};
