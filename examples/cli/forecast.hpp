@@ -17,9 +17,6 @@ io::Series load_counts(SeriesArguments source);
 io::Series load_counts_for(const io::SavedModel& saved, SeriesArguments source);
 /// A sentence for each kind of fault in the counts, with the regions that have it.
 Labels describe_findings(const io::Series& series, const std::vector<Index>& running_totals);
-/// A model for counts at the last row of each episode. Says what is amiss in them.
-std::vector<CountKoopman> count_models_after(const io::SavedModel& saved,
-                                             const SeriesArguments& source);
 
 /// What `kmpc forecast` found.
 struct ForecastRun {

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
@@ -111,21 +112,6 @@ Labels describe_findings(const io::Series& series, const std::vector<Index>& run
     }
   }
   return sentences;
-}
-
-std::vector<CountKoopman> count_models_after(const io::SavedModel& saved,
-                                             const SeriesArguments& source) {
-  const auto& model = std::get<CountKoopman>(saved.model);
-  const io::Series series = load_counts_for(saved, source);
-  for (const std::string& finding : describe_findings(series, model.system().running_totals)) {
-    note("warning: " + finding);
-  }
-  std::vector<CountKoopman> models;
-  models.reserve(series.episodes.size());
-  for (const Episode& episode : series.episodes) {
-    models.push_back(model_after(model, episode));
-  }
-  return models;
 }
 
 }  // namespace kmpc::cli

@@ -9,7 +9,7 @@ import random
 import shutil
 import unittest
 
-from support import CommandTest
+from support import CommandTest, parse_csv
 
 REGIONS = ["03401", "03402", "Weser, Ems", "island"]
 LEVELS = [0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99]
@@ -128,6 +128,29 @@ class ForecastTest(CommandTest):
         self.assertEqual(means[0][:4], means[1][:4])
         self.assertLess(sum(means[1][4:]), 0.7 * sum(means[0][4:]))
         self.refuses("--inputs", "forecast", "m.json", "--series", "train.csv")
+
+    def test_control_spends_where_the_cases_are(self):
+        counts, inputs = record(40, effect=2)
+        self.fit(counts, "--inputs", self.dated("u.csv", inputs))
+        counts[-3:] = [[90, 10, 10, 10]] * 3
+        control = [
+            "control",
+            "m.json",
+            "--series",
+            self.dated("now.csv", counts),
+            "--inputs",
+            "u.csv",
+            "--budget",
+            1,
+        ]
+        result = self.kmpc(*control)
+        header, (plan,) = parse_csv(result.stdout)
+        self.assertEqual(header, REGIONS)
+        self.assertAlmostEqual(sum(plan), 1, places=4)
+        self.assertGreater(plan[0], 2 * max(plan[1:]))
+        self.assertIn("confounded", result.stderr)
+        self.fit(counts, "--inputs", self.dated("u.csv", [[0.5] * 4] * 40))
+        self.refuses("constant", *control)
 
     @unittest.skipUnless(shutil.which("gnuplot"), "gnuplot is not installed")
     def test_report_has_a_chart_for_the_total_and_each_region(self):
