@@ -26,7 +26,7 @@ TextTable rates_table(const Posterior& posterior) {
 }
 
 /// The arcs are drawn in bands of probability, the surest last.
-Figure network_figure(const Posterior& posterior, std::size_t layer, const Labels& nodes) {
+Figure network_figure(const Posterior& posterior, std::size_t layer, const Labels& all_nodes) {
   struct Band {
     double least;
     const char* name;
@@ -37,18 +37,35 @@ Figure network_figure(const Posterior& posterior, std::size_t layer, const Label
                                        {0.5, "0.5 to 0.9", 1, 0.7},
                                        {0.9, "above 0.9", 0, 1}}};
   constexpr std::size_t most_labelled = 40;
-  const std::vector<LikelyArc>& arcs = posterior.layers[layer];
+  // Nodes without an arc would crowd the others into a corner, so the rest are numbered anew.
+  std::vector<LikelyArc> arcs;
   std::vector<Edge> likely;
-  for (const LikelyArc& arc : arcs) {
+  std::vector<Index> numbers(all_nodes.size(), -1);
+  Labels nodes;
+  const auto number_of = [&](Index node) {
+    Index& number = numbers[static_cast<std::size_t>(node)];
+    if (number < 0) {
+      number = std::ssize(nodes);
+      nodes.push_back(all_nodes[static_cast<std::size_t>(node)]);
+    }
+    return number;
+  };
+  for (const LikelyArc& arc : posterior.layers[layer]) {
+    if (arc.probability > bands[0].least) {
+      arcs.push_back({number_of(arc.from), number_of(arc.to), arc.weight, arc.probability});
+    }
     if (arc.probability > bands[1].least) {
-      likely.push_back({arc.from, arc.to});
+      likely.push_back({arcs.back().from, arcs.back().to});
     }
   }
-  const Matrix places = spring_layout(Network(posterior.nodes, likely));
+  for (Index node = 0; arcs.empty() && node < posterior.nodes; ++node) {
+    number_of(node);
+  }
+  const Matrix places = spring_layout(Network(std::ssize(nodes), likely));
   const std::string& name = posterior.process.layers()[layer];
   Figure figure{.id = join("network_", layer + 1),
                 .title = name.empty() ? "Who acts on whom" : "The layer " + name,
-                .caption = "A line is an arc in either direction. kmpc inspect --edges lists them.",
+                .caption = "A line is an arc in either direction; nodes without one are left out.",
                 .settings = "unset xtics; unset ytics; unset border; unset grid; set key below\n"};
   for (std::size_t band = 0; band < bands.size(); ++band) {
     const double most = band + 1 < bands.size() ? bands.at(band + 1).least : 1;
@@ -102,7 +119,7 @@ Figure replay_figure(const LearnedProcess& learned, Episode episode, std::size_t
                                 " replays, and its line is their median. The points are the "
                                 "record, corrected for missing cells and wrong tests. ",
                                 fixed(100 * replays.died_out[periods.size() - 1], 0),
-                                "% of the replays die out."),
+                                "% of the replays have died out by the end."),
                 .settings = "set key below\n"};
   for (Index c = 1; c < process.size(); ++c) {
     const std::string& name = process.compartments()[static_cast<std::size_t>(c)];

@@ -83,7 +83,7 @@ class RecordTest(CommandTest):
     def test_bad_records_and_options_are_named(self):
         self.write_table("X.csv", ["a", "b"], [["I", "S"], ["R", ""], ["S", "I"]])
         fit = (*FIT, "--series", "X.csv", "--process")
-        self.refuses("in row 3, node 'a' has gone from R to S", *fit, "sir")
+        self.refuses('in row 3, node "a" has gone from R to S', *fit, "sir")
         self.refuses("--sensitivity is 1.2", *fit, "sirs", "--sensitivity", 1.2)
         self.refuses(
             "no better than a guess", *fit, "sirs", "--sensitivity", 0.4, "--specificity", 0.5

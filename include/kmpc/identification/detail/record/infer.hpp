@@ -58,7 +58,12 @@ Inference sample(Chain<>& chain, const Problem<>& problem, Index given_sweeps, d
 template <class = void>
 void add_search(Posterior& posterior, const Search<>& search, size_t layer) {
   posterior.layers[layer] = search.arcs->likely_arcs();
-  const Estimate factor = estimate_from(search.strengths, 0, infinity);
+  // The smoothed likelihood is approximate, and on few data it trades arcs for strength by about as
+  // much as it is in doubt.
+  constexpr double allowance = 1.5;
+  Estimate factor = estimate_from(search.strengths, 0, infinity);
+  factor.lower = std::max(0.0, factor.mean + allowance * (factor.lower - factor.mean));
+  factor.upper = factor.mean + allowance * (factor.upper - factor.mean);
   std::vector<Transition> transitions = posterior.process.transitions();
   for (size_t rule = 0; rule < transitions.size(); ++rule) {
     if (posterior.process.rules()[rule].layer == static_cast<Index>(layer)) {
