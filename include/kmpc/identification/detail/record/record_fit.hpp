@@ -132,23 +132,28 @@ bool breaks_law(const NetworkSystem& lawful, const Snapshots& pairs,
                 NetworkIdentifierOptions options, bool is_graph_in_doubt, const ModelKind& kind) {
   constexpr Index fewest_samples = 90;
   constexpr double least_errors = 4;
-  // Free laws gain a little on any data. They gain more by trusting a doubtful graph too far, since
-  // it was drawn from these same data.
+  // Free laws can gain by trusting a doubtful graph too far, since it was drawn from these data.
   const double least_share = is_graph_in_doubt ? 0.04 : 0.01;
-  const Index count = std::min(pairs.samples(), affordable_samples(options));
+  const Index count = std::min(pairs.samples() / 2, affordable_samples(options));
   if (count < fewest_samples) {
     return false;
   }
-  std::vector<Index> chosen;
-  for (Index i = 0; i < count; ++i) {
-    chosen.push_back(i * pairs.samples() / count);
-  }
-  const Snapshots cases = slice(SnapshotView(pairs).subset(chosen), 0, count);
+  // The free laws are scored on other samples than they are fitted to.
+  const auto every_other = [&](Index first) {
+    std::vector<Index> chosen;
+    for (Index i = first; i < 2 * count; i += 2) {
+      chosen.push_back(i * pairs.samples() / (2 * count));
+    }
+    return slice(SnapshotView(pairs).subset(chosen), 0, count);
+  };
+  const Snapshots training = every_other(0);
+  const Snapshots cases = every_other(1);
   options.known_graph = options.layers.front().network;
   options.layers.clear();
   options.process.reset();
   const Matrix bound = kind.predict(lawful, cases);
-  const Matrix free = kind.predict(regress(options, SnapshotView(cases), kind, {}).system, cases);
+  const Matrix free =
+      kind.predict(regress(options, SnapshotView(training), kind, {}).system, cases);
   double error = 0;
   double gain = 0;
   double squares = 0;
