@@ -102,7 +102,9 @@ class Search {
     const double before = sampler.likelihood.total_contact(weights_);
     weights_ = arcs->mean_weights();
     const double after = sampler.likelihood.total_contact(weights_);
-    multiply_rates(before > 0 && after > 0 ? before / after : mean_of(strengths));
+    constexpr double most = SmoothedLikelihood<>::trusted_factor;
+    const double factor = before > 0 && after > 0 ? before / after : mean_of(strengths);
+    multiply_rates(std::clamp(factor, 1 / most, most));
     smoother.take_mean_graph(sampler.arcs(), weights_);
   }
 

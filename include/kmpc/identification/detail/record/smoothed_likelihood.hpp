@@ -18,6 +18,9 @@ namespace kmpc::detail::record {
 template <class = void>
 class SmoothedLikelihood {
  public:
+  /// The clues say little about rates this many times those that they were read at.
+  static constexpr double trusted_factor = 4;
+
   /// `candidates` holds every pair.
   explicit SmoothedLikelihood(const Network& candidates)
       : arcs_(candidates), nodes_(static_cast<size_t>(candidates.nodes())) {}
@@ -43,7 +46,12 @@ class SmoothedLikelihood {
       }
     }
     for (size_t node = 0; node < nodes_.size(); ++node) {
-      nodes_[node].clues = std::move(smoother.clues[node]);
+      // A negative time would reward a rate without end.
+      Clues<>& clues = nodes_[node].clues = std::move(smoother.clues[node]);
+      clues.other_time = std::max(clues.other_time, 0.0);
+      for (double& contact : clues.contacts) {
+        contact = std::max(contact, 0.0);
+      }
     }
     stride_ = smoother.presence.stride;
     others_ = 1;
@@ -96,7 +104,8 @@ class SmoothedLikelihood {
 
   /// What the log-likelihood loses if the arc and its reverse both have the weight 1.
   [[nodiscard]] double mutual(size_t arc) const {
-    return strength_ * strength_ * mutual_[arcs_.target(arc) * stride_ + source(arc)];
+    return strength_ * strength_ *
+           std::max(0.0F, mutual_[arcs_.target(arc) * stride_ + source(arc)]);
   }
 
   void refresh() {
@@ -140,7 +149,8 @@ class SmoothedLikelihood {
       const double others = step % 2 == 0 ? others_ : others_ * std::exp(10 * reach);
       const double strength = step % 2 == 0 ? strength_ * std::exp(2 * reach)
                                             : strength_ - exchange * (others - others_);
-      if (strength > 0 && others * (other_time + prior_times_[1]) > RateSampler<>::least_jumps) {
+      if (strength > 0 && strength <= std::max(trusted_factor, strength_) &&
+          others * (other_time + prior_times_[1]) > RateSampler<>::least_jumps) {
         const double next = log_likelihood(strength, others) + log_prior(strength, others);
         const double jacobian = std::log(step % 2 == 0 ? strength / strength_ : others / others_);
         if (-random.exponential() < next - current + jacobian) {
