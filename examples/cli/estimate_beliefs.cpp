@@ -26,7 +26,7 @@ Belief belief_after(O observer, const Episode& episode) {
 }
 
 template <class O>
-void answer_rows(const O& prior, io::RowReader& rows,
+void answer_rows(const O& prior, const Seer& seer, io::RowReader& rows,
                  const std::function<Vector(const Belief&)>& decide) {
   O observer = prior;
   std::string episode;
@@ -37,6 +37,7 @@ void answer_rows(const O& prior, io::RowReader& rows,
       if (!row) {
         return;
       }
+      seer.check(*row, "the row");
       const bool goes_on = applied && rows.episode() == episode;
       O next = goes_on ? observer : prior;
       if (goes_on) {
@@ -83,7 +84,8 @@ void follow_rows(const io::SavedModel& saved, const SeeingArguments& seeing,
   const Seer seer = make_seer(saved, seeing);
   io::RowReader rows(std::cin, seer.labels, seer.compartments, "standard input", true);
   start(rows.file_labels().size() == seer.labels.size() ? rows.file_labels() : seer.labels);
-  std::visit([&](const auto& prior) { beliefs::answer_rows(prior, rows, decide); }, seer.observer);
+  std::visit([&](const auto& prior) { beliefs::answer_rows(prior, seer, rows, decide); },
+             seer.observer);
 }
 
 }  // namespace kmpc::cli

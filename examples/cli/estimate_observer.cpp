@@ -40,14 +40,22 @@ std::optional<PerEntry> values_of(const char* option, const std::string& text,
   return text.empty() ? std::nullopt : std::optional<PerEntry>(per_label(option, text, labels));
 }
 
+Index compartments_of(const io::SavedModel& saved) {
+  const auto* network = std::get_if<NetworkKoopman<>>(&saved.model);
+  return network != nullptr ? network->compartments() : 2;
+}
+
 /// Its cells are the nodes' compartments, or else the states' values.
 template <class Make>
 Seer seer_with(const io::SavedModel& saved, const Measurement& measurement, const Make& make) {
   if (measurement.cell != Cell::compartment || !saved.process) {
-    return {make(saved.state_labels), saved.state_labels, {}};
+    return {make(saved.state_labels),
+            saved.state_labels,
+            {},
+            measurement.cell == Cell::compartment ? compartments_of(saved) : 0};
   }
   const Labels nodes = node_labels(*saved.process, saved.state_labels);
-  return {make(nodes), nodes, saved.process->compartments()};
+  return {make(nodes), nodes, saved.process->compartments(), saved.process->size()};
 }
 
 template <class M>
@@ -165,6 +173,16 @@ CLI::Option* add_seeing_options(CLI::App& command, SeeingArguments& seeing) {
   return series;
 }
 
+void Seer::check(const VectorView& row, const std::string& place) const {
+  for (Index i = 0; codes > 0 && i < row.size(); ++i) {
+    const bool is_code =
+        row[i] >= 0 && row[i] < static_cast<double>(codes) && row[i] == std::floor(row[i]);
+    require(is_code || std::isnan(row[i]), place, " holds ", row[i], " for ",
+            io::quote(labels.begin()[i]),
+            ", but a cell must be empty, or a whole number from 0 to ", codes - 1);
+  }
+}
+
 Seer make_seer(const io::SavedModel& saved, const SeeingArguments& seeing) {
   return std::visit([&](const auto& model) { return seeing::seer_for(model, saved, seeing); },
                     saved.model);
@@ -193,6 +211,11 @@ SeenSeries load_seen(const io::SavedModel& saved, const SeeingArguments& seeing,
     files.options.input_columns = saved.input_labels;
   }
   io::Series series = load_series(files);
+  for (auto rows = series.episode_rows.begin(); const Episode& episode : series.episodes) {
+    for (Index time = 0; const std::size_t row : *rows++) {
+      seer.check(episode.states.col(time++), join(files.name(), ": row ", row + 1));
+    }
+  }
   if (has_inputs && series.input_labels.empty()) {
     if (series.pairs() > 0) {
       note("warning: without --inputs, every input is taken to have been 0");

@@ -20,6 +20,11 @@ struct Seer {
   Labels labels{};
   /// Empty if cells hold numbers.
   Labels compartments{};
+  /// The number of compartments that a cell can show; 0 if cells hold amounts.
+  Index codes = 0;
+
+  /// Names a cell that shows no compartment. `place` is the row's, for the message.
+  void check(const VectorView& row, const std::string& place) const;
 };
 
 Seer make_seer(const io::SavedModel& saved, const SeeingArguments& seeing);
