@@ -1,4 +1,4 @@
-"""Checks the rules for headers: layers, umbrella headers, and that each compiles alone.
+"""Checks the rules for headers: layers, umbrellas, and that each public one compiles alone.
 
 Usage: headers.py WORK_FOLDER COMPILER [FLAG...]
 """
@@ -29,6 +29,7 @@ LAYERS = [
 EIGEN_ALONE = {"core", "qp", "dictionary", "process", "model", "estimation", "control"}
 UMBRELLAS = {"kmpc/kmpc.hpp", "kmpc/io/io.hpp"}
 HEADERS = sorted(path.relative_to(INCLUDE).as_posix() for path in INCLUDE.rglob("*.hpp"))
+PUBLIC = [header for header in HEADERS if "/detail/" not in header]
 MPI = [header for header in HEADERS if "mpi" in Path(header).stem.split("_")]
 
 
@@ -59,7 +60,7 @@ def problems() -> list[str]:
 
 
 def chains() -> list[list[str]]:
-    """The fewest lists that hold every header once, where each header includes all before it.
+    """The fewest lists that hold every public header once, where each header includes all before it.
 
     Such a header sees no more in the list than it would alone, so one unit checks the whole list.
     By Dilworth's theorem, the lists follow from a largest matching of headers to includers.
@@ -67,7 +68,7 @@ def chains() -> list[list[str]]:
     follows: dict[str, str] = {}
 
     def match(header: str, tried: set[str]) -> bool:
-        for outer in HEADERS:
+        for outer in PUBLIC:
             if outer != header and outer not in tried and header in reach(outer):
                 tried.add(outer)
                 if outer not in follows or match(follows[outer], tried):
@@ -75,7 +76,7 @@ def chains() -> list[list[str]]:
                     return True
         return False
 
-    lists = [[header] for header in HEADERS if not match(header, set())]
+    lists = [[header] for header in PUBLIC if not match(header, set())]
     for chain in lists:
         while chain[0] in follows:
             chain.insert(0, follows[chain[0]])
@@ -103,13 +104,13 @@ def main() -> int:
     eigen.write_text("#include <Eigen/Core>\n")
     subprocess.run([*compiler, "-x", "c++-header", eigen, "-o", f"{eigen}.gch"], check=True)
     lists = chains()
-    assert sorted(header for chain in lists for header in chain) == HEADERS
+    assert sorted(header for chain in lists for header in chain) == PUBLIC
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         errors = pool.map(lambda chain: compile_errors(chain, compiler, eigen), lists)
         if found := problems() + [error for error in errors if error]:
             print("\n".join(found), file=sys.stderr)
             return 1
-    print(f"{compiler[0]}: {len(HEADERS)} headers compile alone")
+    print(f"{compiler[0]}: {len(PUBLIC)} headers compile alone")
     return 0
 
 

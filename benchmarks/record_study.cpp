@@ -108,20 +108,20 @@ struct Calibration {
   }
 };
 
-struct Trial {
+struct RecordTrial {
   Network graph;
   Process process;
   std::vector<Episode> record{};
   NetworkIdentifierOptions options{};
 };
 
-Trial make_trial(const std::string& name, std::uint64_t seed, Index rows) {
+RecordTrial make_trial(const std::string& name, std::uint64_t seed, Index rows) {
   const Index nodes = name == "coverage" ? 30 : name == "scale" ? rows : 100;
   const double period = name == "0.1"                               ? 0.1
                         : name == "sir"                             ? 0.5
                         : name == "stepwise" || name == "snapshots" ? 1
                                                                     : 0.25;
-  Trial trial{
+  RecordTrial trial{
       erdos_renyi({.nodes = nodes, .edges = 5 * nodes, .seed = seed, .connected = nodes <= 100}),
       (name == "sir" ? Process::sir(0.4, 1) : Process::sis(name == "snapshots" ? 1 : most_input))
           .with_period(period)};
@@ -152,7 +152,7 @@ Trial make_trial(const std::string& name, std::uint64_t seed, Index rows) {
   return trial;
 }
 
-void print_use(const std::string& name, const Trial& trial, const NetworkKoopman<>& model) {
+void print_use(const std::string& name, const RecordTrial& trial, const NetworkKoopman<>& model) {
   const Gillespie plant(trial.process, trial.graph);
   if (name == "snapshots") {
     constexpr double budget = 70;
@@ -188,7 +188,7 @@ int main(int count, char** words) {
   double mean_f1 = 0;
   std::array<int, 3> covered{};
   for (int seed = 1; seed <= seeds; ++seed) {
-    const Trial trial = make_trial(name, static_cast<std::uint64_t>(seed), rows);
+    const RecordTrial trial = make_trial(name, static_cast<std::uint64_t>(seed), rows);
     if (count > 4) {
       save(words[4] + ('/' + std::to_string(rows) + '-' + std::to_string(seed)), trial.record[0],
            trial.graph);

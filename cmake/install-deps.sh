@@ -10,7 +10,7 @@ for use in "$@"; do
   case $use in
     command) ;;
     tests) required+=(catch2 python3 git) ;;
-    benchmarks) required+=(libbenchmark-dev python3 python3-venv) ;;
+    benchmarks) required+=(libbenchmark-dev python3 python3-venv python3-dev) ;;
     ci) required+=(clang-22 clang-format-22 clang-tidy-22 libclang-rt-22-dev
                    libopenmpi-dev openmpi-bin) ;;
     toolchains) required+=(catch2 clang-14 clang-22 libc++-22-dev libc++abi-22-dev g++-11

@@ -30,6 +30,7 @@ struct Ring {
 
   [[nodiscard]] Network graph() const {
     std::vector<Edge> edges;
+    edges.reserve(static_cast<std::size_t>(regions));
     for (Index i = 0; i < regions; ++i) {
       edges.push_back({i, (i + 1) % regions});
     }

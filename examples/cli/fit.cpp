@@ -196,7 +196,7 @@ void add_fit_command(CLI::App& app) {
   add_model_options(command, *fit);
   add_network_fit_options(command, fit->network);
   add_counts_fit_options(command, fit->counts);
-  name_fields({{"centres", "--rbfs"}, {"state_delays", "--delays"}});
+  name_fields({{"centres", "--rbfs"}});
   command.callback([&command, fit] {
     refuse_idle_options(command, *fit);
     fit->series.inputs = fit->inputs;

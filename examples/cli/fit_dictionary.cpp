@@ -270,7 +270,12 @@ class DictionaryFitter {
     if (settings.width > 0) {
       recipe.width = settings.width;
     }
-    return make_dictionary(snapshots, recipe);
+    try {
+      return make_dictionary(snapshots, recipe);
+    } catch (const InvalidArgument& error) {
+      require(error.field() != "centres", error.what(), "; ask for fewer centres with --rbfs");
+      throw;
+    }
   }
 
   [[nodiscard]] EDMDOptions regression(const Settings& settings, double held_out,

@@ -171,8 +171,8 @@ FitResult fit_series(const FitArguments& arguments, NetworkIdentifierOptions opt
   const bool is_exact = !own.measurement.errs() && !own.learn_sensitivity && !own.learn_specificity;
   for (std::size_t number = 0; Episode& episode : series.episodes) {
     // One step of the file is one period.
-    for (Index t = 0; t < episode.times.size(); ++t) {
-      episode.times[t] *= options.period / series.calendar.step;
+    for (double& time : episode.times) {
+      time *= options.period / series.calendar.step;
     }
     if (const auto change = options.process && is_exact
                                 ? find_forbidden_change(*options.process, episode.states)

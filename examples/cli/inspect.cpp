@@ -31,9 +31,9 @@ json residual_of(const io::ModelInfo& info, std::complex<double> value) {
 
 json complex_list(const Eigen::VectorXcd& values) {
   json parts{{"real", json::array()}, {"imag", json::array()}};
-  for (Index at = 0; at < values.size(); ++at) {
-    parts["real"].push_back(values[at].real());
-    parts["imag"].push_back(values[at].imag());
+  for (const std::complex<double>& value : values) {
+    parts["real"].push_back(value.real());
+    parts["imag"].push_back(value.imag());
   }
   return parts;
 }

@@ -99,7 +99,7 @@ void add_rates(const Process& process, ModelSummary& summary) {
   for (Index rule = 0; const Transition& transition : process.transitions()) {
     const std::string name = process.transition_name(rule++);
     const Vector rates =
-        transition.rate.expand(std::max<Index>(1, transition.rate.values().size()), name);
+        transition.rate.expand(std::max<Index>(1, std::ssize(transition.rate.values())), name);
     summary.json["estimates"].push_back(
         {{"kind", "rate"}, {"transition", name}, {"mean", rates.mean()}});
     summary.text += join(std::left, std::setw(26), "rate " + name + ' ', rounded(rates.mean()),

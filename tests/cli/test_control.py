@@ -141,9 +141,7 @@ class OutbreakTest(CommandTest):
     def test_each_episode_of_a_series_gets_a_row_and_a_stream_the_same(self):
         self.fit()
         rows = [[1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]]
-        self.write_table(
-            "seen.csv", ["episode", *self.NODES], [["z", *rows[0]], ["y", *rows[1]]]
-        )
+        self.write_table("seen.csv", ["episode", *self.NODES], [["z", *rows[0]], ["y", *rows[1]]])
         command = "control", "model.json", "--budget", 1, "--whole"
         self.assertEqual(
             self.chosen(self.kmpc(*command, "--series", "seen.csv").stdout), [{"b"}, {"e"}]

@@ -180,7 +180,7 @@ TEST_CASE("Groups and whole doses that make no sense are refused") {
   refuses({.input_lower = 0.0, .input_upper = 1.0, .input_change_upper = 0.5, .whole = true},
           "at once");
   try {
-    KoopmanMPC(model, {.cost = {.state = {-1.0}}});
+    const KoopmanMPC refused(model, {.cost = {.state = {-1.0}}});
     FAIL("a negative weight was accepted");
   } catch (const InvalidArgument& error) {
     CHECK(error.field() == "cost.state.quadratic");

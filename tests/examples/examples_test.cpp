@@ -21,6 +21,9 @@ namespace benchmark_harness {
 namespace complex_contagion {
 #include "examples/complex_contagion.cpp"
 }
+namespace custom_observer {
+#include "examples/custom_observer.cpp"
+}
 namespace custom_solver {
 #include "examples/custom_solver.cpp"
 }
@@ -41,6 +44,10 @@ TEST_CASE("example: MPC beats the uniform allocation in the harness", "[slow]") 
 
 TEST_CASE("example: the network model beats the linear one on a complex contagion", "[slow]") {
   CHECK(complex_contagion::main() == 0);
+}
+
+TEST_CASE("example: an observer of one's own serves the closed loop", "[slow]") {
+  CHECK(custom_observer::main() == 0);
 }
 
 TEST_CASE("example: another QP solver gives the built-in solver's inputs") {

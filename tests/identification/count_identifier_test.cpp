@@ -45,6 +45,7 @@ TEST_CASE("a graph that held-out rows do not support is dropped", "[slow]") {
   // The regions keep to themselves, but the given graph joins opposite ones.
   const Ring ring{.regions = 12, .endemic = 1, .own = 0.95, .neighbours = 0};
   std::vector<Edge> wrong;
+  wrong.reserve(6);
   for (Index i = 0; i < 6; ++i) {
     wrong.push_back({i, i + 6});
   }

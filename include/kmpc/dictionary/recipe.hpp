@@ -132,7 +132,7 @@ KMPC_PRECOMPILED(RuntimeDictionary follow_recipe(const SnapshotView&, const Dict
 /// The rbf_width of the start states, after standardising if the recipe asks for that.
 template <SnapshotSource Source>
 double default_width(const Source& source, const DictionaryRecipe& recipe) {
-  const SnapshotView view(source);
+  const SnapshotView& view = SnapshotView(source);
   const detail::ScaledStarts starts = detail::scaled_starts(view, recipe);
   return rbf_width({.variance = detail::summarise_states(SnapshotView(starts)).variance()});
 }

@@ -18,8 +18,8 @@ class Scaling {
   Scaling(Vector mean, Vector scale) : mean_(std::move(mean)), scale_(std::move(scale)) {
     detail::require_finite("mean", mean_);
     detail::require_size("scale", scale_.size(), mean_.size());
-    for (Index i = 0; i < scale_.size(); ++i) {
-      detail::require_positive("an entry of scale", scale_[i]);
+    for (const double entry : scale_) {
+      detail::require_positive("an entry of scale", entry);
     }
   }
 

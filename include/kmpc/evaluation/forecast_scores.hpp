@@ -105,7 +105,9 @@ double naive_dispersion(const MatrixView& counts, const Matrix& means, Index fir
   constexpr double precision = 0.002;
   constexpr double widest = 12;
   double middle = 0;
-  for (double step = widest / 2; step > precision; step /= 2) {
+  double step = widest;
+  while (step > 2 * precision) {
+    step /= 2;
     const double rise = log_likelihood(middle + precision) - log_likelihood(middle - precision);
     middle += rise > 0 ? step : rise < 0 ? -step : 0;
   }

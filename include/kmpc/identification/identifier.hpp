@@ -64,9 +64,11 @@ struct NoReducer {
 
 }  // namespace kmpc
 
+// NOLINTBEGIN(bugprone-std-namespace-modification): the standard invites these for our own types.
 template <class M, class Statistics>
 struct std::tuple_size<kmpc::Fit<M, Statistics>> : std::integral_constant<std::size_t, 3> {};
 
 template <std::size_t index, class M, class Statistics>
 struct std::tuple_element<index, kmpc::Fit<M, Statistics>>
     : std::tuple_element<index, std::tuple<M, Statistics, std::optional<double>>> {};
+// NOLINTEND(bugprone-std-namespace-modification)

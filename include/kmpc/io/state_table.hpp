@@ -91,6 +91,7 @@ void states_from_chances(StateTable& result, const Table& table,
   const Index size = nodes * (std::ssize(compartments) - 1);
   const Index first = std::ssize(table.labels) > size ? nodes : 0;
   std::vector<std::string> in_order;
+  in_order.reserve(result.order.positions.size());
   for (const Index position : result.order.positions) {
     in_order.push_back(result.file_nodes[static_cast<std::size_t>(position)]);
   }

@@ -17,8 +17,9 @@ namespace detail {
 /// exposure of the first that infects, or else of the first that is induced.
 inline std::vector<NetworkTransition> bare_transitions(const Process& process) {
   Rule usual{.by = 1, .layer = 0};
-  for (auto rule = process.rules().rbegin(); rule != process.rules().rend(); ++rule) {
-    usual = rule->induced() && (rule->infects || !usual.infects) ? *rule : usual;
+  for (std::size_t left = process.rules().size(); left > 0; --left) {
+    const Rule& rule = process.rules()[left - 1];
+    usual = rule.induced() && (rule.infects || !usual.infects) ? rule : usual;
   }
   std::vector<NetworkTransition> transitions;
   transitions.reserve(process.rules().size());

@@ -63,8 +63,8 @@ Outlook outlook(const BasicLearnedProcess<D>& learned, const VectorView& start,
   const Index times = inputs.cols() + 1;
   const Index runs = options.runs;
   detail::require_size("start", start.size(), learned.state_size());
-  for (Index entry = 0; entry < start.size(); ++entry) {
-    detail::require_fraction("an entry of the start", start[entry]);
+  for (const double chance : start) {
+    detail::require_fraction("an entry of the start", chance);
   }
   detail::require_shape("inputs", inputs, learned.input_size(), inputs.cols());
   detail::require_at_least("runs", runs, 1);

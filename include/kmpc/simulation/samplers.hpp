@@ -22,8 +22,8 @@ namespace detail {
 struct RandomOutbreak {
   void operator()(RandomStream& random, VectorRef state) const {
     const double prevalence = random.uniform();
-    for (Index node = 0; node < state.size(); ++node) {
-      state[node] = static_cast<double>(static_cast<int>(random.uniform() < prevalence));
+    for (double& infected : state) {
+      infected = static_cast<double>(static_cast<int>(random.uniform() < prevalence));
     }
   }
 };

@@ -94,7 +94,8 @@ class BudgetProjection {
         const double t = points[kept] = points[j];
         kept += Index{t > low} & Index{t < high};
       }
-      if ((point_count = kept) == 0) {
+      point_count = kept;
+      if (kept == 0) {
         return low;
       }
       const double a = points[kept / 4];

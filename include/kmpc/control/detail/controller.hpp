@@ -126,7 +126,7 @@ class PlanningController final : public Controller {
   }
 
  private:
-  static const MPCOptions& checked(const MPCOptions& options) {
+  static MPCOptions checked(const MPCOptions& options) {
     require_at_least("max_iterations", options.max_iterations.value_or(1), 1);
     require(options.time_limit > 0, field("time_limit"), " is ", options.time_limit,
             ", but must be positive");

@@ -97,6 +97,11 @@ inline int& vector_bytes() {
   return bytes;
 }
 
+template <class Kernel>
+[[gnu::flatten]] auto run_with_flags(const Kernel& kernel) {
+  return kernel(FlagsWidth{});
+}
+
 #ifdef KMPC_CHOOSES_VECTORS
 template <class Kernel>
 [[gnu::target("avx2,fma,bmi,bmi2,popcnt"), gnu::flatten]] auto run_with_avx2(const Kernel& kernel) {
@@ -121,7 +126,7 @@ auto with_widest_vectors(const Kernel& kernel) {
     return bytes == 64 ? run_with_avx512(kernel) : run_with_avx2(kernel);
   }
 #endif
-  return kernel(FlagsWidth{});
+  return run_with_flags(kernel);
 }
 
 }  // namespace kmpc::detail

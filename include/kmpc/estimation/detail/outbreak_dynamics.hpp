@@ -216,8 +216,8 @@ class OutbreakDynamics {
             ((ratio.*table)(i) + least_chance) / ((predicted.*table)(i) + least_chance);
       }
     }
-    for (auto step = steps.rbegin(); step != steps.rend(); ++step) {
-      flow_.pull_back(ratio, (*step).*moves);
+    for (std::size_t left = steps.size(); left > 0; --left) {
+      flow_.pull_back(ratio, steps[left - 1].*moves);
     }
     const Index k = belief.compartments();
     const auto scale = [k](double* chances, const auto& factor) {

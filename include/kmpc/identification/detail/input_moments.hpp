@@ -31,13 +31,12 @@ OwnMoments own_moments(Matrix moments, Index leading) {
   const Vector scale = scale_to_unit_diagonal(moments);
   // Dependent variables are what we look for, so they must not stop the factorisation.
   Matrix factor;
-  for (double ridge = 1e-15 * static_cast<double>(size); ridge < 1; ridge *= 100) {
+  double ridge = 1e-15 * static_cast<double>(size);
+  do {
     factor = moments;
     fill(Block(factor).diagonal(), 1 + ridge);
-    if (factor_cholesky(factor)) {
-      break;
-    }
-  }
+    ridge *= 100;
+  } while (!factor_cholesky(factor) && ridge < 1);
   const ConstBlock root = ConstBlock(factor).block(leading, leading, trailing, trailing);
   Matrix inverse = identity(trailing);
   divide_by_triangle(inverse, root, Triangle::lower);

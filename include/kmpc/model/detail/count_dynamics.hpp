@@ -152,8 +152,8 @@ class CountMixing {
     from_neighbours_.resize(n);
     from_all_.resize(n);
     double people = 0;
-    for (Index i = 0; i < system.population.size(); ++i) {
-      people += system.population[i];
+    for (const double inhabitants : system.population) {
+      people += inhabitants;
     }
     const double prior = p.share_prior * (people > 0 ? static_cast<double>(n) / people : 1);
     double total = 0;

@@ -155,30 +155,31 @@ class Hessian {
 
   /// Returns whether every entry is finite.
   bool copy_finite(const Matrix& matrix) {
-    return with_packs<Real>([from = matrix.data(), to = dense_.data(), size = size_,
-                             stride = stride_]<class P>(const P& zero) KMPC_QP_KERNEL {
-             P poison = zero;
-             for (Index j = 0; j < padded(size); ++j) {
-               Real* column = to + j * stride;
-               const Index count = j < size ? size : 0;
-               Index i = 0;
-               if constexpr (std::is_same_v<Real, double>) {
-                 for (; i + P::size <= count; i += P::size) {
-                   const P entries = P::load(from + j * size + i);
-                   entries.store(column + i);
-                   poison = poison + entries * 0;
-                 }
-               }
-               for (Index rest = i; rest < padded(size); rest += P::size) {
-                 zero.store(column + rest);
-               }
-               for (; i < count; ++i) {
-                 column[i] = from[j * size + i];
-                 poison = poison + column[i] * 0;
-               }
-             }
-             return poison.sum();
-           }) == 0;
+    const Real sum = with_packs<Real>([from = matrix.data(), to = dense_.data(), size = size_,
+                                       stride = stride_]<class P>(const P& zero) KMPC_QP_KERNEL {
+      P poison = zero;
+      for (Index j = 0; j < padded(size); ++j) {
+        Real* column = to + j * stride;
+        const Index count = j < size ? size : 0;
+        Index i = 0;
+        if constexpr (std::is_same_v<Real, double>) {
+          for (; i + P::size <= count; i += P::size) {
+            const P entries = P::load(from + j * size + i);
+            entries.store(column + i);
+            poison = poison + entries * 0;
+          }
+        }
+        for (Index rest = i; rest < padded(size); rest += P::size) {
+          zero.store(column + rest);
+        }
+        for (; i < count; ++i) {
+          column[i] = from[j * size + i];
+          poison = poison + column[i] * 0;
+        }
+      }
+      return poison.sum();
+    });
+    return sum == 0;
   }
 
   void symmetrise() {

@@ -91,7 +91,7 @@ class FlatTable {
   /// `rates` has each item's rate for one shot, and `total` is their sum over all shots.
   void build(const ShotList<D>& list, const SignedVector<double>& rates, double total, Index size) {
     size_ = size;
-    entries_.resize(std::max<Index>(entries_.size(), size + chunk + trials));
+    entries_.resize(std::max(entries_.size(), size + static_cast<Index>(chunk + trials)));
     remainders_.resize(rates.size());
     // A little less than the inverse of a quantum, so that rounding never overfills the table.
     const double per_rate = (1 - 0x1p-44) * static_cast<double>(size) / total * 0x1p47;

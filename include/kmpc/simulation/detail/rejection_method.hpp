@@ -173,7 +173,8 @@ class RejectionMethod {
     for (Index a = actor.first_act; a < actor.end_act; ++a) {
       const Act& act = plan_->acts[a];
       if (act.layer < 0) {
-        if ((point -= rates(node, act.rule)) < 0) {
+        point -= rates(node, act.rule);
+        if (point < 0) {
           return {node, act.rule};
         }
         continue;

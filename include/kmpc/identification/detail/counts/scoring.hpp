@@ -104,8 +104,8 @@ class Scoring {
     constexpr double longest_move = 1.5;
     constexpr int most_changes = 8;
     double longest = 0;
-    for (Index j = 0; j < step.size(); ++j) {
-      longest = std::max(longest, std::abs(step[j]));
+    for (const double change : step) {
+      longest = std::max(longest, std::abs(change));
     }
     const Vector start = mode();
     const auto gains = [&](double length) {

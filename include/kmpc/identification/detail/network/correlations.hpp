@@ -53,8 +53,8 @@ Vector row_squares(const NodeRows& rows, Index nodes) {
 
 /// Replaces each square by one over its root, or by 0 if it is 0.
 inline void invert_roots(Vector& squares) {
-  for (Index at = 0; at < squares.size(); ++at) {
-    squares[at] = squares[at] > 0 ? 1 / std::sqrt(squares[at]) : 0;
+  for (double& square : squares) {
+    square = square > 0 ? 1 / std::sqrt(square) : 0;
   }
 }
 

@@ -53,7 +53,9 @@ void warn_of_nodes(const std::vector<Episode>& episodes, const Problem<>& proble
     for (size_t cell = 0; cell < static_cast<size_t>(episode.states.size()); ++cell) {
       const size_t node = cell % last.size();
       if (const double code = episode.states.data()[cell]; !std::isnan(code)) {
-        has_changed[node] |= static_cast<char>(code != last[node] && !std::isnan(last[node]));
+        if (code != last[node] && !std::isnan(last[node])) {
+          has_changed[node] = 1;
+        }
         last[node] = code;
       }
     }

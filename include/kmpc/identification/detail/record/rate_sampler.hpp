@@ -152,6 +152,7 @@ class RateSampler {
   void learn_likeness(RandomStream& random) {
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       std::vector<NodeCount> counts;
+      counts.reserve(history_->nodes);
       for (size_t node = 0; node < history_->nodes; ++node) {
         counts.push_back(tally_->moves[m].count(node, law_->moves[m].slope));
       }

@@ -41,6 +41,7 @@ class TimingTest {
 
   [[nodiscard]] double log_odds() const {
     std::vector<double> chances;
+    chances.reserve(law_->moves.size());
     for (const Move& move : law_->moves) {
       chances.push_back(mean_chance(move));
     }

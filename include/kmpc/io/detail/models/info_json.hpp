@@ -145,10 +145,9 @@ std::vector<std::vector<LikelyArc>> read_likely_arcs(const Field& json, Index no
     const auto read = [&](const char* name, double most, bool whole) {
       Vector values = layer[name].vector();
       require_size(layer[name].name(), values.size(), weight.size());
-      for (Index at = 0; at < values.size(); ++at) {
-        if (!(values[at] >= 0 && values[at] <= most &&
-              (!whole || values[at] == std::floor(values[at])))) {
-          fail(layer[name].name(), " holds ", values[at], ", but must hold ", whole ? "whole " : "",
+      for (const double value : values) {
+        if (!(value >= 0 && value <= most && (!whole || value == std::floor(value)))) {
+          fail(layer[name].name(), " holds ", value, ", but must hold ", whole ? "whole " : "",
                "numbers from 0 to ", most);
         }
       }

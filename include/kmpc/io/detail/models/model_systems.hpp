@@ -121,8 +121,7 @@ inline std::vector<Index> read_numbers_below(const Field& list, Index end, const
   const Vector values = list.vector();
   std::vector<Index> numbers;
   numbers.reserve(static_cast<std::size_t>(values.size()));
-  for (Index at = 0; at < values.size(); ++at) {
-    const double value = values[at];
+  for (const double value : values) {
     require(value >= 0 && value < static_cast<double>(end) && value == std::floor(value),
             list.name(), " holds ", value, ", but the ", what, " are 0 to ", end - 1);
     numbers.push_back(static_cast<Index>(value));

@@ -58,15 +58,7 @@ Process read_process_json(const Field& field) {
                           .input = item.has("input") ? item["input"].number() : 0};
     if (item.has("rate")) {
       const Field rate = item["rate"];
-      // A Field does not tell its type, but by refusing.
-      try {
-        static_cast<void>(rate.items());
-      } catch (const InvalidArgument&) {
-        transition.rate = rate.number();
-        transitions.push_back(std::move(transition));
-        continue;
-      }
-      transition.rate = rate.vector();
+      transition.rate = rate.is_list() ? PerEntry(rate.vector()) : PerEntry(rate.number());
     }
     transitions.push_back(std::move(transition));
   }
