@@ -55,7 +55,11 @@ class Statement {
     std::visit(
         [&](const auto& model) {
           state_size_ = model.state_size();
-          is_outbreak_ = saved.process || requires { model.system().influence; };
+          if constexpr (requires { model.transitions(); }) {
+            if (model.nodes() == nodes_) {
+              learned_ = with_learned_rates(process(), model);
+            }
+          }
           if constexpr (requires { model.system().input_lower; }) {
             counted_ = {model.system().input_lower, model.system().input_upper};
           }
@@ -141,7 +145,7 @@ class Statement {
       if (!given_.minimise.empty()) {
         options.aim = given_.minimise == "infections" ? Aim::infections : Aim::prevalence;
       }
-      const ControlProblem aim = outbreak_problem(process(), nodes_, options);
+      const ControlProblem aim = outbreak_problem(learned_.value_or(process()), nodes_, options);
       quadratic = quadratic.cwiseProduct(infected_entries(process(), nodes_));
       stage = stage.cwiseProduct(aim.cost.state.linear.expand(stage.size(), ""));
       terminal = terminal.cwiseProduct(aim.terminal_cost->state.linear.expand(stage.size(), ""));
@@ -207,10 +211,10 @@ class Statement {
     warn_unless(given_.penalty == infinity || given_.max_prevalence != infinity ||
                     !given_.caps.empty() || given_.state_min != "-inf" || given_.state_max != "inf",
                 "--penalty has no effect without a limit on the states");
-    warn_unless(saved_.process || counted_ || given_.minimise != "infections",
+    warn_unless(saved_.process || learned_ || counted_ || given_.minimise != "infections",
                 "the model names no process, so infections are counted as in SIS with 2 "
                 "recoveries a period");
-    if (is_outbreak_ || counted_ || kind_ == "track") {
+    if (saved_.process || learned_ || counted_ || kind_ == "track") {
       return;
     }
     std::string assumed;
@@ -235,7 +239,8 @@ class Statement {
   Index state_size_ = 0;
   std::string kind_;
   Defaults defaults_{};
-  bool is_outbreak_ = false;
+  /// For a network model: its process, with the rates that it has learned.
+  std::optional<Process> learned_;
   /// For a model of counts: the lowest and highest inputs of its training.
   std::optional<std::pair<Vector, Vector>> counted_;
 };

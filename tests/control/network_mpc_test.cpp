@@ -1,5 +1,6 @@
 #include "control/fixtures.hpp"
 #include "kmpc/control/plan_each.hpp"
+#include "kmpc/control/process_problems.hpp"
 #include "kmpc/model/network_koopman.hpp"
 #include "kmpc/model/process_system.hpp"
 #include "kmpc/network/generators.hpp"
@@ -42,6 +43,12 @@ TEST_CASE("A faint belief is acted on, and no outbreak at all is not") {
     mpc.step(Vector::Ones(24));
     CHECK(mpc.step(Vector::Zero(24)).inputs.isZero(0));
   }
+}
+
+TEST_CASE("A network model gives each node's rate of recovery") {
+  const Process process = Process::sis().with_rate("I:S", Vector{{1, 3}}).with_period(0.5);
+  const NetworkKoopman<> model(mean_field_system(process, {Network(2, {{0, 1}}).influence()}));
+  CHECK(with_learned_rates(Process::sis(), model) == process);
 }
 
 }  // namespace kmpc::network_mpc_test

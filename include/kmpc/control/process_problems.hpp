@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "kmpc/control/detail/layout.hpp"
@@ -125,6 +126,28 @@ InfectionCount infection_count(const Process& process, Index nodes) {
     count.start[at] = turnover - count.end[at];
   }
   return count;
+}
+
+/// The process with the period of a network model of it, and each node's spontaneous rates as that
+/// model has learned them. A node that recovers fast can be infected more often.
+template <class NetworkModel>
+Process with_learned_rates(const Process& process, const NetworkModel& model) {
+  std::vector<Transition> transitions = process.transitions();
+  for (std::size_t r = 0; r < transitions.size(); ++r) {
+    const Rule& rule = process.rules()[r];
+    for (Index t = 0; const auto& learned : model.transitions()) {
+      if (!rule.induced() && learned.from == rule.from && learned.to == rule.to) {
+        Vector rates(model.nodes());
+        for (Index node = 0; node < rates.size(); ++node) {
+          rates[node] = std::fmax(0.0, model.rate(t, node, 0, 0).value);
+        }
+        transitions[r].rate = rates;
+        break;
+      }
+      ++t;
+    }
+  }
+  return process.with_transitions(std::move(transitions)).with_period(model.system().period);
 }
 
 struct OutbreakOptions {
