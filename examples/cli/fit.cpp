@@ -141,9 +141,11 @@ void run_fit(const FitArguments& arguments) {
   require(folder.empty() || std::filesystem::is_directory(folder), "cannot write ", arguments.out,
           ": the folder ", folder.string(), " does not exist");
   Labels sources = arguments.series.files;
-  sources.insert(sources.end(), {arguments.states, arguments.inputs, arguments.next,
-                                 arguments.weights, arguments.centres, arguments.graph.name,
-                                 arguments.known_graph.value_or(""), arguments.process.name});
+  sources.insert(
+      sources.end(),
+      {arguments.states, arguments.inputs, arguments.next, arguments.weights, arguments.centres,
+       arguments.graph.name, arguments.known_graph.value_or(""), arguments.process.name,
+       arguments.network.groups, arguments.network.prior_graph, arguments.counts.population});
   for (const std::string& layer : arguments.process.layer_graphs) {
     sources.push_back(layer.substr(layer.find('=') + 1));
   }

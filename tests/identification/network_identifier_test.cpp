@@ -175,7 +175,7 @@ TEST_CASE("A lone case recovers in the model of a dense graph where samples show
   }
 }
 
-TEST_CASE("The network identifier says when the data are too few") {
+TEST_CASE("The network identifier says when the data are too few", "[slow]") {
   const GillespieSIS plant(erdos_renyi({.nodes = 12, .edges = 30}));
   for (const Index samples : {1, 7, 40}) {
     const Snapshots data = collect_snapshots(plant, {.samples = samples, .runs = 1});

@@ -33,7 +33,10 @@ Matrix predict_with(const io::SavedModel& saved, const Matrix& states, const Mat
 struct Scratch {
   std::filesystem::path path = std::filesystem::temp_directory_path() /
                                detail::join("kmpc-model-", std::random_device{}(), ".json");
-  ~Scratch() { std::remove(path.c_str()); }
+  ~Scratch() {
+    std::error_code ignored;
+    std::filesystem::remove(path, ignored);
+  }
 };
 
 // Never regenerate these files: they stand for the ones that users hold.
