@@ -202,6 +202,15 @@ struct Command {
                : load_inputs(previous_input, info.input_labels, "the model", count);
   }
 
+  /// Effort has a price in the minimum-cost problem, so an outbreak that is all but surely over
+  /// counts as over.
+  [[nodiscard]] SeeingArguments seeing_for_control() const {
+    constexpr double faint_chance = 0.05;
+    SeeingArguments own = seeing;
+    own.negligible = problem.problem == "cost" ? faint_chance : 0;
+    return own;
+  }
+
   [[nodiscard]] Plans plan_from_states(const io::SavedModel& saved,
                                        const ControlProblem& stated) const {
     if (seeing.any()) {
@@ -222,7 +231,7 @@ struct Command {
   [[nodiscard]] Plans plan_from_series(const io::SavedModel& saved,
                                        const StatedProblem& stated) const {
     BeliefPlanner planner(saved.model, stated, limits);
-    LastBeliefs last = last_beliefs(saved, seeing);
+    LastBeliefs last = last_beliefs(saved, seeing_for_control());
     const Matrix previous = previous_inputs(saved, std::ssize(last.beliefs));
     Steps steps;
     for (const Belief& belief : last.beliefs) {
@@ -247,7 +256,7 @@ struct Command {
         printer->print_header();
       }
     };
-    follow_rows(saved, seeing, start, [&](const Belief& belief) {
+    follow_rows(saved, seeing_for_control(), start, [&](const Belief& belief) {
       const bool is_first = belief.previous_input.size() == 0;
       const Index period = is_first ? 0 : next_period;
       const MPCStep& step =
