@@ -38,8 +38,9 @@ void check_against_exact(const Gillespie& plant, const Measurement& measurement,
   RandomStream random(3);
   double sum = 0;
   constexpr int records = 4;
+  constexpr int rows = 10;
   for (int count = 0; count < records; ++count) {
-    const Episode record = simulate_history(plant, measurement, 0.4, 10, random).record;
+    const Episode record = simulate_history(plant, measurement, 0.4, rows, random).record;
     const ExactFilter::Result truth = exact.run(record, measurement, 0.4);
     NetworkFilter filter = filter_for(plant, {.measurement = measurement, .prior = 0.4});
     for (const Matrix& gaps : {Matrix(smooth(filter, record) - truth.smoothed),
@@ -48,7 +49,9 @@ void check_against_exact(const Gillespie& plant, const Measurement& measurement,
       sum += gaps.cwiseAbs().mean() / (2 * records);
     }
     follow(filter, record);
-    CHECK(filter.log_likelihood() == Approx(truth.log_likelihood).epsilon(0.05));
+    // Each row's chance is off by about the mean gap, even where the rows are all but certain.
+    CHECK(filter.log_likelihood() ==
+          Approx(truth.log_likelihood).epsilon(0.05).margin(rows * mean_gap));
   }
   CHECK(sum < mean_gap);
 }
