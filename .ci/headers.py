@@ -60,7 +60,7 @@ def problems() -> list[str]:
 
 
 def chains() -> list[list[str]]:
-    """The fewest lists that hold every public header once, where each header includes all before it.
+    """The fewest lists that hold every public header once, where each includes all before it.
 
     Such a header sees no more in the list than it would alone, so one unit checks the whole list.
     By Dilworth's theorem, the lists follow from a largest matching of headers to includers.

@@ -18,5 +18,8 @@ add_subdirectory(${root} kmpc)
 kmpc_add_program(quickstart SOURCES ${root}/examples/quickstart.cpp)
 include(${root}/tests/sources.cmake)
 kmpc_add_tests()
-# The emulators spend their time in the library, so the tests need no optimising.
-target_compile_options(kmpc_tests PRIVATE -O0)
+# The emulators spend their time in the library, so the tests need no optimising. But unoptimised
+# they have more symbols than an object file of Windows can name.
+if(NOT MINGW)
+  target_compile_options(kmpc_tests PRIVATE -O0)
+endif()
