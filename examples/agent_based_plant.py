@@ -85,7 +85,7 @@ def learn(kmpc: str, contacts: list[tuple[int, int]], days: int, folder: Path) -
     (folder / "X.csv").write_text("".join(states))
     (folder / "U.csv").write_text("".join(inputs))
     model = folder / "model.json"
-    data = ["--series", folder / "X.csv", "--inputs", folder / "U.csv"]
+    data = ["--series", str(folder / "X.csv"), "--inputs", str(folder / "U.csv")]
     subprocess.run([kmpc, "fit", *data, "--method", "network", "--out", model], check=True)
     return model
 
@@ -105,6 +105,7 @@ class Controller:
         self.ask(range(AGENTS))
 
     def ask(self, cells: Iterable[object]) -> list[str]:
+        assert self.process.stdin and self.process.stdout
         self.process.stdin.write(csv_line(cells))
         self.process.stdin.flush()
         answer = self.process.stdout.readline()

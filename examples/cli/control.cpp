@@ -127,6 +127,7 @@ class Printer {
     [[nodiscard]] std::vector<std::vector<double>> by_time(const Matrix& values) const {
       const Matrix ordered = order.to_file(values.topRows(size()));
       std::vector<std::vector<double>> times;
+      times.reserve(static_cast<std::size_t>(ordered.cols()));
       for (Index time = 0; time < ordered.cols(); ++time) {
         times.emplace_back(&ordered(0, time), &ordered(0, time) + size());
       }

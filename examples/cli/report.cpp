@@ -146,6 +146,7 @@ void Report::figure(const Figure& plot) {
 void Report::finish() const {
   const std::string title = escape_html(title_);
   std::vector<io::OutputFile> files;
+  files.reserve(files_.size());
   for (const auto& [name, bytes] : files_) {
     files.emplace_back(folder_ / name, bytes);
   }

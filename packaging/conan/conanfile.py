@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from conan import ConanFile
 from conan.tools.build import check_min_cppstd
@@ -15,8 +16,8 @@ class KmpcRecipe(ConanFile):  # type: ignore[misc]
     topics = ("koopman", "model-predictive-control", "epidemics", "networks", "header-only")
     package_type = "header-library"
     settings = ("os", "arch", "compiler", "build_type")
-    options = {"with_io": [True, False]}  # noqa: RUF012
-    default_options = {"with_io": True}  # noqa: RUF012
+    options: Any = {"with_io": [True, False]}  # Conan replaces it by an object.
+    default_options = {"with_io": True}
     no_copy_source = True
 
     @property
