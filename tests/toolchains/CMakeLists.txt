@@ -23,3 +23,5 @@ kmpc_add_tests()
 if(NOT MINGW)
   target_compile_options(kmpc_tests PRIVATE -O0)
 endif()
+# Before 1.81, the Boost graphs that the tests use rely on a class that libc++ has removed.
+target_compile_definitions(kmpc_tests PRIVATE BOOST_NO_CXX98_FUNCTION_BASE)
