@@ -98,10 +98,10 @@ struct Calibration {
     }
   }
   void print() const {
-    std::printf("probability : share that is real");
+    std::printf("probability : share that is real (arcs)");
     for (const auto& [count, probability, real] : bins) {
       if (count > 0) {
-        std::printf("  %.2f:%.2f", probability / count, real / count);
+        std::printf("  %.2f:%.2f (%.0f)", probability / count, real / count, count);
       }
     }
     std::printf("\n");

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 #include "kmpc/evaluation/edge_recovery.hpp"
@@ -149,6 +150,60 @@ TEST_CASE("A prior graph helps where data are few, on any number of threads", "[
   CHECK(posterior == fit_on(3));
 }
 
+TEST_CASE("A period longer than an illness leaves the rates right", "[slow]") {
+  const Process fast = Process::sis(2, 2);
+  const auto record = collect_episodes(Gillespie(fast, graph),
+                                       {1000, 1, random_outbreak(), uniform_between(0.0, 2.0)});
+  const Posterior posterior = posterior_of(record, {.known_graph = graph});
+  check_holds(posterior.rates[0].rate, 2, 0.8);
+  check_holds(posterior.rates[1].rate, 2, 0.8);
+  CHECK(posterior.rates[1].input == Estimate{});
+}
+
+TEST_CASE("A rehearsal follows the law, and keeps the holes of the record") {
+  using namespace detail::record;
+  // Node 0 stays infected, since its factor is 0, and node 1 is a chain of two states.
+  constexpr int episodes = 4000;
+  const std::vector<Episode> record(episodes, {Matrix{{1, not_observed}, {0, 0}}});
+  const NetworkIdentifierOptions options{.layers = {{"", Network(2, {{0, 1}})}}};
+  Chain<> chain(record, Problem<>(record, options), options.likelihood);
+  chain.law.channels[0].rate = 1;
+  chain.law.moves[0].base = 0.5;
+  chain.law.moves[1].base = 1;
+  chain.law.moves[1].factors = {0, 0.5};
+  const History<> rehearsed = Rehearsal<>(chain.history, chain.law).run(chain.random());
+  double infected = 0;
+  for (size_t row = 1; row < rehearsed.rows; row += 2) {
+    infected += rehearsed.at(1, row).seen;
+  }
+  // Three standard errors.
+  CHECK(infected / episodes == Approx(0.75 * (1 - std::exp(-2))).margin(0.023));
+  CHECK(rehearsed.at(0, 1).seen == unseen);
+}
+
+TEST_CASE("Clues that reward a rate without end cannot make it run away") {
+  using namespace detail::record;
+  const auto record = observe(Gillespie(sis, graph), sis, 4);
+  const NetworkIdentifierOptions options{.period = 0.25};
+  const Problem<> problem(record, options);
+  Chain<> chain(record, problem, options.likelihood);
+  Search<> search(chain, problem, std::nullopt, {});
+  Smoother<> smoother(chain.history, chain.law, chain.tests, 0, chain.fastest_rate());
+  search.approach(smoother);
+  smoother.read(true, {});
+  smoother.echoes.assign(smoother.echoes.size(), 0);
+  for (Clues<>& clues : smoother.clues) {
+    clues.contacts.assign(clues.contacts.size(), -1);
+  }
+  SmoothedLikelihood<>& likelihood = search.sampler.likelihood;
+  likelihood.take_clues(smoother, chain.law, 0.25);
+  for (int draw = 0; draw < 200; ++draw) {
+    likelihood.draw_rates(chain.random());
+  }
+  CHECK(likelihood.strength() > 0.9 * SmoothedLikelihood<>::trusted_factor);
+  CHECK(likelihood.strength() <= SmoothedLikelihood<>::trusted_factor);
+}
+
 /// A node is adopted only while at least two of its neighbours are active.
 struct NeedsTwo {
   [[nodiscard]] static Index state_size() { return 16; }
@@ -168,7 +223,8 @@ struct NeedsTwo {
 };
 
 TEST_CASE("A record that breaks the laws of SIS goes to the regression", "[slow]") {
-  const auto fit = NetworkIdentifier({.known_graph = graph, .likelihood = {.sweeps = 10}})
+  const auto known = GENERATE(std::optional<Network>(graph), std::optional<Network>());
+  const auto fit = NetworkIdentifier({.known_graph = known, .likelihood = {.sweeps = 10}})
                        .identify(observe(NeedsTwo{}, sis, 40));
   CHECK(fit.statistics.method == NetworkMethod::regression);
   CHECK_THAT(fit.statistics.reason, mentions("do not follow"));

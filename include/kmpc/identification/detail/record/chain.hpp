@@ -68,18 +68,24 @@ class Chain {
   }
 
   /// Sweeps over the paths alone, so that they catch up with a law that they were not drawn under.
-  void catch_up(const ProgressCallback& progress) {
-    // A sweep makes about half of the missing jumps that undo each other.
-    const Index sweeps = law.timing == Timing::stepwise ? 1 : 4;
+  /// `expected_rate` is the fastest rate under that law.
+  void catch_up(double expected_rate, const ProgressCallback& progress) {
+    // A sweep makes at best half of the missing jumps that undo each other. Rates that were drawn
+    // before those are made would fall, and take a hundred sweeps to recover.
+    const Index fewest_sweeps = law.timing == Timing::stepwise ? 1 : 3;
+    constexpr Index most_sweeps = 20;
+    constexpr double settled_growth = 1.004;
     // Twice the spare times cost half as much again, and mix twice as well; more gain little.
     constexpr double spare_times_a_jump = 1.6;
     constexpr double most_spare_times = 6;
+    spare_ = std::min(spare_times_a_jump * expected_rate, most_spare_times / history.mean_length);
     tally.count(history, law);
-    for (Index sweep = 0; sweep < sweeps; ++sweep) {
-      report(progress, "drawing first paths", sweep, sweeps);
-      spare_ =
-          std::min(spare_times_a_jump * fastest_rate(), most_spare_times / history.mean_length);
+    bool grows = true;
+    for (Index sweep = 0; sweep < most_sweeps && (grows || sweep < fewest_sweeps); ++sweep) {
+      report(progress, "drawing first paths", sweep, most_sweeps);
+      const auto before = static_cast<double>(history.count_jumps());
       draw_paths();
+      grows = static_cast<double>(history.count_jumps()) > settled_growth * before;
     }
   }
 

@@ -59,6 +59,14 @@ Estimate estimate_from(std::vector<double> values, double lowest, double highest
           std::min(highest, mean + widening * (upper - mean))};
 }
 
+/// Makes the interval at least that of a normal law with this deviation, as a share of the mean.
+inline void widen(Estimate& estimate, double deviation) {
+  constexpr double deviations_in_interval = 1.645;
+  const double half = deviations_in_interval * deviation * std::abs(estimate.mean);
+  estimate.lower = std::min(estimate.lower, estimate.mean - half);
+  estimate.upper = std::max(estimate.upper, estimate.mean + half);
+}
+
 /// Of two independent unknowns, of which `factor` is positive.
 inline Estimate product(const Estimate& value, const Estimate& factor) {
   const double mean = value.mean * factor.mean;

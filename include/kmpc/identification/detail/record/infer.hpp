@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "kmpc/identification/detail/record/rehearsal.hpp"
 #include "kmpc/identification/detail/record/search.hpp"
 #include "kmpc/identification/detail/record/summary.hpp"
 
@@ -26,7 +27,6 @@ Inference sample(Chain<>& chain, const Problem<>& problem, Index given_sweeps, d
                  const ProgressCallback& progress) {
   constexpr double fewest_a_second = 10;
   constexpr double most_a_second = 750;
-  chain.catch_up(progress);
   // The more is hidden, the more slowly the chain mixes.
   const double hidden = chain.hidden_share();
   seconds *= 1 + 2 * hidden * hidden;
@@ -52,6 +52,30 @@ Inference sample(Chain<>& chain, const Problem<>& problem, Index given_sweeps, d
     result.posterior.layers[problem.open_layer] = arcs->likely_arcs();
   }
   return result;
+}
+
+/// A short chain sees only a part of the posterior, and cannot tell. So no interval is left
+/// narrower than Fisher's information allows, with the error of the chain's mean on top.
+template <class = void>
+void add_information(Inference& inference, const Law<>& law, const Smoother<>& smoother) {
+  // A posterior that is wider than this is far from normal, and the chain crosses it quickly.
+  constexpr double widest_normal = 0.15;
+  const double allowance = std::sqrt(1 + 2 / std::max(inference.effective_draws, 1.0));
+  const auto add = [&](size_t rule, size_t move, size_t parameter) {
+    const auto [of_rate, of_input] = smoother.doubts(move, parameter);
+    LearnedRate& learned = inference.posterior.rates[rule];
+    widen(learned.rate, of_rate < widest_normal ? allowance * of_rate : 0);
+    widen(learned.input, of_input < widest_normal ? allowance * of_input : 0);
+  };
+  const Parameters parameters{law.moves.size(), law.channels.size()};
+  for (size_t m = 0; m < law.moves.size(); ++m) {
+    if (law.moves[m].spontaneous_rule != none) {
+      add(law.moves[m].spontaneous_rule, m, Parameters::base(m));
+    }
+    for (const size_t c : law.moves[m].channels) {
+      add(law.channels[c].rule, m, parameters.rate(c));
+    }
+  }
 }
 
 /// The chain has found the rates on one graph. This adds the doubt about the number of arcs.
@@ -105,6 +129,8 @@ Inference infer(const std::vector<Episode>& episodes, const Problem<>& problem,
   // much that the smoothed likelihood is at its worst.
   constexpr Index most_exact_nodes = 8;
   constexpr double seconds = 3.5;
+  // With fewer jumps in a period, the paths soon forget where the rates started.
+  constexpr double long_period = 1;
   Chain<> chain(episodes, problem, options);
   std::optional<Search<>> search;
   if (problem.search) {
@@ -124,11 +150,23 @@ Inference infer(const std::vector<Episode>& episodes, const Problem<>& problem,
   smoother.reveal();
   search ? search->finish(smoother) : score_rates(smoother, progress);
   const bool is_smoothed = search && problem.nodes > most_exact_nodes;
+  const double jumps = chain.law.timing == Timing::continuous ? smoother.jumps_in_period() : 0;
+  if (jumps > long_period) {
+    unbias_rates(chain.history, chain.law, chain.tests, smoother.fastest_rate(), chain.random(),
+                 progress);
+    smoother.read(false, progress);
+  }
   if (search && !is_smoothed) {
     chain.go_on_searching(search->sampler, problem.open_layer, options.prior_graph);
   }
+  chain.catch_up(smoother.fastest_rate(), progress);
   Inference result =
       sample(chain, problem, options.sweeps, is_smoothed ? seconds / 2 : seconds, progress);
+  // A short chain can look settled while it creeps; its memory grows with the hidden jumps.
+  const double memory = 1 + 4 * jumps * jumps;
+  result.effective_draws =
+      std::min(result.effective_draws, static_cast<double>(result.sweeps) / memory);
+  add_information(result, chain.law, smoother);
   if (is_smoothed) {
     add_search(result.posterior, *search, problem.open_layer);
   }

@@ -23,6 +23,12 @@ struct Anchor {
   std::vector<Matrix> report_slopes{};
 };
 
+/// The jumps that a move is expected to make, and the time at risk in which it does.
+struct Pace {
+  double jumps = 0;
+  double time = 0;
+};
+
 /// Follows one node's chances through the record, exposed to the Presence of the others. With them
 /// go their derivatives by the Parameters and, for Clues, by the weight of every arc into the node.
 template <class = void>
@@ -31,6 +37,8 @@ class NodeFilter {
   Track<> track;
   Score score;
   Clues<> clues;
+  /// One for each move.
+  std::vector<Pace> paces;
 
   NodeFilter(const History<>& history, const Law<>& law, const Anchor& anchor,
              const Presence<>& presence, bool seeks_clues)
@@ -56,6 +64,7 @@ class NodeFilter {
     const FlushToZero flush;
     node_ = node;
     score = Score(parameters_.size());
+    paces.assign(law_->moves.size(), {});
     clues = {.contacts = std::vector<double>(sources_ > 0 ? history_->nodes : 0)};
     for (size_t row = 0; row < history_->rows; ++row) {
       const std::uint8_t seen = history_->seen(node, row);
@@ -177,6 +186,8 @@ class NodeFilter {
     const double share = growth / (1 + growth);
     const size_t source = law_->timing == Timing::stepwise ? k_ + move.from : move.from;
     const double push = chances_[source][value] * (1 - share) * time;
+    paces[m].jumps += chances_[source][value] * dose;
+    paces[m].time += chances_[source][value] * length;
     Chance moved{};
     add(moved, anchor_->is_open[m] != 0 ? push : 0, {0, open + others, others, echo});
     add(moved, share, chances_[source]);

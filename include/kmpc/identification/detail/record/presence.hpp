@@ -14,28 +14,49 @@ namespace kmpc::detail::record {
 template <class = void>
 struct Presence {
   /// The steps after row r are those from first_step[r] up to first_step[r + 1].
-  std::vector<size_t> first_step{0};
+  std::vector<size_t> first_step;
   /// The table of each compartment, or `none`. It has a row of `stride` for each step.
   std::vector<size_t> tables;
   size_t stride;
   std::vector<float> chances;
 
   Presence(const History<>& history, const Law<>& law, double fastest_rate)
-      : tables(law.compartments, none),
+      : first_step(steps_for(history, law, fastest_rate)),
+        tables(law.compartments, none),
         stride(static_cast<size_t>(padded_cells(static_cast<Index>(history.nodes)))) {
-    // The chances change little enough in a step for their mean to be that of its ends.
-    constexpr double jumps_in_step = 0.3;
-    const double most_steps = law.timing == Timing::stepwise ? 1 : 12;
-    for (const double length : history.lengths) {
-      const double steps = std::min(most_steps, std::ceil(fastest_rate * length / jumps_in_step));
-      first_step.push_back(first_step.back() + static_cast<size_t>(steps));
-    }
     size_t count = 0;
     for (const Channel& channel : law.channels) {
       tables[channel.by] = tables[channel.by] == none ? count++ : tables[channel.by];
     }
     chances.resize(count * first_step.back() * stride);
     copy_paths(history, law, 0);
+  }
+
+  /// Cuts the periods into more steps, if this rate needs them. Returns whether it did.
+  bool refine(const History<>& history, const Law<>& law, double fastest_rate) {
+    // A smaller gain is not worth another reading.
+    constexpr double least_growth = 1.3;
+    std::vector<size_t> finer = steps_for(history, law, fastest_rate);
+    if (static_cast<double>(finer.back()) <=
+        least_growth * static_cast<double>(first_step.back())) {
+      return false;
+    }
+    const size_t count = chances.size() / (first_step.back() * stride);
+    std::vector<float> copied(count * finer.back() * stride);
+    for (size_t table = 0; table < count; ++table) {
+      for (size_t row = 0; row < history.rows; ++row) {
+        const size_t before = first_step[row + 1] - first_step[row];
+        const size_t after = finer[row + 1] - finer[row];
+        for (size_t step = 0; step < after; ++step) {
+          const size_t old = first_step[row] + step * before / after;
+          std::copy_n(&chances[(table * first_step.back() + old) * stride], stride,
+                      &copied[(table * finer.back() + finer[row] + step) * stride]);
+        }
+      }
+    }
+    first_step = std::move(finer);
+    chances = std::move(copied);
+    return true;
   }
 
   /// Takes the compartments that the paths have at the rows.
@@ -56,6 +77,21 @@ struct Presence {
 
   [[nodiscard]] size_t offset(size_t compartment, size_t step) const {
     return (tables[compartment] * first_step.back() + step) * stride;
+  }
+
+ private:
+  static std::vector<size_t> steps_for(const History<>& history, const Law<>& law,
+                                       double fastest_rate) {
+    // The chances change little enough in a step for their mean to be that of its ends.
+    constexpr double jumps_in_step = 0.3;
+    const double most_steps = law.timing == Timing::stepwise ? 1 : 24;
+    std::vector<size_t> first{0};
+    first.reserve(history.rows + 1);
+    for (const double length : history.lengths) {
+      const double steps = std::min(most_steps, std::ceil(fastest_rate * length / jumps_in_step));
+      first.push_back(first.back() + static_cast<size_t>(steps));
+    }
+    return first;
   }
 };
 

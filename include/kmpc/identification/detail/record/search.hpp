@@ -43,6 +43,7 @@ class Search {
     smoother.take_mean_graph(sampler.arcs(), weights_);
     score_rates(smoother, progress_);
     smoother.drop_weak_effects();
+    smoother.hold_pace();
     for (int stage = 0; stage < stages; ++stage) {
       read(smoother);
       draw_rounds(rounds_of_stage, 1 - static_cast<double>(stage) / stages, true);
@@ -71,11 +72,14 @@ class Search {
  private:
   static constexpr double rounds_of_stage = 32;
 
-  /// About a second; the count must not depend on the clock.
+  /// About a second, or five if most pairs are in doubt: the number of arcs then trades against
+  /// their strength, and moves by only a percent a round. The count must not depend on the clock.
   [[nodiscard]] double final_rounds() const {
     const auto jumps = static_cast<double>(chain_->history.count_jumps());
     const double pair = 1500 + 1.5 * jumps / static_cast<double>(chain_->history.nodes);
-    return std::clamp(1.2e9 / (pair * (sampler.pairs_a_round() + 1)), 150.0, 3000.0);
+    const double due = sampler.pairs_a_round() + 1;
+    const double doubt = due / static_cast<double>(sampler.pairs().size() + 1);
+    return std::clamp(1.2e9 * (1 + 4 * doubt * doubt) / (pair * due), 150.0, 3000.0);
   }
 
   void read(Smoother<>& smoother) {

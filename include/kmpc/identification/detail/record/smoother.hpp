@@ -34,7 +34,8 @@ class Smoother {
         tests_(&tests),
         parameters_{law.moves.size(), law.channels.size()},
         scores_(history.nodes),
-        jumps_in_period_(fastest_rate * history.mean_length) {
+        paces_(history.nodes),
+        fastest_rate_(fastest_rate) {
     for (const Channel& channel : law.channels) {
       anchor.is_open[channel.move] |= static_cast<char>(channel.layer == searched_layer);
     }
@@ -67,22 +68,68 @@ class Smoother {
           filter.run(node, seeks_clues ? &echoes[node] : nullptr);
           filter.track.smooth(*history_, *law_, node, presence, smoothed);
           scores_[node] = filter.score;
+          paces_[node] = filter.paces;
           if (seeks_clues) {
             clues[node] = std::move(filter.clues);
           }
         },
         progress, "reading the record");
     presence.chances = std::move(smoothed);
+    measure_pace();
+  }
+
+  /// As RateSampler::fastest_rate, by the last reading. It counts the jumps that undo each other,
+  /// which the first paths lack.
+  [[nodiscard]] double fastest_rate() const { return fastest_rate_; }
+  [[nodiscard]] double jumps_in_period() const { return fastest_rate_ * history_->mean_length; }
+
+  /// Returns whether the steps were too coarse for the rates of the last reading.
+  bool refine_steps() { return presence.refine(*history_, *law_, fastest_rate_); }
+
+  /// From now on, a long period may not get much longer. On a sharp graph it would without end.
+  void hold_pace() {
+    constexpr double room = 1.1;
+    const double slowest = *std::min_element(rates_.begin(), rates_.end());
+    most_jumps_ = std::clamp(room * slowest * history_->mean_length, 1.0, most_jumps_);
+  }
+
+  /// Of the log-likelihood, by the last reading.
+  [[nodiscard]] std::vector<double> gradient() const { return data_score().gradient; }
+
+  /// The standard deviations of the logs of a rule's rate without input, and of its change with the
+  /// input, by the last reading. `parameter` is the rule's own.
+  [[nodiscard]] std::array<double, 2> doubts(size_t m, size_t parameter) const {
+    const Score score = total_score();
+    const Move& move = law_->moves[m];
+    const auto deviation = [&](double by_slope) {
+      std::vector<double> solved(parameters_.size());
+      solved[parameter] = 1;
+      solved[Parameters::slope(m)] = by_slope = move.has_input ? by_slope : 0;
+      divide_by_information(score, solved);
+      return std::sqrt(solved[parameter] + by_slope * solved[Parameters::slope(m)]);
+    };
+    const double mean = history_->mean_input;
+    return {deviation(-mean / (1 - move.slope * mean)),
+            deviation(move.slope != 0 ? 1 / move.slope : 0)};
   }
 
   /// Moves the rates by the last reading. Returns the largest change of a log that counts.
-  double step() {
+  /// A `bias` is taken off the gradient, and a `gain` shortens the step.
+  double step(const std::vector<double>& bias = {}, double gain = 1) {
     // The quadratic model of the log-likelihood is not trusted farther. A base may fall faster,
     // since cases from outside are mostly rare.
     constexpr double reach = 0.6;
     constexpr double fall = 1.5;
     constexpr double towards_limit = 0.9;
-    const Score score = total_score();
+    Score score = total_score();
+    for (size_t a = 0; a < bias.size(); ++a) {
+      score.gradient[a] = gain * (score.gradient[a] - bias[a]);
+    }
+    for (size_t m = 0; m < law_->moves.size(); ++m) {
+      if (!law_->moves[m].has_input) {
+        score.hold(Parameters::slope(m));
+      }
+    }
     std::vector<std::array<double, 2>> limits(parameters_.size(), {-reach, reach});
     const auto [lowest, highest] = slope_limits(*history_);
     for (size_t m = 0; m < law_->moves.size(); ++m) {
@@ -91,7 +138,10 @@ class Smoother {
       limits[Parameters::slope(m)] = {towards_limit * (lowest - move.slope),
                                       towards_limit * (highest - move.slope)};
     }
-    const std::vector<double> step = scoring_step(score, limits);
+    std::vector<double> step = scoring_step(score, limits);
+    if (bias.empty()) {
+      limit_pace(step);
+    }
     double largest = 0;
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
@@ -118,7 +168,7 @@ class Smoother {
     constexpr double least_errors = 3;
     // A node infects its neighbours, and they infect it again. This reading misses that, so in a
     // long period an effect on one move shows, up to this share, in another.
-    constexpr double leak = 0.35;
+    constexpr double leak = 0.2;
     const Score score = total_score();
     double strongest = 0;
     for (const Move& move : law_->moves) {
@@ -130,7 +180,7 @@ class Smoother {
       unit[Parameters::slope(m)] = 1;
       divide_by_information(score, unit);
       const double doubt = least_errors * std::sqrt(unit[Parameters::slope(m)]) +
-                           leak * std::min(1.0, jumps_in_period_) * strongest;
+                           leak * std::min(1.0, jumps_in_period()) * strongest;
       if (!move.expects_input && std::abs(move.slope) <= doubt) {
         move.has_input = false;
         move.slope = 0;
@@ -143,7 +193,7 @@ class Smoother {
   void learn_factors(RandomStream& random) {
     // In a longer period, a node's neighbours keep it infected in a way that looks like its own.
     constexpr double short_period = 0.6;
-    for (size_t m = 0; m < law_->moves.size() && jumps_in_period_ < short_period; ++m) {
+    for (size_t m = 0; m < law_->moves.size() && jumps_in_period() < short_period; ++m) {
       if (Move& move = law_->moves[m]; move.channels.empty()) {
         const size_t a = Parameters::base(m);
         std::vector<NodeCount> counts;
@@ -162,6 +212,41 @@ class Smoother {
   }
 
  private:
+  void measure_pace() {
+    rates_.resize(law_->moves.size());
+    for (size_t m = 0; m < law_->moves.size(); ++m) {
+      Pace sum{RateSampler<>::prior_jumps, history_->mean_length};
+      for (const std::vector<Pace>& own : paces_) {
+        sum = {sum.jumps + own[m].jumps, sum.time + own[m].time};
+      }
+      rates_[m] = sum.jumps / sum.time;
+    }
+    fastest_rate_ = *std::max_element(rates_.begin(), rates_.end());
+  }
+
+  /// Slows all moves alike, so that the slowest stays within `most_jumps_`.
+  void limit_pace(std::vector<double>& step) const {
+    double least = infinity;
+    for (size_t m = 0; m < law_->moves.size(); ++m) {
+      const std::vector<size_t>& channels = law_->moves[m].channels;
+      const size_t a = channels.empty() ? Parameters::base(m) : parameters_.rate(channels.front());
+      least = std::min(least, std::log(rates_[m] * history_->mean_length / most_jumps_) + step[a]);
+    }
+    for (size_t m = 0; m < law_->moves.size() && least > 0; ++m) {
+      for (const size_t a : rates_of(m)) {
+        step[a] -= least;
+      }
+    }
+  }
+
+  [[nodiscard]] Score data_score() const {
+    Score score(parameters_.size());
+    for (const Score& own : scores_) {
+      score.add(own);
+    }
+    return score;
+  }
+
   [[nodiscard]] std::vector<size_t> rates_of(size_t m) const {
     std::vector<size_t> rates{Parameters::base(m)};
     for (const size_t c : law_->moves[m].channels) {
@@ -172,10 +257,7 @@ class Smoother {
 
   /// With the priors of RateSampler, near enough, which keep a rate that the data leave open.
   [[nodiscard]] Score total_score() const {
-    Score score(parameters_.size());
-    for (const Score& own : scores_) {
-      score.add(own);
-    }
+    Score score = data_score();
     const auto add_prior = [&](size_t a, double rate) {
       score.gradient[a] += RateSampler<>::prior_jumps * (1 - rate * history_->mean_length);
       score.at(a, a) += 1 + rate * history_->mean_length;
@@ -205,7 +287,13 @@ class Smoother {
   TestSampler<>* tests_;
   Parameters parameters_;
   std::vector<Score> scores_;
-  double jumps_in_period_;
+  std::vector<std::vector<Pace>> paces_;
+  double fastest_rate_;
+  /// For each move, its jumps in a unit of time at risk.
+  std::vector<double> rates_;
+  /// In a period, of the slowest move. Beyond this a row has forgotten the one before, and faster
+  /// rates seem to fit better only because two neighbours explain each other.
+  double most_jumps_ = 2.5;
 };
 
 /// Reads the record and moves the rates, until they rest.
@@ -213,10 +301,11 @@ template <class = void>
 void score_rates(Smoother<>& smoother, const ProgressCallback& progress) {
   // The step after one of this size is far smaller, and the samplers do the rest.
   constexpr double small_step = 0.15;
-  constexpr int most_readings = 10;
+  constexpr int most_readings = 12;
   for (int reading = 0; reading < most_readings; ++reading) {
     smoother.read(false, progress);
-    if (smoother.step() < small_step) {
+    const double change = smoother.step();
+    if (!smoother.refine_steps() && change < small_step) {
       break;
     }
   }
