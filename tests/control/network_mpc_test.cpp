@@ -1,6 +1,7 @@
 #include "control/fixtures.hpp"
 #include "kmpc/control/plan_each.hpp"
 #include "kmpc/control/process_problems.hpp"
+#include "kmpc/evaluation/informed_planner.hpp"
 #include "kmpc/model/network_koopman.hpp"
 #include "kmpc/model/process_system.hpp"
 #include "kmpc/network/generators.hpp"
@@ -31,6 +32,24 @@ TEST_CASE("A plan that is searched on sketches is as good as one on the model") 
       CHECK(step.inputs == KoopmanMPC(sketching).step(state).inputs);
     }
   }
+}
+
+TEST_CASE("A rationed plan is no worse than the informed planner's, on average", "[slow]") {
+  constexpr Index nodes = 40;
+  double own = 0;
+  double informed = 0;
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    const Network graph = erdos_renyi({.nodes = nodes, .edges = 5 * nodes, .seed = seed});
+    const NetworkKoopman<> model(mean_field_system(Process::sis(), {graph.influence()}));
+    const InformedPlanner planner(graph, SISOptions{}, {.budget = 22});
+    Vector state = Vector::Constant(nodes, 0.9);
+    own += KoopmanMPC(model, budget_problem({.budget = 22})).step(state).cost - state.sum();
+    for (int period = 0; period < 3; ++period) {
+      state = roll_out(model, state, planner(state)).col(1);
+      informed += state.sum();
+    }
+  }
+  CHECK(own < informed);
 }
 
 TEST_CASE("A faint belief is acted on, and no outbreak at all is not") {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "kmpc/control/detail/search.hpp"
 
@@ -13,47 +14,123 @@ inline void hold_input(const Layout& layout, const Vector& input, Iterate& itera
   }
 }
 
-/// Offers the search a plan found by continuation in the budget: from the full input everywhere,
-/// the budget falls to its true value in equal parts, with one long gradient step after each.
+/// Offers a search its starts under a budget that cannot buy every input in full.
 ///
 /// Rationing is close to combinatorial, and descent from a feasible plan stops at a poor vertex.
-/// Along this path the inputs that matter least are given up first, and each later choice sees
-/// the earlier ones. It uses at most half of the step's iterations and time.
+/// Two continuations avoid that. Together they use at most half of the step's iterations and time.
 template <class = void>
-void follow_budget_path(Search<>& search, Iterate& iterate) {
-  constexpr Index most_parts = 12;
-  constexpr double stride = 6;
-  const Layout& layout = search.formulation.layout;
-  InputSet<>& inputs = search.formulation.inputs;
-  const double excess = inputs.price_of(inputs.bounds.upper.data()) - inputs.budget;
-  const double reach = inputs.bounds.widest();
-  Vector slopes(layout.size());
-  Vector gradient(layout.plan_size());
-  hold_input(layout, inputs.bounds.upper, iterate);
+class BudgetPath {
+ public:
+  /// `iterate` is room to work in.
+  BudgetPath(Search<>& search, Iterate& iterate)
+      : search_(search),
+        layout_(search.formulation.layout),
+        inputs_(search.formulation.inputs),
+        iterate_(iterate),
+        reach_(inputs_.bounds.widest()),
+        slopes_(layout_.size()),
+        gradient_(layout_.plan_size()) {}
 
-  const Index parts = std::min(most_parts, search.iteration_limit() / 2);
-  for (Index part = 1; part <= parts && !search.deadline.has_passed(0.5); ++part) {
-    ++search.iterations;
-    search.predict(iterate);
-    if (!iterate.is_finite()) {
-      return;
-    }
-    search.formulation.objective.value(layout, iterate.trajectory, &slopes);
-    if (!search.plan_gradient(iterate, slopes, gradient) ||
-        largest_magnitude(gradient.data(), gradient.size()) == 0) {
-      return;
-    }
-    const double budget =
-        inputs.budget + excess * static_cast<double>(parts - part) / static_cast<double>(parts);
-    for (Index k = 0; k < layout.horizon; ++k) {
-      const double* const slope = &gradient[k * layout.inputs];
-      double* const input = layout.input(iterate.trajectory, k);
-      add_multiple(input, -stride * crossing_step(reach, slope, layout.inputs), slope,
-                   layout.inputs);
-      inputs.project(input, budget);
+  void run() {
+    // Annealing gains a few percent, but doubles the time, which on a large network is seconds.
+    constexpr Index most_annealed_inputs = 10'000;
+    const Index allowed = search_.iteration_limit() / 2;
+    const Index parts = std::min(budget_parts, allowed);
+    if (lower_budget(parts) && layout_.inputs <= most_annealed_inputs &&
+        parts + annealing_rounds <= allowed) {
+      anneal();
     }
   }
-  search.offer_plan(iterate);
-}
+
+ private:
+  // Twice as many of either gain less than 1% of the infections on graphs of 100 nodes.
+  static constexpr Index budget_parts = 12;
+  static constexpr Index annealing_rounds = 24;
+
+  /// From the full input everywhere, the budget falls to its true value in equal parts, with one
+  /// long gradient step after each. So the inputs that matter least are given up first, and each
+  /// later choice sees the earlier ones. Returns whether the gradient led all the way.
+  bool lower_budget(Index parts) {
+    // In ranges of an input: so long that most inputs end at a bound.
+    constexpr double stride = 6;
+    const double excess = inputs_.price_of(inputs_.bounds.upper.data()) - inputs_.budget;
+    hold_input(layout_, inputs_.bounds.upper, iterate_);
+    Index left = parts;
+    while (left > 0 && find_gradient()) {
+      --left;
+      for (Index k = 0; k < layout_.horizon; ++k) {
+        double* const input = layout_.input(iterate_.trajectory, k);
+        add_multiple(input, -stride * crossing_step(reach_, slope(k), layout_.inputs), slope(k),
+                     layout_.inputs);
+        inputs_.project(input, inputs_.budget +
+                                   excess * static_cast<double>(left) / static_cast<double>(parts));
+      }
+    }
+    search_.offer_plan(iterate_);
+    return left == 0;
+  }
+
+  /// Deterministic annealing, which undoes early choices that later ones have made poor. Each input
+  /// is set in proportion to its benefit, so the close calls get part of a dose; as the range of
+  /// benefits that count as close narrows, they are decided together.
+  void anneal() {
+    // In mean benefits. A wider first range forgets the start, and a narrower one cannot leave it.
+    constexpr double first_range = 1.4;
+    constexpr double last_range = 0.28;
+    // With none of the last benefits, inputs that stand in for each other would swing together.
+    constexpr double memory = 0.2;
+    const Limits& bounds = inputs_.bounds;
+    const Index size = layout_.inputs;
+    Vector benefits = filled_vector(layout_.plan_size());
+    for (Index round = 1; round <= annealing_rounds && find_gradient(); ++round) {
+      const double range = first_range * std::pow(last_range / first_range,
+                                                  static_cast<double>(round) / annealing_rounds);
+      const double kept = round == 1 ? 0 : memory;
+      for (Index k = 0; k < layout_.horizon; ++k) {
+        double sum = 0;
+        for (Index i = 0; i < size; ++i) {
+          sum += std::abs(slope(k)[i]);
+        }
+        const double mean = sum / static_cast<double>(size);
+        const double weight = (1 - kept) * crossing_step(1, &mean, 1);
+        double* const benefit = &benefits[k * size];
+        double* const input = layout_.input(iterate_.trajectory, k);
+        for (Index i = 0; i < size; ++i) {
+          benefit[i] = kept * benefit[i] - weight * slope(k)[i];
+          input[i] = (bounds.lower[i] + bounds.upper[i]) / 2 + benefit[i] * (reach_ / range);
+        }
+        inputs_.project(input, inputs_.budget);
+      }
+    }
+    search_.offer_plan(iterate_);
+  }
+
+  /// Counts an iteration. Returns whether there is time, and a gradient that tells something.
+  bool find_gradient() {
+    if (search_.deadline.has_passed(0.5)) {
+      return false;
+    }
+    ++search_.iterations;
+    search_.predict(iterate_);
+    if (!iterate_.is_finite()) {
+      return false;
+    }
+    search_.formulation.objective.value(layout_, iterate_.trajectory, &slopes_);
+    return search_.plan_gradient(iterate_, slopes_, gradient_) &&
+           largest_magnitude(gradient_.data(), gradient_.size()) > 0;
+  }
+
+  [[nodiscard]] const double* slope(Index stage) const {
+    return gradient_.data() + stage * layout_.inputs;
+  }
+
+  Search<>& search_;
+  const Layout& layout_;
+  InputSet<>& inputs_;
+  Iterate& iterate_;
+  double reach_;
+  Vector slopes_;
+  Vector gradient_;
+};
 
 }  // namespace kmpc::detail

@@ -49,7 +49,7 @@ class NonlinearPlanner {
     MPCOptions options = options_;
     options.tolerance = std::max(options.tolerance, sketches ? sketch_tolerance : 0);
     Search<> search(*model, formulation, options);
-    search.set_coarseness(sketches ? sketch_coarseness : 0);
+    search.set_coarseness(sketches ? first_coarseness : 0);
     Outcome outcome{.status = optimise(search, iterate), .iterations = search.iterations};
     iterate = std::move(search.best);
     if (formulation.inputs.whole) {
@@ -65,8 +65,9 @@ class NonlinearPlanner {
   }
 
  private:
-  /// Every integration step is kept: with fewer, a sketch misjudges how fast an outbreak grows.
-  static constexpr Index sketch_coarseness = 1;
+  /// A quarter of the integration steps ranks the inputs about as well as all do. It misjudges how
+  /// fast an outbreak grows, so the descent ends on a sketch with every step.
+  static constexpr Index first_coarseness = 4;
   /// On a large network, smaller gains take most of the iterations, and together come to
   /// less than 1% of the cost, which is below the error of a fitted model.
   static constexpr double sketch_tolerance = 3e-4;
@@ -98,11 +99,15 @@ class NonlinearPlanner {
       search.offer_plan(start);
     }
     if (is_rationed && !is_dense_) {
-      follow_budget_path(search, start);
+      BudgetPath<>(search, start).run();
     }
     // Rest comes last and so wins ties: no effort that buys nothing.
     std::fill_n(layout.plan(start.trajectory), layout.plan_size(), 0.0);
     search.offer_plan(start);
+    // The method of multipliers takes too many iterations to be run twice.
+    if (search.formulation.has_rows_beyond_budget()) {
+      search.refine();
+    }
     const MPCStatus status = descend(search);
     if (is_rationed) {
       search.formulation.repair(last_plan.trajectory);

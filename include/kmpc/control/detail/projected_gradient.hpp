@@ -34,6 +34,17 @@ class ProjectedGradient {
 
   /// Leaves the result in `search.best`.
   MPCStatus run() {
+    const MPCStatus status = solve();
+    if (!search_.refine()) {
+      return status;
+    }
+    current_ = search_.best;
+    is_refining_ = true;
+    return current_.is_finite() ? solve() : MPCStatus::numerical_failure;
+  }
+
+ private:
+  MPCStatus solve() {
     for (const double overshoot : {0.5, 0.0}) {
       if (!search_.is_feasible(search_.best)) {
         merit_.measure_infeasibility(current_, overshoot);
@@ -65,10 +76,6 @@ class ProjectedGradient {
     return status;
   }
 
- private:
-  /// The iterations in a row that must promise next to nothing before a descent ends.
-  static constexpr Index patience = 3;
-
   [[nodiscard]] double* stage(Vector& plan, Index k) const { return &plan[k * layout_.inputs]; }
 
   /// Minimises the merit function, or with `until_feasible` stops at the first feasible plan.
@@ -78,6 +85,8 @@ class ProjectedGradient {
     // Spectral steps work best if they need only improve on the worst of the recent values.
     std::array<double, 8> recent{};
     recent.fill(first);
+    // The iterations in a row that must promise next to nothing before a descent ends.
+    const int patience = is_refining_ ? 1 : 3;
     int idle = 0;
     for (std::size_t count = 0; !(until_feasible && search_.is_feasible(search_.best)); ++count) {
       if (const auto limit = search_.begin_iteration()) {
@@ -90,7 +99,9 @@ class ProjectedGradient {
       }
       if (count == 0) {
         choose_first_steps();
-        memory_.forget();
+        if (!is_refining_) {
+          memory_.forget();
+        }
       } else {
         adapt_steps();
       }
@@ -101,7 +112,8 @@ class ProjectedGradient {
         promised = aim(with_memory);
         return promised > 0 && search_line(value, ceiling, promised, negligible);
       };
-      const bool has_curvature = has_memory_ && count > 0 && memory_.learn(move_, last_gradient_);
+      const bool has_curvature =
+          has_memory_ && (count > 0 ? memory_.learn(move_, last_gradient_) : memory_.knows_any());
       if (!(has_curvature && moves(true)) && !moves(false)) {
         break;
       }
@@ -240,6 +252,8 @@ class ProjectedGradient {
   /// From the current plan to the target; after a line search, the move that was made.
   Vector move_;
   Vector steps_;
+  /// Whether a descent on coarse sketches has ended: its curvature holds, and the end is near.
+  bool is_refining_ = false;
   bool has_memory_;
   QuasiNewton<> memory_;
 };

@@ -18,6 +18,7 @@ class QuasiNewton {
   explicit QuasiNewton(Index size) : moves_(size, depth), changes_(size, depth), step_(size) {}
 
   void forget() { count_ = 0; }
+  [[nodiscard]] bool knows_any() const { return count_ > 0; }
 
   /// Takes a move and the fall of the gradient over it. Returns whether they show curvature; if
   /// not, all is forgotten.

@@ -52,6 +52,16 @@ class Search final : public Predictor {
     taped_ = -1;
   }
 
+  /// Moves on from coarse sketches to those with every step. Returns whether they were coarse.
+  bool refine() {
+    if (coarseness_ <= 1) {
+      return false;
+    }
+    set_coarseness(1);
+    predict(best);
+    return true;
+  }
+
   void predict(Iterate& iterate) override {
     const Layout& layout = formulation.layout;
     Vector& trajectory = iterate.trajectory;
