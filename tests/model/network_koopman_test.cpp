@@ -150,6 +150,36 @@ TEST_CASE("A sliced matrix multiplies as a sparse one does") {
   }
 }
 
+TEST_CASE("A huge graph with far arcs is multiplied in tiles, in both directions", "[slow]") {
+  constexpr Index n = 10 * detail::TiledMatrix<>::side + 5;
+  RandomStream random(1);
+  const bool is_weighted = GENERATE(false, true);
+  InfluenceMatrix matrix(n, n);
+  for (Index row = 0; row < n; ++row) {
+    matrix.startVec(row);
+    if (row % 100 == 0 || row == n - 1) {
+      matrix.insertBack(row, random.below(n - 1)) = is_weighted ? random.uniform() : 0.5;
+      matrix.insertBack(row, n - 1) = 0.5;
+    }
+  }
+  matrix.finalize();
+  const InfluenceMatrix transpose = matrix.transpose();
+  const Vector x = Vector::LinSpaced(n, -1, 1);
+  const detail::NetworkTables<>::Product forwards(matrix, transpose);
+  REQUIRE_FALSE(forwards.tiled.empty());
+  Vector product = x;
+  forwards(x.data(), product.data());
+  CHECK(max_difference(product, matrix * x) < 1e-14);
+  const std::vector<float> rough(x.begin(), x.end());
+  std::vector<float> rough_product = rough;
+  forwards(rough.data(), rough_product.data());
+  // Two terms below 1, each with two factors rounded to 6e-8.
+  CHECK(max_difference(Eigen::VectorXf::Map(rough_product.data(), n).cast<double>(), product) <
+        1e-6);
+  detail::NetworkTables<>::Product(transpose, matrix)(x.data(), product.data());
+  CHECK(max_difference(product, transpose * x) < 1e-10);
+}
+
 TEST_CASE("On threads, many copies of a network model behave as one does") {
   RandomStream random(3);
   constexpr Index n = 7;

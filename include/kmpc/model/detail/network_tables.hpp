@@ -10,6 +10,7 @@
 #include "kmpc/model/detail/network_checks.hpp"
 #include "kmpc/model/detail/shuffled_matrix.hpp"
 #include "kmpc/model/detail/sliced_matrix.hpp"
+#include "kmpc/model/detail/tiled_matrix.hpp"
 
 namespace kmpc::detail {
 
@@ -20,12 +21,23 @@ struct NetworkTables {
   struct Product {
     SlicedMatrix<> sliced;
     ShuffledMatrix<> shuffled;
+    TiledMatrix<> tiled;
 
-    explicit Product(const InfluenceMatrix& matrix) : sliced(matrix), shuffled(matrix) {}
+    Product(const InfluenceMatrix& matrix, const InfluenceMatrix& transpose) : shuffled(matrix) {
+      if (TiledMatrix<>::suits(matrix)) {
+        tiled = TiledMatrix<>(transpose);
+      } else {
+        sliced = SlicedMatrix<>(matrix);
+      }
+    }
 
-    void operator()(const double* x, double* product) const { sliced.multiply(x, product); }
+    template <class Real>
+    void unshuffled(const Real* x, Real* product) const {
+      tiled.empty() ? sliced.multiply(x, product) : tiled.multiply(x, product);
+    }
+    void operator()(const double* x, double* product) const { unshuffled(x, product); }
     void operator()(const float* x, float* product) const {
-      shuffled.pays() ? shuffled.multiply(x, product) : sliced.multiply(x, product);
+      shuffled.pays() ? shuffled.multiply(x, product) : unshuffled(x, product);
     }
   };
 
@@ -54,8 +66,9 @@ struct NetworkTables {
     stride = padded_cells(system.nodes());
     for (Index layer = 0; layer < system.layers(); ++layer) {
       const Late<InfluenceMatrix, NetworkTables>& influence = system.influence_in(layer);
-      incoming.emplace_back(influence);
-      outgoing.emplace_back(InfluenceMatrix(influence.transpose()));
+      const Late<InfluenceMatrix, NetworkTables> transpose = influence.transpose();
+      incoming.emplace_back(influence, transpose);
+      outgoing.emplace_back(transpose, influence);
     }
     tile_coefficients();
   }
