@@ -1,146 +1,20 @@
 #include "control.hpp"
 
-#include <algorithm>
-#include <cmath>
 #include <functional>
-#include <iomanip>
 #include <iostream>
 #include <memory>
-#include <nlohmann/json.hpp>
 #include <utility>
 #include <variant>
-#include <vector>
 
 #include "commands.hpp"
+#include "control_report.hpp"
 #include "estimate.hpp"
 #include "kmpc/control/plan_each.hpp"
 #include "kmpc/io/model_file.hpp"
-#include "kmpc/io/write_table.hpp"
 #include "predict.hpp"
 
 namespace kmpc::cli {
 namespace control_command {
-
-using Steps = std::vector<MPCStep>;
-using Json = nlohmann::ordered_json;
-
-std::string trouble_with(const MPCStep& step) {
-  return join(to_string(step.status), step.feasible
-                                          ? "; its plan is feasible"
-                                          : join("; a limit is passed by ", step.violation));
-}
-
-constexpr const char* unbounded_cost =
-    "the cost has no lower limit; bound the inputs, or give them a weight";
-
-/// Names the rows that are not optimal, and throws if one has no feasible plan.
-void judge(const Steps& steps) {
-  constexpr Index most_named = 10;
-  Index named = 0;
-  Index infeasible = 0;
-  Index failed = 0;
-  bool is_unbounded = false;
-  for (Index row = 1; const MPCStep& step : steps) {
-    if (step.status != MPCStatus::optimal && named++ < most_named) {
-      note(join("row ", row, ": ", trouble_with(step)));
-    }
-    infeasible += step.status == MPCStatus::infeasible ? 1 : 0;
-    failed += step.feasible ? 0 : 1;
-    is_unbounded |= step.status == MPCStatus::unbounded;
-    ++row;
-  }
-  if (infeasible > 0) {
-    throw Failure(join("the problem is infeasible for ", infeasible, " of ", steps.size(),
-                       " rows; their inputs do not meet every limit"),
-                  exit_infeasible);
-  }
-  require(!is_unbounded, unbounded_cost);
-  if (failed > 0) {
-    throw Failure(join("no feasible plan was found for ", failed, " rows"), 1);
-  }
-}
-
-void note_gap(const Steps& steps) {
-  double whole = 0;
-  double relaxed = 0;
-  for (const MPCStep& step : steps) {
-    whole += step.cost;
-    relaxed += step.relaxed_cost;
-  }
-  if (std::isfinite(whole)) {
-    note(join(std::setprecision(5), "whole doses cost ", whole, ", and the relaxed plan ", relaxed,
-              ": a gap of ",
-              relaxed != 0
-                  ? join(std::setprecision(2), 100 * (whole - relaxed) / std::abs(relaxed), '%')
-                  : join(whole - relaxed),
-              steps.size() > 1 ? " over all rows" : ""));
-  }
-}
-
-/// Where each node has a state or an input, its column keeps its place in the file that was read.
-class Printer {
- public:
-  Printer(const io::ModelInfo& info, const Labels& file_labels)
-      : inputs_(info.input_labels, file_labels), states_(info.state_labels, file_labels) {}
-
-  void print_header() const { io::write_csv(std::cout, inputs_.labels, Matrix(inputs_.size(), 0)); }
-
-  void print_row(const MPCStep& step) const {
-    const Matrix input = inputs_.order.to_file(step.input);
-    std::string row;
-    for (Index i = 0; i < input.size(); ++i) {
-      row += (i > 0 ? "," : "") + io::format_number(input(i, 0));
-    }
-    std::cout << row << '\n';
-  }
-
-  void print_json(const Steps& steps) const {
-    Json result{{"state_labels", states_.labels}, {"input_labels", inputs_.labels}};
-    for (const MPCStep& step : steps) {
-      const auto plan = inputs_.by_time(step.inputs);
-      result["rows"].push_back({{"status", to_string(step.status)},
-                                {"feasible", step.feasible},
-                                {"cost", step.cost},
-                                {"violation", step.violation},
-                                {"iterations", step.iterations},
-                                {"input", plan.front()},
-                                {"planned_inputs", plan},
-                                {"predicted_states", states_.by_time(step.states)},
-                                {"relaxed_cost", step.relaxed_cost}});
-    }
-    std::cout << result.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) << '\n';
-  }
-
- private:
-  struct Columns {
-    Columns(const Labels& own, const Labels& in_file)
-        : labels(sorted(own) == sorted(in_file) ? in_file : own),
-          order(io::match_columns({.labels = labels}, own)) {}
-
-    static Labels sorted(Labels names) {
-      std::sort(names.begin(), names.end());
-      return names;
-    }
-
-    [[nodiscard]] Index size() const { return std::ssize(labels); }
-
-    [[nodiscard]] std::vector<std::vector<double>> by_time(const Matrix& values) const {
-      const Matrix ordered = order.to_file(values.topRows(size()));
-      std::vector<std::vector<double>> times;
-      times.reserve(static_cast<std::size_t>(ordered.cols()));
-      for (Index time = 0; time < ordered.cols(); ++time) {
-        times.emplace_back(&ordered(0, time), &ordered(0, time) + size());
-      }
-      return times;
-    }
-
-    Labels labels;
-    io::ColumnOrder order;
-  };
-
-  Columns inputs_;
-  Columns states_;
-};
 
 /// Steps from one belief after another. An episode's steps start from each other's plans.
 class BeliefPlanner {
@@ -249,7 +123,7 @@ struct Command {
     BeliefPlanner planner(saved.model, stated, limits);
     const Vector before_first =
         previous_input.empty() ? Vector() : Vector(previous_inputs(saved, 1));
-    std::optional<Printer> printer;
+    std::optional<PlanPrinter> printer;
     Index next_period = 0;
     const auto start = [&](const Labels& file_labels) {
       printer.emplace(saved, file_labels);
@@ -262,7 +136,7 @@ struct Command {
       const Index period = is_first ? 0 : next_period;
       const MPCStep& step =
           planner.step(belief, is_first ? before_first : belief.previous_input, period);
-      require(step.status != MPCStatus::unbounded, unbounded_cost);
+      require_bounded(step);
       if (step.status != MPCStatus::optimal) {
         note(join("period ", period + 1, ": ", trouble_with(step)));
       }
@@ -299,7 +173,7 @@ struct Command {
     }
     const auto [file_labels, steps] =
         states.empty() ? plan_from_series(saved, stated) : plan_from_states(saved, stated.problem);
-    const Printer printer(saved, file_labels);
+    const PlanPrinter printer(saved, file_labels);
     if (json) {
       printer.print_json(steps);
     } else {
