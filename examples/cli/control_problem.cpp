@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cstdlib>
 #include <filesystem>
+#include <iomanip>
 #include <utility>
 #include <variant>
 #include <vector>
@@ -9,6 +10,7 @@
 #include "control.hpp"
 #include "kmpc/control/process_problems.hpp"
 #include "kmpc/io/keyed_table.hpp"
+#include "kmpc/io/write_table.hpp"
 #include "kmpc/process/states.hpp"
 
 namespace kmpc::cli {
@@ -38,6 +40,21 @@ CompartmentWeight named_number(const char* option, const std::string& text) {
   return {text.substr(0, at), value};
 }
 
+/// The bound from which inputs were drawn, judged by the highest of them: the number with fewest
+/// digits that lies just above it, as 0.4 does above 0.39997.
+std::string bound_above(double highest) {
+  // The highest of 1,000 uniform draws is this close to their bound 99 times in 100.
+  constexpr double shortfall = 0.005;
+  for (int digits = 1; digits <= 3; ++digits) {
+    const std::string text = join(std::setprecision(digits), highest);
+    const double bound = std::strtod(text.c_str(), nullptr);
+    if (bound >= highest && bound <= (1 + shortfall) * highest) {
+      return io::format_number(bound);
+    }
+  }
+  return io::format_number(highest);
+}
+
 class Statement {
  public:
   Statement(const ProblemArguments& given, const io::SavedModel& saved)
@@ -65,6 +82,9 @@ class Statement {
           }
         },
         saved.model);
+    const bool has_full_dose =
+        is_epidemic() && kind_ != "track" && saved.highest_input.value_or(0) > 0;
+    input_max_ = has_full_dose ? bound_above(saved.highest_input.value_or(1)) : defaults_.input_max;
   }
 
   [[nodiscard]] StatedProblem state() const {
@@ -83,7 +103,7 @@ class Statement {
                             : of_inputs("--input-min", given_.input_min, defaults_.input_min),
          .input_upper = keeps_to_training && given_.input_max.empty()
                             ? counted_->second
-                            : of_inputs("--input-max", given_.input_max, defaults_.input_max),
+                            : of_inputs("--input-max", given_.input_max, input_max_.c_str()),
          .input_change_lower = Vector(-change),
          .input_change_upper = change,
          .budget = given_.budget.value_or(infinity),
@@ -101,6 +121,8 @@ class Statement {
   }
 
  private:
+  [[nodiscard]] bool is_epidemic() const { return saved_.process || learned_ || counted_; }
+
   [[nodiscard]] Vector of_inputs(const char* option, const std::string& text,
                                  const char* otherwise = "") const {
     return per_label(option, text.empty() ? otherwise : text, saved_.input_labels);
@@ -211,10 +233,13 @@ class Statement {
     warn_unless(given_.penalty == infinity || given_.max_prevalence != infinity ||
                     !given_.caps.empty() || given_.state_min != "-inf" || given_.state_max != "inf",
                 "--penalty has no effect without a limit on the states");
-    warn_unless(saved_.process || learned_ || counted_ || given_.minimise != "infections",
+    warn_unless(is_epidemic() || given_.minimise != "infections",
                 "the model names no process, so infections are counted as in SIS with 2 "
                 "recoveries a period");
-    if (saved_.process || learned_ || counted_ || kind_ == "track") {
+    if (given_.input_max.empty() && input_max_ != defaults_.input_max) {
+      note(join("taking --input-max ", input_max_, ", the highest input in training"));
+    }
+    if (is_epidemic() || kind_ == "track") {
       return;
     }
     std::string assumed;
@@ -239,6 +264,8 @@ class Statement {
   Index state_size_ = 0;
   std::string kind_;
   Defaults defaults_{};
+  /// The default of --input-max.
+  std::string input_max_;
   /// For a network model: its process, with the rates that it has learned.
   std::optional<Process> learned_;
   /// For a model of counts: the lowest and highest inputs of its training.
@@ -288,7 +315,8 @@ void add_problem_options(CLI::App& command, ProblemArguments& arguments) {
   group = "Limits (a VALUE is a number, or a table with a value for each label)";
   add_value("--prices", arguments.prices, "What a unit of input takes from the budget");
   add_value("--input-min", arguments.input_min, "Lowest input (default: 0; track: none)");
-  add_value("--input-max", arguments.input_max, "Highest input (default: 1; track: none)");
+  add_value("--input-max", arguments.input_max,
+            "Highest input (default: for an epidemic, as in training; else 1; track: none)");
   add_value("--max-change", arguments.max_change, "Largest change of an input in a period");
   add_value("--state-min", arguments.state_min, "Lowest expected state");
   add_value("--state-max", arguments.state_max, "Highest expected state");

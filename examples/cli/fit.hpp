@@ -75,6 +75,9 @@ struct FitResult {
   std::string selected{};
 };
 
+/// Empty for a series without inputs.
+std::optional<double> highest_input(const io::Series& series);
+
 /// With `inputs_by_group`, the columns of U keep their labels and their order.
 FitData load_fit_data(const FitArguments& arguments, bool inputs_by_group = false);
 /// The graph of --known-graph, with its nodes in the order of the states.

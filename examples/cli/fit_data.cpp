@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <string>
@@ -91,6 +92,7 @@ FitData load_tables(const FitArguments& arguments, bool inputs_by_group) {
             " rows, but must have one for each of the ", samples, " rows of ", arguments.states);
     data.inputs = std::move(inputs.values);
     info.input_labels = std::move(inputs.labels);
+    info.highest_input = data.inputs.maxCoeff();
   }
   if (!arguments.weights.empty()) {
     data.weights = load_weights(arguments.weights, samples);
@@ -129,7 +131,8 @@ FitData load_episodes(const FitArguments& arguments) {
   return hold_source(std::move(data), {.state_labels = std::move(series.state_labels),
                                        .input_labels = std::move(series.input_labels),
                                        .delays = delays,
-                                       .process = process});
+                                       .process = process,
+                                       .highest_input = highest_input(series)});
 }
 
 FitData stream_simulation(const FitArguments& arguments) {
@@ -140,6 +143,9 @@ FitData stream_simulation(const FitArguments& arguments) {
       {.state_labels = scenario.state_labels(), .input_labels = scenario.input_labels()});
   data.graph = scenario.layers.front().network;
   data.layers = scenario.layers;
+  if (!data.info.input_labels.empty()) {
+    data.info.highest_input = arguments.process.highest_input(scenario).maxCoeff();
+  }
   // Plain SIS needs no description, as in the files of earlier releases.
   if (!arguments.process.name.empty() || scenario.layers.size() > 1) {
     data.info.process = scenario.process;
@@ -148,6 +154,16 @@ FitData stream_simulation(const FitArguments& arguments) {
 }
 
 }  // namespace
+
+std::optional<double> highest_input(const io::Series& series) {
+  double highest = -infinity;
+  for (const Episode& episode : series.episodes) {
+    for (Index at = 0; at < episode.inputs.size(); ++at) {
+      highest = std::fmax(highest, episode.inputs(at));
+    }
+  }
+  return std::isfinite(highest) ? std::optional(highest) : std::nullopt;
+}
 
 FitData load_fit_data(const FitArguments& arguments, bool inputs_by_group) {
   if (arguments.simulate) {

@@ -185,6 +185,7 @@ FitResult fit_series(const FitArguments& arguments, NetworkIdentifierOptions opt
   }
   FitResult result = to_result(NetworkIdentifier(options).identify(series.episodes), nodes,
                                series.input_labels, options);
+  result.saved.highest_input = highest_input(series);
   if (!arguments.network.report.empty()) {
     report_record(arguments.network.report, result.saved, series, arguments.seed);
   }
@@ -205,6 +206,7 @@ FitResult fit_snapshots(const FitArguments& arguments, NetworkIdentifierOptions 
   try {
     FitResult result = to_result(NetworkIdentifier(options).identify(data.view), nodes,
                                  info.input_labels, options);
+    result.saved.highest_input = info.highest_input;
     if (!arguments.network.report.empty()) {
       report_record(arguments.network.report, result.saved, {}, arguments.seed);
     }

@@ -164,6 +164,47 @@ class OutbreakTest(CommandTest):
             self.assertEqual(answer("0,0,0,0,0,1"), "0,0,0,0,1,0\n")
         self.assertEqual(loop.returncode, 0)
 
+    def test_a_full_dose_is_the_highest_input_in_training(self):
+        self.fit("--beta0", 0.4)
+        self.write_table("now.csv", self.NODES, [[0, 0, 1, 0, 0, 0]])
+        command = "control", "model.json", "--states", "now.csv", "--budget", 0.8, "--whole"
+        result = self.kmpc(*command)
+        self.assertIn("--input-max 0.4", result.stderr)
+        self.assertEqual(parse_csv(result.stdout)[1], [[0, 0.4, 0, 0.4, 0, 0]])
+        self.assertEqual(max(parse_csv(self.kmpc(*command, "--input-max", 0.3).stdout)[1][0]), 0.3)
+
+    def test_a_model_fitted_by_groups_takes_merged_groups_and_no_split_ones(self):
+        def groups(name: str, members: str) -> str:
+            return self.write_table(name, ["node", "group"], zip(self.NODES, members, strict=True))
+
+        draw = random.Random(1)
+        doses = [[draw.uniform(0, 0.8) for _ in "xyz"] for _ in range(2000)]
+        self.write_table("U.csv", "xyz", doses)
+        self.write_table(
+            "each.csv", self.NODES, [[u for u in row for _ in (0, 1)] for row in doses]
+        )
+        self.write_table("X.csv", self.NODES, [draw.choices((0, 1), k=6) for _ in doses])
+        self.write("path.txt", "a b\nb c\nc d\nd e\ne f\n")
+        plant = "simulate", "--graph", "path.txt", "--beta0", 0.8
+        self.write("Y.csv", self.kmpc(*plant, "--states", "X.csv", "--inputs", "each.csv").stdout)
+        self.kmpc(
+            *("fit", "--states", "X.csv", "--inputs", "U.csv", "--next", "Y.csv"),
+            *("--method", "network", "--known-graph", "path.txt", "--out", "model.json"),
+            *("--groups", groups("wards.csv", "xxyyzz")),
+        )
+        self.write_table("now.csv", self.NODES, [[0, 0, 0, 0, 0, 1]])
+        command = "control", "model.json", "--states", "now.csv", "--whole", "--budget"
+
+        def plan(*options: object) -> dict[str, float]:
+            header, rows = parse_csv(self.kmpc(*command, *options).stdout)
+            return dict(zip(header, rows[0], strict=True))
+
+        self.assertEqual(plan(0.8), {"x": 0, "y": 0, "z": 0.8})
+        self.assertEqual(plan(0.8, "--groups", "wards.csv"), plan(0.8))
+        merged = groups("merged.csv", "ppqqpp")
+        self.assertEqual(plan(1.6, "--groups", merged), {"x": 0.8, "y": 0, "z": 0.8})
+        self.refuses("splits the group 'y'", *command, 1, "--groups", groups("split.csv", "pppqqq"))
+
     def test_compartments_are_protected_weighed_and_capped(self):
         self.fit("--process", "sir")
         self.write_table("now.csv", self.NODES, ["RISSSS"])

@@ -62,6 +62,8 @@ struct ModelInfo {
   std::vector<std::vector<LikelyArc>> arcs{};
   /// The input that acts on each node, if inputs go by group. Default: they do not.
   std::vector<Index> group_of_node{};
+  /// The highest value of any input in the training data. Default: not known.
+  std::optional<double> highest_input{};
 
   bool operator==(const ModelInfo&) const = default;
 };

@@ -94,6 +94,10 @@ JsonMembers write_info(const ModelInfo& info, std::string_view kind) {
   if (!info.group_of_node.empty()) {
     members.emplace_back("group_of_node", info.group_of_node);
   }
+  if (info.highest_input) {
+    require(std::isfinite(*info.highest_input), "highest_input must be finite");
+    members.emplace_back("highest_input", *info.highest_input);
+  }
   if (info.posterior) {
     members.emplace_back("posterior", posterior_json(*info.posterior));
   }
@@ -144,6 +148,9 @@ ModelInfo read_info(const Field& file) {
   }
   if (file.has("group_of_node")) {
     info.group_of_node = read_counts(file["group_of_node"], std::ssize(info.input_labels) - 1);
+  }
+  if (file.has("highest_input")) {
+    info.highest_input = file["highest_input"].number();
   }
   if (file.has("posterior")) {
     info.posterior = read_posterior(file["posterior"]);
