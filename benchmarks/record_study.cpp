@@ -141,6 +141,11 @@ RecordTrial make_trial(const std::string& name, std::uint64_t seed, Index rows) 
   } else if (name == "snapshots") {
     trial.record =
         collect_episodes(plant, {rows, 1, random_outbreak(), uniform_between(0.0, 1.0), seed});
+  } else if (name == "coverage") {
+    // So small an outbreak dies out, and to start it again would be no part of the process.
+    constexpr Index episodes = 5;
+    trial.record = collect_episodes(plant, {episodes, rows / episodes, outbreak_of(0.5),
+                                            uniform_between(0.0, most_input), seed});
   } else if (name == "stepwise") {
     trial.record = {sis_record(DiscreteSIS{trial.graph}, rows, {}, random)};
   } else {
