@@ -67,6 +67,8 @@ Figure network_figure(const Posterior& posterior, std::size_t layer, const Label
                 .title = name.empty() ? "Who acts on whom" : "The layer " + name,
                 .caption = "A line is an arc in either direction; nodes without one are left out.",
                 .settings = "unset xtics; unset ytics; unset border; unset grid; set key below\n"};
+  const bool is_certain = std::all_of(arcs.begin(), arcs.end(),
+                                      [](const LikelyArc& arc) { return arc.probability == 1; });
   for (std::size_t band = 0; band < bands.size(); ++band) {
     const double most = band + 1 < bands.size() ? bands.at(band + 1).least : 1;
     std::vector<double> x;
@@ -78,7 +80,7 @@ Figure network_figure(const Posterior& posterior, std::size_t layer, const Label
       }
     }
     if (!x.empty()) {
-      figure.series.push_back({.name = bands.at(band).name,
+      figure.series.push_back({.name = is_certain ? "arcs" : bands.at(band).name,
                                .mark = Mark::segments,
                                .colour = bands.at(band).colour,
                                .x = to_vector(x),
@@ -181,11 +183,18 @@ void report_record(const std::string& folder, const io::SavedModel& saved, const
                             " arcs on ", nodes.size(), " nodes, and is too large to draw."));
     }
   }
-  if (!series.episodes.empty()) {
+  // An episode of one row has nothing to replay.
+  std::vector<std::size_t> shown;
+  for (std::size_t number = 0; const Episode& episode : series.episodes) {
+    if (episode.states.cols() > 1 && shown.size() < most_episodes) {
+      shown.push_back(number);
+    }
+    ++number;
+  }
+  if (!shown.empty()) {
     report.heading("The record and the model");
     const LearnedProcess learned(posterior);
-    for (std::size_t number = 0; number < std::min(most_episodes, series.episodes.size());
-         ++number) {
+    for (const std::size_t number : shown) {
       report.figure(record_report::replay_figure(learned, series.episodes[number], number, seed));
     }
   }

@@ -78,7 +78,9 @@ class RecordTest(CommandTest):
 
     def test_a_single_row_says_that_nothing_was_learned(self):
         self.write_table("X.csv", NODES, [list("ISSSSS")])
-        self.assertIn("no episode has two rows", self.kmpc(*FIT, "--series", "X.csv").stderr)
+        result = self.kmpc(*FIT, "--series", "X.csv", "--report", "report")
+        self.assertIn("no episode has two rows", result.stderr)
+        self.assertNotIn("replays", (self.folder / "report/report.html").read_text("utf-8"))
 
     def test_bad_records_and_options_are_named(self):
         self.write_table("X.csv", ["a", "b"], [["I", "S"], ["R", ""], ["S", "I"]])
