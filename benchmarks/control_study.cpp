@@ -23,7 +23,7 @@ constexpr const char* usage = R"(usage: control_study CASE [SEEDS [RUNS]]
   groups                                    ten communities, with one input each
   treatment                                 ten whole doses, against LRIE
   sir                                       twenty nodes protected, against the best rule
-SEEDS graphs (default 5) get RUNS outbreaks each (default 200).
+SEEDS graphs (default 5) get RUNS outbreaks each (default 200), and a quarter as many at 30%.
 )";
 
 /// The outbreaks of a controller and of its rival, over all graphs.
@@ -60,7 +60,8 @@ struct Trial {
       : plant(process, graph), options(std::move(loop)), fit(learn(process, dose)) {}
 
   [[nodiscard]] ClosedLoopResult control(const OutbreakOptions& problem) const {
-    const Process known = fit.statistics.process.value_or(Process::sis());
+    const Process known =
+        with_learned_rates(fit.statistics.process.value_or(Process::sis()), fit.model);
     return run(KoopmanMPC(fit.model, outbreak_problem(known, plant.nodes(), problem)));
   }
 
@@ -103,19 +104,28 @@ void vary_budget(const std::string& name, const ClosedLoopOptions& loop, Contest
            : name == "ws"  ? watts_strogatz({.seed = loop.seed})
                            : io::read_network(name).network;
   }();
-  const Trial trial(graph, to_process(sis, graph.nodes()), 1, loop);
+  Trial trial(graph, to_process(sis, graph.nodes()), 1, loop);
   if (contests.empty()) {
     for (const char* row : {"budget 30, informed", "budget 50, informed", "budget 70, informed",
                             "whole doses at 50, fractions"}) {
       contests.emplace_back(row);
     }
   }
+  // Where nodes recover at unequal rates, the least prevalence is not the fewest infections.
+  const Aim aim = name == "directed" ? Aim::infections : Aim::prevalence;
   for (std::size_t row = 0; const int percent : {30, 50, 70}) {
+    // At 30% an outbreak lasts, so its count varies less and takes longer.
+    trial.options.runs = percent == 30 ? (loop.runs + 3) / 4 : loop.runs;
     const double budget = std::round(percent * static_cast<double>(graph.nodes()) / 100);
-    const Vector infections = trial.control({.budget = budget}).infections;
-    contests[row++].add(infections, trial.run(InformedPlanner(graph, sis, {budget})).infections);
+    const Vector own = trial.control({.aim = aim, .budget = budget}).infections;
+    const Vector informed = trial.run(InformedPlanner(graph, sis, {budget})).infections;
+    contests[row++].add(own, informed);
     if (percent == 50) {
-      contests.back().add(trial.control({.budget = budget, .whole = true}).infections, infections);
+      contests[3].add(trial.control({.aim = aim, .budget = budget, .whole = true}).infections, own);
+    }
+    if (percent == 70 && aim == Aim::infections) {
+      contests.resize(5, Contest("least prevalence at 70, informed"));
+      contests[4].add(trial.control({.budget = budget}).infections, informed);
     }
   }
 }
