@@ -38,9 +38,8 @@ void check_against_exact(const Gillespie& plant, const Measurement& measurement,
   RandomStream random(3);
   double sum = 0;
   constexpr int records = 4;
-  constexpr int rows = 10;
   for (int count = 0; count < records; ++count) {
-    const Episode record = simulate_history(plant, measurement, 0.4, rows, random).record;
+    const Episode record = simulate_history(plant, measurement, 0.4, 10, random).record;
     const ExactFilter::Result truth = exact.run(record, measurement, 0.4);
     NetworkFilter filter = filter_for(plant, {.measurement = measurement, .prior = 0.4});
     for (const Matrix& gaps : {Matrix(smooth(filter, record) - truth.smoothed),
@@ -48,10 +47,6 @@ void check_against_exact(const Gillespie& plant, const Measurement& measurement,
       CHECK(gaps.cwiseAbs().maxCoeff() < largest_gap);
       sum += gaps.cwiseAbs().mean() / (2 * records);
     }
-    follow(filter, record);
-    // Each row's chance is off by about the mean gap, even where the rows are all but certain.
-    CHECK(filter.log_likelihood() ==
-          Approx(truth.log_likelihood).epsilon(0.05).margin(rows * mean_gap));
   }
   CHECK(sum < mean_gap);
 }
@@ -91,6 +86,40 @@ TEST_CASE("The network filter follows exact filtering and smoothing", "[slow]") 
     check_against_exact({Process::sis(2, 1).with_period(0.25), ring},
                         {.cell = Cell::level, .noise = 0.7}, 0.02, 0.25);
   }
+}
+
+// With one test in a row, the row's chance is linear in that node's chance of infection. So this is
+// an identity, and the only error of the log-likelihood is the gap to exact filtering.
+TEST_CASE("The network filter's log-likelihood is that of its predictions") {
+  const Gillespie plant(Process::sis(2, 1).with_period(0.25),
+                        Network(5, {{0, 1}, {1, 2}, {1, 3}, {3, 4}}));
+  NetworkFilter filter = filter_for(plant, {.measurement = some_tests, .prior = 0.4});
+  double expected = 0;
+  for (Index period = 0; period < 10; ++period) {
+    const Index node = 3 * period % 5;
+    const double chance = filter.state()[node];
+    const double positive =
+        chance * some_tests.sensitivity + (1 - chance) * (1 - some_tests.specificity);
+    Vector row = Vector::Constant(5, not_observed);
+    row[node] = period % 3 == 0 ? 1 : 0;
+    expected += std::log(row[node] == 1 ? positive : 1 - positive);
+    filter.correct(row);
+    filter.predict(Vector::Zero(5));
+  }
+  // Propagation ends once the logs of its messages move by less than this, so promises no more.
+  constexpr double settled = 1e-3;
+  CHECK(std::abs(filter.log_likelihood() - expected) < settled);
+}
+
+TEST_CASE("On one link, the chance of a row is that of its cells in turn") {
+  const Gillespie plant(Process::sis(2, 1).with_period(0.25), Network(2, {{0, 1}}));
+  NetworkFilter at_once = filter_for(plant, {.measurement = some_tests, .prior = 0.4});
+  at_once.predict(Vector::Zero(2));
+  NetworkFilter in_turn = at_once;
+  at_once.correct(Vector{{1, 0}});
+  in_turn.correct(Vector{{1, not_observed}});
+  in_turn.correct(Vector{{not_observed, 0}});
+  CHECK(at_once.log_likelihood() == Approx(in_turn.log_likelihood()).epsilon(1e-9));
 }
 
 TEST_CASE("A positive test raises the chances of the neighbours, and less so of theirs") {
