@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
@@ -70,7 +71,9 @@ class TiledMatrix {
       const Index rows = std::min(side, size_ - band * side);
       std::fill_n(sums, rows, Real(0));
       for (Index across = 0; across < bands_; ++across) {
-        add_tile(tiles_.begin()[band * bands_ + across], x + across * side, sums);
+        const Tile& tile = tiles_.begin()[band * bands_ + across];
+        equal_ ? add_tile<true>(tile, x + across * side, sums)
+               : add_tile<false>(tile, x + across * side, sums);
       }
       for (Index row = 0; factor_ != 1 && row < rows; ++row) {
         sums[row] *= static_cast<Real>(factor_);
@@ -87,23 +90,34 @@ class TiledMatrix {
     std::vector<float> rough_weights;
   };
 
-  template <class Real>
-  void add_tile(const Tile& tile, const Real* x, Real* sums) const {
+  template <bool equal, class Real>
+  static void add_tile(const Tile& tile, const Real* x, Real* sums) {
     constexpr auto width = static_cast<std::uint32_t>(side);
-    if (equal_) {
-      for (const std::uint32_t place : tile.places) {
-        sums[place % width] += x[place / width];
-      }
-      return;
-    }
-    const Real* weight = nullptr;
+    // Terms are read in batches, since a load may have to wait for the stores before it.
+    constexpr std::size_t batch = 8;
+    const std::uint32_t* const places = tile.places.data();
+    const Real* weights = nullptr;
     if constexpr (std::is_same_v<Real, float>) {
-      weight = tile.rough_weights.data();
+      weights = tile.rough_weights.data();
     } else {
-      weight = tile.weights.data();
+      weights = tile.weights.data();
     }
-    for (const std::uint32_t place : tile.places) {
-      sums[place % width] += *weight++ * x[place / width];
+    const auto term = [=](std::size_t at) {
+      return (equal ? 1 : weights[at]) * x[places[at] / width];
+    };
+    const std::size_t count = tile.places.size();
+    std::size_t at = 0;
+    for (; at + batch <= count; at += batch) {
+      std::array<std::uint32_t, batch> rows{};
+      std::array<Real, batch> terms{};
+      unrolled<batch>([&](std::size_t k) KMPC_INLINE {
+        rows[k] = places[at + k] % width;
+        terms[k] = term(at + k);
+      });
+      unrolled<batch>([&](std::size_t k) KMPC_INLINE { sums[rows[k]] += terms[k]; });
+    }
+    for (; at < count; ++at) {
+      sums[places[at] % width] += term(at);
     }
   }
 
