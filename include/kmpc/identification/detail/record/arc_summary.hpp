@@ -60,6 +60,7 @@ class ArcSummary {
   /// Each candidate's probability times its weight.
   [[nodiscard]] std::vector<double> mean_weights() const {
     std::vector<double> means;
+    means.reserve(sums_.size());
     for (size_t arc = 0; arc < sums_.size(); ++arc) {
       means.push_back(probability(arc) * weight(arc));
     }

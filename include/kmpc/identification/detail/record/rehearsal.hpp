@@ -64,9 +64,9 @@ class Rehearsal {
 
   std::uint8_t draw_report(size_t state, RandomStream& random) const {
     std::uint8_t seen = 0;
-    for (double left = random.uniform() - law_->report(state, 0);
-         left >= 0 && seen + size_t{1} < law_->compartments; left -= law_->report(state, seen)) {
-      ++seen;
+    double left = random.uniform() - law_->report(state, seen);
+    while (left >= 0 && seen + size_t{1} < law_->compartments) {
+      left -= law_->report(state, ++seen);
     }
     return seen;
   }
