@@ -53,6 +53,7 @@ struct ScaledStarts {
   [[nodiscard]] Index samples() const { return source->samples(); }
   [[nodiscard]] Index runs() const { return 1; }
 
+  template <class = void>
   void read(Index first, Index count, Snapshots& block) const {
     source->read_starts(first, count, block);
     if (scaling) {

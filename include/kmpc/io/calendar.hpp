@@ -99,6 +99,7 @@ struct Calendar {
   }
 
   /// A time in any form that the readers take; nothing if the text is none of this kind.
+  template <class = void>
   [[nodiscard]] std::optional<double> parse(std::string_view text) const {
     if (kind == TimeKind::rows || kind == TimeKind::number) {
       return detail::parse_any_number(detail::trim(text));

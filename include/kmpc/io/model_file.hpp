@@ -40,7 +40,8 @@ std::string_view kind_in_file(const System& system) {
   return kind_name(system);
 }
 
-inline std::string read_kind(const Field& file) {
+template <class = void>
+std::string read_kind(const Field& file) {
   const std::string kind = file["kind"].text();
   return kind == "compartments" ? "network" : kind;
 }
@@ -104,12 +105,14 @@ std::string_view model_kind(const M& model) {
 }
 
 /// The name of some functions in a model file, such as "gaussian" or "thin_plate".
-inline std::string_view part_type(const RuntimeDictionary::Part& part) {
+template <class = void>
+std::string_view part_type(const RuntimeDictionary::Part& part) {
   return detail::type_name(part.functions);
 }
 
 /// The kernel of that name in a model file, if there is one.
-inline std::optional<Kernel> kernel_named(std::string_view name) {
+template <class = void>
+std::optional<Kernel> kernel_named(std::string_view name) {
   const auto& names = detail::kernel_names;
   const auto found = std::find(names.begin(), names.end(), name);
   return found == names.end() ? std::nullopt

@@ -112,6 +112,7 @@ class Network {
   }
 
   /// W, where W(i, j) is the weight with which j infects i, so that Wx is each node's exposure.
+  template <class = void>
   [[nodiscard]] Eigen::SparseMatrix<double, Eigen::RowMajor> influence() const {
     const Network incoming = reversed();
     Eigen::SparseMatrix<double, Eigen::RowMajor> matrix(nodes(), nodes());

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/network/network.hpp"
 #include "kmpc/process/process.hpp"
 
@@ -18,7 +19,8 @@ struct Layer {
 
 /// The process on the layers of these names. A transition that names no layer gets a copy, with a
 /// rate of its own, in each layer that no transition names. Throws if a layer is missing or unused.
-inline Process on_layers(const Process& process, const std::vector<std::string>& names) {
+template <class = void>
+[[gnu::cold]] Process on_layers(const Process& process, const std::vector<std::string>& names) {
   std::vector<std::string> unnamed;
   for (Index i = 0; const std::string& name : names) {
     detail::require(detail::position_of(names, name) == i++, "the layer '", name,
@@ -51,6 +53,7 @@ inline Process on_layers(const Process& process, const std::vector<std::string>&
   }
   return placed;
 }
+KMPC_PRECOMPILED(Process on_layers(const Process&, const std::vector<std::string>&));
 
 /// A process and its layers, checked against each other.
 struct LayeredProcess {
@@ -61,7 +64,8 @@ struct LayeredProcess {
   Index nodes;
 };
 
-inline LayeredProcess on_layers(const Process& process, const std::vector<Layer>& layers) {
+template <class = void>
+LayeredProcess on_layers(const Process& process, const std::vector<Layer>& layers) {
   detail::require(!layers.empty(), "there is no layer, but the nodes need at least one");
   const Index nodes = layers.front().network.nodes();
   std::vector<std::string> names;
@@ -77,6 +81,7 @@ inline LayeredProcess on_layers(const Process& process, const std::vector<Layer>
   }
   return placed;
 }
+KMPC_PRECOMPILED(LayeredProcess on_layers(const Process&, const std::vector<Layer>&));
 
 /// One graph of the contacts that infect, for rules of thumb and for drawing. An arc's weight is
 /// the sum of its weights in the layers, each scaled by the layer's mean rate over the highest.

@@ -142,6 +142,7 @@ struct Measurement {
 
   /// Draws a row of data. For compartments, `state` is a simulator's: with n cells, its entry
   /// (c - 1) n + i is 1 if node i is in compartment c. Otherwise it has an entry for each cell.
+  template <class = void>
   [[nodiscard]] Vector draw(const VectorView& state, RandomStream& random,
                             Index compartments = 2) const {
     validate();

@@ -2,13 +2,14 @@
 
 #include <cmath>
 #include <cstddef>
+#include <initializer_list>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
-#include "kmpc/process/detail/names.hpp"
+#include "kmpc/process/detail/process_parts.hpp"
 #include "kmpc/process/transition.hpp"
 
 namespace kmpc {
@@ -20,45 +21,39 @@ namespace kmpc {
 ///                               {.from = "I", .to = "R", .rate = 1.0}});
 ///
 /// A transition is named `A:B`; `A:B/C` and `A:B@layer` tell apart those that share their ends.
-class Process {
+///
+/// Use it as `Process`: it is a template only so that it is compiled where it is used.
+template <class = void>
+class BasicProcess {
  public:
-  /// A simulator keeps a node's compartment in a byte.
-  static constexpr Index most_compartments = 255;
+  static constexpr Index most_compartments = detail::most_compartments;
 
   /// SIS, with the rates 1 and 2.
-  Process() : Process(sis()) {}
+  BasicProcess() : BasicProcess(sis()) {}
 
-  Process(std::vector<std::string> compartments, std::vector<Transition> transitions,
-          ProcessOptions options = {})
-      : compartments_(std::move(compartments)),
-        transitions_(std::move(transitions)),
-        options_(std::move(options)) {
-    detail::require(size() >= 2 && size() <= most_compartments, "the process has ", size(),
-                    " compartments, but must have from 2 to ", most_compartments);
-    detail::require(!transitions_.empty(), "the process has no transition, but must have one");
-    detail::require_positive("period", options_.period);
-    detail::require_compartment_names(compartments_);
-    for (const Transition& transition : transitions_) {
-      add_rule(transition);
-    }
-    mark_infected();
-  }
+  BasicProcess(const std::vector<std::string>& compartments, const std::vector<Transition>& transitions,
+          const ProcessOptions& options = {})
+      : parts_(detail::resolve_process(compartments, transitions, options)) {}
+
+  // Copies share their parts, and a move is a copy, so that no process is ever empty.
+  BasicProcess(const BasicProcess&) = default;
+  BasicProcess& operator=(const BasicProcess&) = default;
 
   // In the ready processes I infects S, and the input lowers that rate.
-  static Process si(double infection = 1) { return chain("si", "SI", {infection}); }
-  static Process sis(double infection = 1, double recovery = 2) {
+  static BasicProcess si(double infection = 1) { return chain("si", "SI", {infection}); }
+  static BasicProcess sis(double infection = 1, double recovery = 2) {
     return chain("sis", "SI", {infection, recovery});
   }
-  static Process sir(double infection = 1, double recovery = 1) {
+  static BasicProcess sir(double infection = 1, double recovery = 1) {
     return chain("sir", "SIR", {infection, recovery});
   }
-  static Process sirs(double infection = 1, double recovery = 2, double waning = 0.5) {
+  static BasicProcess sirs(double infection = 1, double recovery = 2, double waning = 0.5) {
     return chain("sirs", "SIR", {infection, recovery, waning});
   }
-  static Process seir(double infection = 1, double onset = 2, double recovery = 1) {
+  static BasicProcess seir(double infection = 1, double onset = 2, double recovery = 1) {
     return chain("seir", "SEIR", {infection, onset, recovery});
   }
-  static Process seirs(double infection = 1, double onset = 2, double recovery = 1,
+  static BasicProcess seirs(double infection = 1, double onset = 2, double recovery = 1,
                        double waning = 0.5) {
     return chain("seirs", "SEIR", {infection, onset, recovery, waning});
   }
@@ -66,8 +61,8 @@ class Process {
     return {"si", "sis", "sir", "sirs", "seir", "seirs"};
   }
   /// The ready process of that name, with its default rates.
-  static Process named(std::string_view name) {
-    for (const Process& process : {si(), sis(), sir(), sirs(), seir(), seirs()}) {
+  static BasicProcess named(std::string_view name) {
+    for (const BasicProcess& process : {si(), sis(), sir(), sirs(), seir(), seirs()}) {
       if (process.name() == name) {
         return process;
       }
@@ -77,36 +72,31 @@ class Process {
   }
 
   /// The number of compartments.
-  [[nodiscard]] Index size() const { return std::ssize(compartments_); }
+  [[nodiscard]] Index size() const { return std::ssize(parts_->compartments); }
   /// A state has an entry for each node and each compartment but the first (see states.hpp).
   [[nodiscard]] Index state_size(Index nodes) const { return nodes * (size() - 1); }
   /// One input for each node, or none if the input moves no rate.
-  [[nodiscard]] Index input_size(Index nodes) const { return has_input_ ? nodes : 0; }
-  [[nodiscard]] double period() const { return options_.period; }
-  [[nodiscard]] const std::string& name() const { return options_.name; }
-  [[nodiscard]] const ProcessOptions& options() const { return options_; }
-  [[nodiscard]] const std::vector<std::string>& compartments() const { return compartments_; }
-  [[nodiscard]] const std::vector<Transition>& transitions() const { return transitions_; }
+  [[nodiscard]] Index input_size(Index nodes) const { return parts_->has_input ? nodes : 0; }
+  [[nodiscard]] double period() const { return parts_->options.period; }
+  [[nodiscard]] const std::string& name() const { return parts_->options.name; }
+  [[nodiscard]] const ProcessOptions& options() const { return parts_->options; }
+  [[nodiscard]] const std::vector<std::string>& compartments() const { return parts_->compartments; }
+  [[nodiscard]] const std::vector<Transition>& transitions() const { return parts_->transitions; }
   /// The transitions in numbers, in the same order.
-  [[nodiscard]] const std::vector<Rule>& rules() const { return rules_; }
+  [[nodiscard]] const std::vector<Rule>& rules() const { return parts_->rules; }
   /// The layers that the transitions use, in order of first use. The plain network is "".
-  [[nodiscard]] const std::vector<std::string>& layers() const { return layers_; }
+  [[nodiscard]] const std::vector<std::string>& layers() const { return parts_->layers; }
 
   [[nodiscard]] Index compartment(std::string_view name) const {
-    const Index found = detail::position_of(compartments_, name);
-    if (found < 0) {
-      detail::fail("there is no compartment '", name, "'; the process has ",
-                   detail::list_names(compartments_));
-    }
-    return found;
+    return detail::find_compartment(*parts_, name);
   }
   [[nodiscard]] bool is_infected(Index compartment) const {
-    return infected_[static_cast<std::size_t>(compartment)] != 0;
+    return parts_->infected[static_cast<std::size_t>(compartment)] != 0;
   }
   /// Whether nodes in the compartment infect their neighbours.
   [[nodiscard]] bool is_infectious(Index compartment) const {
     bool found = false;
-    for (const Rule& rule : rules_) {
+    for (const Rule& rule : parts_->rules) {
       found = found || (rule.infects && rule.by == compartment);
     }
     return found;
@@ -124,46 +114,28 @@ class Process {
   [[nodiscard]] bool is_sis() const {
     bool infects = false;
     bool recovers = false;
-    for (const Rule& rule : rules_) {
+    for (const Rule& rule : parts_->rules) {
       if (rule.by != (rule.from == 0 ? 1 : -1)) {
         return false;
       }
       (rule.from == 0 ? infects : recovers) = true;
     }
-    return infects && recovers && compartments_ == std::vector<std::string>{"S", "I"};
+    return infects && recovers && parts_->compartments == std::vector<std::string>{"S", "I"};
   }
 
   /// The shortest name that tells the transition from the others.
   [[nodiscard]] std::string transition_name(Index rule) const {
-    const Transition& own = transitions_[static_cast<std::size_t>(rule)];
-    bool needs_inducer = false;
-    for (const Transition& other : transitions_) {
-      needs_inducer |= other.from == own.from && other.to == own.to && other.by != own.by;
-    }
-    return detail::transition_name(own, needs_inducer);
+    return detail::shortest_name(*parts_, transitions()[static_cast<std::size_t>(rule)]);
   }
   /// The positions of the transitions that a name covers; there is at least one.
   [[nodiscard]] std::vector<Index> find(std::string_view name) const {
-    std::vector<Index> found;
-    std::vector<std::string> names;
-    for (Index rule = 0; const Transition& transition : transitions_) {
-      names.push_back(transition_name(rule));
-      if (detail::names_transition(name, transition)) {
-        found.push_back(rule);
-      }
-      ++rule;
-    }
-    if (found.empty()) {
-      detail::fail("there is no transition '", name, "'; the process has ",
-                   detail::list_names(names));
-    }
-    return found;
+    return detail::find_transitions(*parts_, name);
   }
 
   /// The rates without input: a row for each node, and a column for each rule.
   [[nodiscard]] Matrix rates(Index nodes) const {
-    Matrix table(nodes, std::ssize(rules_));
-    for (Index rule = 0; const Transition& transition : transitions_) {
+    Matrix table(nodes, std::ssize(parts_->rules));
+    for (Index rule = 0; const Transition& transition : parts_->transitions) {
       const Vector column = transition.rate.expand(nodes, "the rate of " + transition_name(rule));
       for (Index node = 0; node < nodes; ++node) {
         table(node, rule) = column[node];
@@ -178,7 +150,7 @@ class Process {
     Vector limits(input_size(nodes));
     for (Index node = 0; node < limits.size(); ++node) {
       limits[node] = infinity;
-      for (Index r = 0; const Rule& rule : rules_) {
+      for (Index r = 0; const Rule& rule : parts_->rules) {
         if (rule.input < 0) {
           limits[node] = std::fmin(limits[node], passive(node, r) / -rule.input);
         }
@@ -189,142 +161,73 @@ class Process {
   }
 
   // Changed copies. A name may cover several transitions.
-  [[nodiscard]] Process with_rate(std::string_view name, const PerEntry& rate) const {
-    std::vector<Transition> changed = transitions_;
+  [[nodiscard]] BasicProcess with_rate(std::string_view name, const PerEntry& rate) const {
+    std::vector<Transition> changed = parts_->transitions;
     for (const Index rule : find(name)) {
       changed[static_cast<std::size_t>(rule)].rate = rate;
     }
-    return with_transitions(std::move(changed));
+    return with_transitions(changed);
   }
   /// Sets how far a unit of input moves a rate (see Transition::input).
-  [[nodiscard]] Process with_input(std::string_view name, double effect) const {
-    std::vector<Transition> changed = transitions_;
+  [[nodiscard]] BasicProcess with_input(std::string_view name, double effect) const {
+    std::vector<Transition> changed = parts_->transitions;
     for (const Index rule : find(name)) {
       changed[static_cast<std::size_t>(rule)].input = effect;
     }
-    return with_transitions(std::move(changed));
+    return with_transitions(changed);
   }
-  [[nodiscard]] Process without_input() const {
-    std::vector<Transition> changed = transitions_;
+  [[nodiscard]] BasicProcess without_input() const {
+    std::vector<Transition> changed = parts_->transitions;
     for (Transition& transition : changed) {
       transition.input = 0;
     }
-    return with_transitions(std::move(changed));
+    return with_transitions(changed);
   }
   /// The input adds to the rate of leaving each infectious compartment, and does nothing else.
-  [[nodiscard]] Process with_treatment() const {
-    std::vector<Transition> changed = transitions_;
-    for (std::size_t r = 0; r < rules_.size(); ++r) {
-      const Rule& rule = rules_[r];
+  [[nodiscard]] BasicProcess with_treatment() const {
+    std::vector<Transition> changed = parts_->transitions;
+    for (std::size_t r = 0; r < parts_->rules.size(); ++r) {
+      const Rule& rule = parts_->rules[r];
       changed[r].input = !rule.induced() && is_infectious(rule.from) ? 1 : 0;
     }
-    Process treated = with_transitions(std::move(changed));
-    detail::require(treated.has_input_,
+    BasicProcess treated = with_transitions(changed);
+    detail::require(treated.parts_->has_input,
                     "treatment speeds up recovery, but no node recovers in this process");
     return treated;
   }
-  [[nodiscard]] Process with(Transition transition) const {
-    std::vector<Transition> changed = transitions_;
+  [[nodiscard]] BasicProcess with(Transition transition) const {
+    std::vector<Transition> changed = parts_->transitions;
     changed.push_back(std::move(transition));
-    return with_transitions(std::move(changed));
+    return with_transitions(changed);
   }
-  [[nodiscard]] Process with_transitions(std::vector<Transition> transitions) const {
-    return {compartments_, std::move(transitions), options_};
+  [[nodiscard]] BasicProcess with_transitions(const std::vector<Transition>& changed) const {
+    return {parts_->compartments, changed, parts_->options};
   }
-  [[nodiscard]] Process with_period(double period) const {
-    return {compartments_, transitions_, {options_.infected, period, options_.name}};
+  [[nodiscard]] BasicProcess with_period(double period) const {
+    return {parts_->compartments, parts_->transitions, {parts_->options.infected, period, parts_->options.name}};
   }
 
   /// Whether all but the names of the two processes agree.
-  bool operator==(const Process& other) const {
-    bool same = compartments_ == other.compartments_ && rules_ == other.rules_ &&
-                layers_ == other.layers_ && infected_ == other.infected_ &&
+  bool operator==(const BasicProcess& other) const {
+    bool same = parts_->compartments == other.parts_->compartments && parts_->rules == other.parts_->rules &&
+                parts_->layers == other.parts_->layers && parts_->infected == other.parts_->infected &&
                 period() == other.period();
-    for (std::size_t r = 0; same && r < rules_.size(); ++r) {
-      same = detail::same_rates(transitions_[r].rate, other.transitions_[r].rate);
+    for (std::size_t r = 0; same && r < parts_->rules.size(); ++r) {
+      same = detail::same_rates(parts_->transitions[r].rate, other.parts_->transitions[r].rate);
     }
     return same;
   }
 
  private:
-  /// Each letter leads to the next, and the last to the first if there is a rate left for it.
-  static Process chain(std::string name, std::string_view letters,
-                       const std::vector<double>& rates) {
-    std::vector<std::string> compartments;
-    for (const char letter : letters) {
-      compartments.emplace_back(1, letter);
-    }
-    std::vector<Transition> transitions;
-    transitions.reserve(rates.size());
-    for (std::size_t c = 0; c < rates.size(); ++c) {
-      transitions.push_back({compartments[c], compartments[(c + 1) % letters.size()], rates[c]});
-    }
-    transitions[0].by = std::string(1, 'I');
-    transitions[0].input = -1;
-    return {std::move(compartments), std::move(transitions), {.name = std::move(name)}};
+  explicit BasicProcess(detail::SharedParts parts) : parts_(std::move(parts)) {}
+
+  static BasicProcess chain(std::string_view name, std::string_view letters, std::initializer_list<double> rates) {
+    return BasicProcess(detail::chain_process(name, letters, rates));
   }
 
-  void add_rule(const Transition& transition) {
-    const std::string name = detail::transition_name(transition, true);
-    const auto resolve = [&](const std::string& part, std::string_view role) {
-      const Index found = detail::position_of(compartments_, part);
-      if (found < 0) {
-        detail::fail("the transition ", name, role, " '", part, "', but the compartments are ",
-                     detail::list_names(compartments_));
-      }
-      return found;
-    };
-    Rule rule{.from = resolve(transition.from, " starts from"),
-              .to = resolve(transition.to, " leads to"),
-              .input = transition.input};
-    detail::require(rule.from != rule.to, "the transition ", name, " must change the compartment");
-    detail::require(!transition.by.empty() || transition.layer.empty(), "the transition ", name,
-                    " has a layer, so it must name the compartment by which it is induced");
-    if (!transition.by.empty()) {
-      rule.by = resolve(transition.by, " is induced by");
-      if (detail::position_of(layers_, transition.layer) < 0) {
-        layers_.push_back(transition.layer);
-      }
-      rule.layer = detail::position_of(layers_, transition.layer);
-    }
-    for (const Rule& other : rules_) {
-      detail::require(other.from != rule.from || other.to != rule.to || other.by != rule.by ||
-                          other.layer != rule.layer,
-                      "the transition ", name, " is given twice");
-    }
-    for (const double rate : transition.rate.values()) {
-      detail::require(std::isfinite(rate) && rate >= 0, "the rate of ",
-                      detail::transition_name(transition, false), " is ", rate,
-                      ", but must be finite and not negative");
-    }
-    detail::require(std::isfinite(rule.input), "the effect of the input on ", name, " is ",
-                    rule.input, ", but must be finite");
-    has_input_ = has_input_ || rule.input != 0;
-    rules_.push_back(rule);
-  }
-
-  void mark_infected() {
-    infected_.assign(compartments_.size(), 0);
-    for (const std::string& name : options_.infected) {
-      infected_[static_cast<std::size_t>(compartment(name))] = 1;
-    }
-    if (options_.infected.empty()) {
-      infected_ = detail::infected_by_default(size(), rules_);
-    }
-    detail::require(infected_[0] == 0, "the first compartment, ", compartments_[0],
-                    ", is that of a node which nothing has happened to, and cannot be infected");
-    for (Rule& rule : rules_) {
-      rule.infects = !is_infected(rule.from) && is_infected(rule.to);
-    }
-  }
-
-  std::vector<std::string> compartments_;
-  std::vector<Transition> transitions_;
-  ProcessOptions options_;
-  std::vector<Rule> rules_;
-  std::vector<std::string> layers_;
-  std::vector<char> infected_;
-  bool has_input_ = false;
+  detail::SharedParts parts_;
 };
+
+using Process = BasicProcess<>;
 
 }  // namespace kmpc

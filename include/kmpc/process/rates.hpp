@@ -55,6 +55,7 @@ class ProcessRates {
   }
 
   /// Fills `rates`, in the shape of passive(). If the input is refused, they stay as they were.
+  template <class = void>
   void apply(const VectorView& input, Matrix& rates) const {
     check(input);
     const Index nodes = passive_.rows();

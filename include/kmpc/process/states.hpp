@@ -29,7 +29,8 @@ inline Index node_count(const Process& process, Index state_size) {
 }
 
 /// A node that was not observed gets NaN in all its entries.
-inline Matrix codes_to_states(const Process& process, const MatrixView& codes) {
+template <class = void>
+Matrix codes_to_states(const Process& process, const MatrixView& codes) {
   const Index nodes = codes.rows();
   Matrix states(process.state_size(nodes), codes.cols());
   for (Index col = 0; col < codes.cols(); ++col) {
@@ -49,7 +50,8 @@ inline Matrix codes_to_states(const Process& process, const MatrixView& codes) {
   return states;
 }
 
-inline Matrix states_to_chances(const Process& process, const MatrixView& states) {
+template <class = void>
+Matrix states_to_chances(const Process& process, const MatrixView& states) {
   const Index nodes = node_count(process, states.rows());
   Matrix chances(nodes + states.rows(), states.cols());
   for (Index col = 0; col < states.cols(); ++col) {
@@ -65,7 +67,8 @@ inline Matrix states_to_chances(const Process& process, const MatrixView& states
 }
 
 /// Each node's most likely compartment, or NaN if its entries hold one.
-inline Matrix states_to_codes(const Process& process, const MatrixView& states) {
+template <class = void>
+Matrix states_to_codes(const Process& process, const MatrixView& states) {
   const Index nodes = node_count(process, states.rows());
   Matrix codes(nodes, states.cols());
   for (Index col = 0; col < states.cols(); ++col) {
@@ -85,7 +88,8 @@ inline Matrix states_to_codes(const Process& process, const MatrixView& states) 
 }
 
 /// The share of the nodes in each compartment: k rows.
-inline Matrix compartment_shares(const Process& process, const MatrixView& states) {
+template <class = void>
+Matrix compartment_shares(const Process& process, const MatrixView& states) {
   const Index nodes = node_count(process, states.rows());
   Matrix shares(process.size(), states.cols());
   for (Index col = 0; col < states.cols(); ++col) {
@@ -102,7 +106,8 @@ inline Matrix compartment_shares(const Process& process, const MatrixView& state
 }
 
 /// Each node's chance of being infectious: n rows.
-inline Matrix infectious_chances(const Process& process, const MatrixView& states) {
+template <class = void>
+Matrix infectious_chances(const Process& process, const MatrixView& states) {
   const Index nodes = node_count(process, states.rows());
   Matrix chances(nodes, states.cols());
   std::fill_n(chances.data(), chances.size(), 0.0);
@@ -126,7 +131,8 @@ inline Vector infected_entries(const Process& process, Index nodes) {
 }
 
 /// `label:C` for each row of the chances.
-inline std::vector<std::string> chance_labels(const Process& process,
+template <class = void>
+std::vector<std::string> chance_labels(const Process& process,
                                               const std::vector<std::string>& nodes) {
   std::vector<std::string> labels;
   for (const std::string& compartment : process.compartments()) {
@@ -138,7 +144,8 @@ inline std::vector<std::string> chance_labels(const Process& process,
 }
 
 /// `label:C` for each row of a state. With two compartments, the labels of the nodes.
-inline std::vector<std::string> state_labels(const Process& process,
+template <class = void>
+std::vector<std::string> state_labels(const Process& process,
                                              const std::vector<std::string>& nodes) {
   if (process.size() == 2) {
     return nodes;
@@ -149,7 +156,8 @@ inline std::vector<std::string> state_labels(const Process& process,
 }
 
 /// The inverse of state_labels.
-inline std::vector<std::string> node_labels(const Process& process,
+template <class = void>
+std::vector<std::string> node_labels(const Process& process,
                                             std::vector<std::string> labels) {
   labels.resize(static_cast<std::size_t>(node_count(process, std::ssize(labels))));
   if (process.size() > 2) {
@@ -161,7 +169,8 @@ inline std::vector<std::string> node_labels(const Process& process,
 }
 
 /// Whether some chain of transitions leads from the compartment of a row to that of a column.
-inline Eigen::Matrix<bool, Eigen::Dynamic, Eigen::Dynamic> reachable(const Process& process) {
+template <class = void>
+Eigen::Matrix<bool, Eigen::Dynamic, Eigen::Dynamic> reachable(const Process& process) {
   Eigen::Matrix<bool, Eigen::Dynamic, Eigen::Dynamic> leads(process.size(), process.size());
   for (Index from = 0; from < process.size(); ++from) {
     for (Index to = 0; to < process.size(); ++to) {
@@ -185,7 +194,8 @@ struct ForbiddenChange {
 };
 
 /// The earliest change in a history of codes that the process cannot make, such as R to S in SIR.
-inline std::optional<ForbiddenChange> find_forbidden_change(const Process& process,
+template <class = void>
+std::optional<ForbiddenChange> find_forbidden_change(const Process& process,
                                                             const MatrixView& codes) {
   const auto leads = reachable(process);
   std::vector<Index> last(static_cast<std::size_t>(codes.rows()), -1);

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/core/random.hpp"
@@ -73,6 +74,7 @@ Sampler random_compartments(const Process& process) {
     }
   };
 }
+KMPC_PRECOMPILED(Sampler random_compartments(const Process&));
 
 /// Makes this share of the nodes infectious, as outbreak_of(share) does, and leaves the rest in the
 /// first compartment. If several compartments are infectious, they take the nodes in turn.

@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/process/process.hpp"
@@ -45,6 +46,7 @@ Process to_process(const SISOptions& options, Index nodes) {
                           .with_period(options.period);
   return options.input == SISInput::treatment ? sis.with_treatment() : sis;
 }
+KMPC_PRECOMPILED(Process to_process(const SISOptions&, Index));
 
 /// The inverse of to_process; nothing for a process that the options cannot describe.
 template <class = void>

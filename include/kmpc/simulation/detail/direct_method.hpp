@@ -11,6 +11,7 @@ namespace kmpc::detail {
 /// Rates in the leaves of a binary tree of sums. A sum is always recomputed, so none drifts.
 class SumTree {
  public:
+  template <class = void>
   void reset(Index size) {
     leaves_ = static_cast<Index>(std::bit_ceil(static_cast<std::size_t>(size)));
     sums_.assign(2 * leaves_, 0);

@@ -26,6 +26,7 @@ struct SimulatedPopulation {
   /// For each rule, what one change adds to the counts.
   SignedVector<Transitions> counts{};
 
+  template <class = void>
   explicit SimulatedPopulation(LayeredProcess placed)
       : rates(std::move(placed.process), placed.nodes),
         networks(std::move(placed.networks)),
@@ -55,6 +56,7 @@ struct Run {
   Transitions transitions{};
   std::vector<Event>* events = nullptr;
 
+  template <class = void>
   void change(const SimulatedPopulation& population, Index node, Index r) {
     at[node] = static_cast<Code>(population.rule(r).to);
     transitions.infections += population.counts[r].infections;

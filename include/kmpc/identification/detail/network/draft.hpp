@@ -23,6 +23,7 @@ struct ArcTable {
   [[nodiscard]] double& weight(Index arc) { return weights.begin()[arc]; }
   [[nodiscard]] double weight(Index arc) const { return weights.begin()[arc]; }
 
+  template <class = void>
   void add(Index from, double strength) {
     sources.push_back(static_cast<std::int32_t>(from));
     weights.push_back(strength);
@@ -30,6 +31,7 @@ struct ArcTable {
   void end_row() { starts.push_back(size()); }
 
   /// 0 if there is no such arc.
+  template <class = void>
   [[nodiscard]] double weight_between(Index row, Index from) const {
     const auto end = sources.begin() + first(row + 1);
     const auto found = std::lower_bound(sources.begin() + first(row), end, from);

@@ -115,6 +115,7 @@ class Field {
     return Field(value_->at(key), name);
   }
 
+  template <class = void>
   [[nodiscard]] std::vector<Field> items() const {
     expect(value_->is_array(), "a list");
     std::vector<Field> fields;
@@ -129,6 +130,7 @@ class Field {
     return value_->get<std::string>();
   }
 
+  template <class = void>
   [[nodiscard]] std::vector<std::string> texts() const {
     std::vector<std::string> list;
     for (const Field& item : items()) {
@@ -149,6 +151,7 @@ class Field {
     return static_cast<Index>(value);
   }
 
+  template <class = void>
   [[nodiscard]] Vector vector() const {
     expect(value_->is_array(), "a list of numbers");
     Vector values(value_->size());
@@ -160,6 +163,7 @@ class Field {
     return values;
   }
 
+  template <class = void>
   [[nodiscard]] Matrix matrix() const {
     if (is_null()) {
       return {};

@@ -30,7 +30,8 @@ inline bool is_short_date(std::string_view label) {
          all_digits(label.substr(4));
 }
 
-inline LabelTime label_time(std::string_view label) {
+template <class = void>
+LabelTime label_time(std::string_view label) {
   if (is_short_date(label)) {
     return LabelTime::short_date;
   }

@@ -85,6 +85,7 @@ inline CellKind kind_of(std::string_view cell, const StateWords& words = {}) {
 /// How many cells of each kind a column has.
 class KindCounts {
  public:
+  template <class = void>
   void add(CellKind kind) { ++counts_[static_cast<std::size_t>(kind)]; }
 
   /// A censored count such as "<5" is a number that cannot be used, and no remark.
@@ -155,7 +156,8 @@ bool counts_rows(std::span<const Record> rows, std::size_t column) {
 }
 
 /// Whether a row below a header holds only units, such as "[kg]", "(s)" and "-".
-inline bool is_units_row(const Record& row) {
+template <class = void>
+bool is_units_row(const Record& row) {
   return row.filled() > 0 && all_of(row.cells, [](std::string_view cell) {
            const bool bracketed = (cell.starts_with('[') && cell.ends_with(']')) ||
                                   (cell.starts_with('(') && cell.ends_with(')'));

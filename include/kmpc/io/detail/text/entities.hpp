@@ -75,7 +75,8 @@ inline std::string_view leading_entity(std::string_view text) {
   return end == none ? std::string_view() : text.substr(1, end - 1);
 }
 
-inline std::string expand_entities(std::string_view text) {
+template <class = void>
+std::string expand_entities(std::string_view text) {
   std::string expanded;
   while (!text.empty()) {
     const std::string_view name = leading_entity(text);

@@ -53,6 +53,7 @@ class Source {
   void rewrite(std::string text) { text_ = std::move(text); }
 
   /// Turns the bytes into UTF-8 with LF line ends.
+  template <class = void>
   void decode() {
     if (const std::string_view advice = binary_kind(text_); !advice.empty()) {
       fail(advice);
