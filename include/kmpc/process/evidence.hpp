@@ -24,6 +24,7 @@ inline Measurement for_process(Measurement measurement, const Process& process) 
 /// Weighs the compartments of each node against a row of data.
 class Evidence {
  public:
+  template <class = void>
   Evidence(Measurement measurement, Index nodes, Index compartments)
       : measurement_(std::move(measurement)), nodes_(nodes), compartments_(compartments) {
     measurement_.validate();
@@ -38,6 +39,7 @@ class Evidence {
 
   /// Sets the entry (c, i) to the likelihood of node i's cells if it is in compartment c. A common
   /// factor may be left out against underflow; its log is returned.
+  template <class = void>
   double weigh(const VectorView& row, Matrix& likelihoods) const {
     detail::require_size("row", row.size(), row_size());
     likelihoods.resize(compartments_, nodes_);

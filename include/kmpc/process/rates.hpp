@@ -16,6 +16,7 @@ inline constexpr double input_tolerance = 1e-7;
 /// The rates of a process on a given number of nodes, under any input.
 class ProcessRates {
  public:
+  template <class = void>
   ProcessRates(Process process, Index nodes)
       : process_(std::move(process)),
         passive_(process_.rates(nodes)),
@@ -44,6 +45,7 @@ class ProcessRates {
     return "must be finite and not negative";
   }
 
+  template <class = void>
   void check(const VectorView& input) const {
     detail::require_size("input", input.size(), limits_.size());
     for (Index node = 0; node < input.size(); ++node) {

@@ -34,7 +34,8 @@ inline std::string list_names(const std::vector<std::string>& names) {
 }
 
 /// The names stand in cells, column labels and names of transitions, so they hold no separator.
-inline void require_compartment_names(const std::vector<std::string>& names) {
+template <class = void>
+void require_compartment_names(const std::vector<std::string>& names) {
   for (Index c = 0; const std::string& name : names) {
     require(!name.empty() && name.find_first_of(":/@=,;\"' \t\r\n") == std::string::npos,
             "a compartment is named '", name,
@@ -67,13 +68,15 @@ inline bool names_transition(std::string_view name, const Transition& transition
          name == transition.from + ':' + transition.to;
 }
 
-inline bool same_rates(const PerEntry& a, const PerEntry& b) {
+template <class = void>
+bool same_rates(const PerEntry& a, const PerEntry& b) {
   return a.is_shared() == b.is_shared() &&
          std::equal(a.values().begin(), a.values().end(), b.values().begin(), b.values().end());
 }
 
 /// The inducing compartments, and the latent stages on the way from an induced change to them.
-inline std::vector<char> infected_by_default(Index size, const std::vector<Rule>& rules) {
+template <class = void>
+std::vector<char> infected_by_default(Index size, const std::vector<Rule>& rules) {
   const auto at = [](std::vector<char>& marks, Index c) -> char& {
     return marks[static_cast<std::size_t>(c)];
   };

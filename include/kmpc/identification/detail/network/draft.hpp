@@ -31,7 +31,6 @@ struct ArcTable {
   void end_row() { starts.push_back(size()); }
 
   /// 0 if there is no such arc.
-  template <class = void>
   [[nodiscard]] double weight_between(Index row, Index from) const {
     const auto end = sources.begin() + first(row + 1);
     const auto found = std::lower_bound(sources.begin() + first(row), end, from);

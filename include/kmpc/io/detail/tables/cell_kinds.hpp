@@ -85,7 +85,6 @@ inline CellKind kind_of(std::string_view cell, const StateWords& words = {}) {
 /// How many cells of each kind a column has.
 class KindCounts {
  public:
-  template <class = void>
   void add(CellKind kind) { ++counts_[static_cast<std::size_t>(kind)]; }
 
   /// A censored count such as "<5" is a number that cannot be used, and no remark.

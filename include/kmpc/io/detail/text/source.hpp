@@ -84,6 +84,7 @@ class Source {
   }
 
  private:
+  template <class = void>
   void decode_code_page() {
     if (const std::string_view declared = declared_encoding(text_);
         !declared.empty() && !lower(declared).starts_with("utf")) {
