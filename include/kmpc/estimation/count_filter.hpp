@@ -17,7 +17,7 @@ Matrix new_cases(Matrix counts, const std::vector<Index>& running_totals) {
     detail::require(region >= 0 && region < counts.rows(), detail::field("running_totals"),
                     " holds ", region, ", but there are ", counts.rows(), " regions");
   }
-  detail::TotalDifferences differences(running_totals);
+  detail::TotalDifferences<> differences(running_totals);
   for (Index t = 0; t < counts.cols(); ++t) {
     differences.apply(counts.data() + t * counts.rows());
   }
@@ -65,7 +65,7 @@ class BasicCountFilter {
 
  private:
   detail::CountRecursion<> recursion_;
-  detail::TotalDifferences differences_;
+  detail::TotalDifferences<> differences_;
   double log_likelihood_ = 0;
 };
 

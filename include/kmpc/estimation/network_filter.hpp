@@ -44,11 +44,14 @@ struct NetworkFilterOptions {
 ///
 /// It keeps the joint chances of each linked pair of nodes, so that a test of one node bears on
 /// the others, and the chance that the outbreak is over. A period costs O(edges).
-class NetworkFilter {
+///
+/// Use it as `NetworkFilter`: it is a template only so that it is compiled where it is used.
+template <class = void>
+class BasicNetworkFilter {
  public:
   template <NodeDictionary D>
-  explicit NetworkFilter(const NetworkKoopman<D>& model, const NetworkFilterOptions& options = {})
-      : NetworkFilter(
+  explicit BasicNetworkFilter(const NetworkKoopman<D>& model, const NetworkFilterOptions& options = {})
+      : BasicNetworkFilter(
             model.system(),
             [model](Index transition, Index node, double x, double s, double input) {
               return model.rate(transition, node, x, s, input);
@@ -84,9 +87,9 @@ class NetworkFilter {
       has_prior_ = true;
     }
     const double active = std::log(belief_.active_weight) +
-                          detail::BeliefPropagation(belief_.active, links(), likelihoods).run();
+                          detail::BeliefPropagation<>(belief_.active, links(), likelihoods).run();
     const double over = std::log(belief_.over_weight) +
-                        detail::BeliefPropagation(belief_.over, links(), likelihoods).run();
+                        detail::BeliefPropagation<>(belief_.over, links(), likelihoods).run();
     const double both = std::max(active, over) + std::log1p(std::exp(-std::abs(active - over)));
     belief_.active_weight = std::max(std::exp(active - both), detail::least_chance);
     belief_.over_weight = std::exp(over - both);
@@ -103,7 +106,7 @@ class NetworkFilter {
 
   /// Takes in all that `later` knows, which came from this filter by `predict(input, periods)` and
   /// further rows. See `smooth`.
-  void look_back(const NetworkFilter& later, const VectorView& input, double periods = 1) {
+  void look_back(const BasicNetworkFilter& later, const VectorView& input, double periods = 1) {
     check(input, periods);
     detail::require(later.dynamics_ == dynamics_, "later must descend from a copy of this filter");
     dynamics_->look_back(belief_, later.belief_, input, periods);
@@ -118,14 +121,14 @@ class NetworkFilter {
   }
 
  private:
-  NetworkFilter(const NetworkSystem& system, detail::ModelRate rate,
+  BasicNetworkFilter(const NetworkSystem& system, detail::ModelRate rate,
                 const NetworkFilterOptions& options)
       : negligible_(options.negligible), has_prior_(options.prior.has_value()) {
     detail::require(suits(system), "the model's states range from ", system.lower, " to ",
                     system.upper, ", but a NetworkFilter needs chances; use a KalmanFilter");
     detail::require_fraction("surprise", options.surprise);
     detail::require_fraction("negligible", options.negligible);
-    detail::JumpLaw law(system, std::move(rate));
+    detail::JumpLaw<> law(system, std::move(rate));
     constexpr double tables_at_once = 8;
     detail::require_memory(
         tables_at_once *
@@ -143,7 +146,7 @@ class NetworkFilter {
     evidence_ = std::make_shared<Evidence>(measurement, system.nodes(), system.compartments);
     const Matrix prior = detail::prior_chances(options.prior, system.compartments, system.nodes(),
                                                found.infectious().front());
-    dynamics_ = std::make_shared<detail::OutbreakDynamics>(std::move(law), found, options.surprise,
+    dynamics_ = std::make_shared<detail::OutbreakDynamics<>>(std::move(law), found, options.surprise,
                                                            options.exact_rates);
     start_from(prior);
     publish();
@@ -173,7 +176,7 @@ class NetworkFilter {
     state_ = detail::to_state(is_over ? roles().without_infection(both.nodes) : both.nodes);
   }
 
-  std::shared_ptr<const detail::OutbreakDynamics> dynamics_;
+  std::shared_ptr<const detail::OutbreakDynamics<>> dynamics_;
   std::shared_ptr<const Evidence> evidence_;
   detail::Outbreak belief_;
   Vector state_;
@@ -181,5 +184,7 @@ class NetworkFilter {
   double negligible_;
   bool has_prior_;
 };
+
+using NetworkFilter = BasicNetworkFilter<>;
 
 }  // namespace kmpc

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <utility>
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
@@ -22,23 +21,24 @@ struct EdgeRecovery {
 /// Compares arcs, such as NetworkStatistics::edges, with the truth. Direction counts, so an
 /// undirected edge is two arcs. An arc of weight zero is none, and a repeated arc counts once.
 inline EdgeRecovery edge_recovery(const std::vector<Edge>& arcs, const Network& truth) {
-  std::vector<std::pair<Index, Index>> listed;
+  const auto key = [&](Index from, Index to) { return from * truth.nodes() + to; };
+  std::vector<Index> listed;
   for (const Edge& arc : arcs) {
     detail::require(std::min(arc.from, arc.to) >= 0 && std::max(arc.from, arc.to) < truth.nodes(),
                     "arc (", arc.from, ", ", arc.to, ") must join nodes from 0 to ",
                     truth.nodes() - 1);
     if (arc.weight != 0) {
-      listed.emplace_back(arc.from, arc.to);
+      listed.push_back(key(arc.from, arc.to));
     }
   }
-  std::ranges::sort(listed);
+  std::sort(listed.begin(), listed.end());
   listed.erase(std::unique(listed.begin(), listed.end()), listed.end());
   double real = 0;
   double hits = 0;
   truth.for_each_arc([&](Index from, Index to, double weight) {
     if (weight != 0) {
       real += 1;
-      hits += std::ranges::binary_search(listed, std::pair(from, to)) ? 1 : 0;
+      hits += std::binary_search(listed.begin(), listed.end(), key(from, to)) ? 1 : 0;
     }
   });
   const auto found = static_cast<double>(listed.size());

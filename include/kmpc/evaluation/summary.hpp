@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "kmpc/core/checks.hpp"
 
@@ -19,9 +20,13 @@ struct Summary {
 inline Summary summarise(const VectorView& values) {
   detail::require(values.size() > 0, "values is empty, but must hold a measurement");
   const auto count = static_cast<double>(values.size());
-  const double mean = values.mean();
-  const double deviation =
-      std::sqrt((values.array() - mean).square().sum() / std::max(count - 1, 1.0));
+  const double* first = values.data();
+  const double mean = std::accumulate(first, first + values.size(), 0.0) / count;
+  double squares = 0;
+  for (Index i = 0; i < values.size(); ++i) {
+    squares += (first[i] - mean) * (first[i] - mean);
+  }
+  const double deviation = std::sqrt(squares / std::max(count - 1, 1.0));
   return {mean, deviation, deviation / std::sqrt(count)};
 }
 
@@ -30,7 +35,7 @@ inline double quantile(Vector values, double share) {
   detail::require(values.size() > 0, "values is empty, but must hold a measurement");
   detail::require_finite("values", values);
   detail::require_fraction("share", share);
-  std::sort(values.begin(), values.end());
+  std::sort(values.data(), values.data() + values.size());
   const double position = share * static_cast<double>(values.size() - 1);
   const auto below = static_cast<Index>(position);
   return std::lerp(values[below], values[std::min(below + 1, values.size() - 1)],

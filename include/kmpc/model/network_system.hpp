@@ -90,6 +90,7 @@ struct NetworkSystem {
     return inputs == 1 ? 0 : node;
   }
   /// `transitions`, or else rise and fall as two.
+  template <class = void>
   [[nodiscard]] std::vector<NetworkTransition> all_transitions() const {
     if (!transitions.empty()) {
       return transitions;

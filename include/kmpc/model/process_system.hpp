@@ -15,7 +15,8 @@ namespace detail {
 
 /// The transitions of a process without their rates, in its order. A spontaneous one gets the
 /// exposure of the first that infects, or else of the first that is induced.
-inline std::vector<NetworkTransition> bare_transitions(const Process& process) {
+template <class = void>
+std::vector<NetworkTransition> bare_transitions(const Process& process) {
   Rule usual{.by = 1, .layer = 0};
   for (std::size_t left = process.rules().size(); left > 0; --left) {
     const Rule& rule = process.rules()[left - 1];
@@ -31,7 +32,8 @@ inline std::vector<NetworkTransition> bare_transitions(const Process& process) {
 }
 
 /// Stores just a rise and a fall, in that order, in the fields of their own.
-inline void set_transitions(NetworkSystem& system, std::vector<NetworkTransition> transitions) {
+template <class = void>
+void set_transitions(NetworkSystem& system, std::vector<NetworkTransition> transitions) {
   if (system.compartments != 2 || system.layers() != 1 || transitions.size() != 2 ||
       transitions[0].from != 0 || transitions[1].from != 1 || transitions[0].by != 1 ||
       transitions[1].by != 1) {

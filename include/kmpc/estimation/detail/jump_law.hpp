@@ -25,6 +25,7 @@ struct JumpRates {
 };
 
 /// A network model, read as a process in which nodes jump between compartments.
+template <class = void>
 class JumpLaw {
  public:
   JumpLaw(NetworkSystem system, ModelRate rate)

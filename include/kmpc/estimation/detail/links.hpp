@@ -15,6 +15,7 @@ namespace kmpc::detail {
 /// 2 l + 1, so the end opposite e is e ^ 1.
 class Links {
  public:
+  template <class = void>
   explicit Links(const NetworkSystem& system)
       : loops_(zeros(system.nodes(), system.layers())), strengths_(loops_) {
     const Index n = system.nodes();
@@ -83,6 +84,7 @@ class Links {
 
   /// A triangle counts by the weaker of its two other sides, so that the faint arcs of an uncertain
   /// graph close none. Each link looks through the shorter of its nodes' lists.
+  template <class = void>
   void find_overlaps() {
     // The keys were sorted, so each node's ends are in the order of their other nodes.
     std::vector<std::vector<Index>> around(static_cast<std::size_t>(loops_.rows()));

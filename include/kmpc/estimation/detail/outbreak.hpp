@@ -13,6 +13,7 @@ namespace kmpc::detail {
 /// Which compartments infect others, and which are infected: those, and the ones on the way there.
 class Roles {
  public:
+  template <class = void>
   explicit Roles(const Process& process) : infectious_(for_process({}, process).positive) {
     for (Index c = 0; c < process.size(); ++c) {
       infected_.push_back(process.is_infected(c) ? 1 : 0);
@@ -20,7 +21,8 @@ class Roles {
   }
 
   /// Without a Process, the infectious compartments are those that act on the first.
-  explicit Roles(const JumpLaw& law)
+  template <class = void>
+  explicit Roles(const JumpLaw<>& law)
       : infected_(static_cast<std::size_t>(law.system().compartments), 0) {
     for (const NetworkTransition& transition : law.transitions()) {
       if (transition.from == 0 && transition.by > 0 && !is_infected(transition.by)) {

@@ -12,17 +12,18 @@
 namespace kmpc::detail {
 
 /// Moves an Outbreak on by the pair approximation, and carries later knowledge back.
+template <class = void>
 class OutbreakDynamics {
  public:
   /// `surprise` and `exact_rates` are as in NetworkFilterOptions.
-  OutbreakDynamics(JumpLaw law, Roles roles, double surprise, bool exact_rates)
+  OutbreakDynamics(JumpLaw<> law, Roles roles, double surprise, bool exact_rates)
       : law_(std::move(law)),
         flow_(law_.transitions(), law_.system().compartments),
         roles_(std::move(roles)),
         surprise_(surprise),
         conditioning_(exact_rates ? 1 : unlearned_correlation()) {}
 
-  [[nodiscard]] const JumpLaw& law() const { return law_; }
+  [[nodiscard]] const JumpLaw<>& law() const { return law_; }
   [[nodiscard]] const Roles& roles() const { return roles_; }
 
   void advance(Outbreak& outbreak, const VectorView& input, double periods) const {
@@ -246,8 +247,8 @@ class OutbreakDynamics {
     align(belief, law_.links());
   }
 
-  JumpLaw law_;
-  PairFlow flow_;
+  JumpLaw<> law_;
+  PairFlow<> flow_;
   Roles roles_;
   double surprise_;
   double conditioning_;

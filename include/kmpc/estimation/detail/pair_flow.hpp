@@ -21,6 +21,7 @@ using Moves = std::vector<std::vector<Move>>;
 ///
 /// The flows between two compartments, both ways, are an exchange. Each is followed exactly, one
 /// after another, so chances stay between 0 and 1 however stiff the chain is.
+template <class = void>
 class PairFlow {
  public:
   PairFlow(const std::vector<NetworkTransition>& transitions, Index compartments)

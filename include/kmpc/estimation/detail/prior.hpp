@@ -9,7 +9,8 @@
 namespace kmpc::detail {
 
 /// k x nodes, from NetworkFilterOptions::prior.
-inline Matrix prior_chances(const std::optional<PerEntry>& prior, Index compartments, Index nodes,
+template <class = void>
+Matrix prior_chances(const std::optional<PerEntry>& prior, Index compartments, Index nodes,
                             Index infectious) {
   if (!prior) {
     return filled(compartments, nodes, 1 / static_cast<double>(compartments));
@@ -37,7 +38,8 @@ inline Matrix prior_chances(const std::optional<PerEntry>& prior, Index compartm
 
 /// The same shares for all nodes, fitted to their likelihoods by expectation maximisation. Half a
 /// node in each compartment, as in Jeffreys' prior, keeps a few cells from ruling one out.
-inline Matrix fitting_shares(const Matrix& likelihoods) {
+template <class = void>
+Matrix fitting_shares(const Matrix& likelihoods) {
   constexpr Index rounds = 100;
   const Index k = likelihoods.rows();
   Matrix shares = filled(k, 1, 1 / static_cast<double>(k));

@@ -11,6 +11,7 @@ namespace kmpc::detail {
 ///
 /// Plain propagation takes every link for an independent witness. Where links close triangles they
 /// repeat each other, and the belief would run to extremes; there the messages are tempered.
+template <class = void>
 class BeliefPropagation {
  public:
   /// `likelihoods` is k x nodes.

@@ -47,6 +47,7 @@ struct FlowPlan {
 
   FlowPlan() = default;
 
+  template <class = void>
   FlowPlan(Index compartment_count, Index layer_count,
            const std::vector<NetworkTransition>& transitions)
       : compartments(compartment_count), layers(layer_count) {
@@ -101,6 +102,7 @@ struct FlowPlan {
   }
 
  private:
+  template <class = void>
   Index link_of(const NetworkTransition& transition) {
     for (Index index = 0; const Link& link : links) {
       if ((link.first == transition.from && link.second == transition.to) ||
@@ -116,6 +118,7 @@ struct FlowPlan {
     return std::ssize(links) - 1;
   }
 
+  template <class = void>
   Index channel_of(const NetworkTransition& transition) {
     for (Index index = 0; const Channel& known : channels) {
       if (known.layer == transition.layer && known.by == transition.by) {

@@ -14,6 +14,7 @@ inline constexpr double missing_count = std::numeric_limits<double>::quiet_NaN()
 
 /// Turns running totals into new cases, row by row. A total that is missing, or has dropped to 0,
 /// leaves the cases of its row and of the next unknown.
+template <class = void>
 class TotalDifferences {
  public:
   explicit TotalDifferences(const std::vector<Index>& regions) {

@@ -14,7 +14,8 @@
 namespace kmpc::detail::record {
 
 /// The number of the arc, or `none`.
-inline size_t find_arc(const Network& network, Index from, Index to) {
+template <class = void>
+size_t find_arc(const Network& network, Index from, Index to) {
   const auto targets = network.neighbours(from);
   const auto found = std::lower_bound(targets.begin(), targets.end(), to);
   return found == targets.end() || *found != to
