@@ -19,6 +19,11 @@ if [[ -r /proc/meminfo ]]; then
          print (fit < 1 ? 1 : fit < cores ? fit : cores) }' /proc/meminfo)
 fi
 
+# Unlike make, Ninja compiles a program while its library is still being built.
+if command -v ninja >/dev/null; then
+  export CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja}
+fi
+
 cmake --preset "$preset" --log-level=WARNING ${options[@]+"${options[@]}"} >/dev/null
 cmake --build --preset "$preset" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$jobs}" \
   ${1:+--target "$@"} >&2

@@ -3,8 +3,8 @@
 # Usage: install-deps.sh [command] [tests] [benchmarks] [ci] [toolchains]     (default: command)
 set -euo pipefail
 
-required=(g++ cmake make libeigen3-dev libboost-dev nlohmann-json3-dev libpugixml-dev zlib1g-dev
-          libcli11-dev)
+required=(g++ cmake make ninja-build libeigen3-dev libboost-dev nlohmann-json3-dev libpugixml-dev
+          zlib1g-dev libcli11-dev)
 optional=(gnuplot-nox)
 for use in "$@"; do
   case $use in

@@ -2,7 +2,11 @@ find_package(Catch2 REQUIRED)
 include(Catch)
 
 include(sources.cmake)
-kmpc_add_tests(Catch2::Catch2)
+if(TARGET Catch2::Catch2WithMain)
+  kmpc_add_tests(Catch2::Catch2WithMain)
+else()
+  kmpc_add_tests(Catch2::Catch2)
+endif()
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # The work is done in kmpc::compiled, so optimising adds more to the build than it takes off the run.
   target_compile_options(kmpc_tests PRIVATE -O0)

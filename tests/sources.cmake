@@ -1,7 +1,10 @@
-# Adds kmpc_tests, from the sources beside this file.
+# Adds kmpc_tests, from the sources beside this file, and links it to the arguments.
 function(kmpc_add_tests)
   set(here ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
   file(GLOB sources CONFIGURE_DEPENDS ${here}/*/*_test.cpp ${here}/support/*.cpp)
+  if(Catch2::Catch2WithMain IN_LIST ARGN)
+    list(REMOVE_ITEM sources ${here}/support/main.cpp)
+  endif()
   kmpc_add_program(kmpc_tests SOURCES ${sources} LINK kmpc::io ${ARGN})
   target_include_directories(kmpc_tests PRIVATE ${here} ${here}/..)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 22)
