@@ -5,6 +5,7 @@
 
 #include "kmpc/core/random.hpp"
 #include "support/catch.hpp"
+#include "support/vector_widths.hpp"
 
 namespace kmpc::dense_test {
 
@@ -33,22 +34,9 @@ Matrix plain_product(const ConstBlock& a, const ConstBlock& b) {
 
 bool is_close(const Matrix& a, const Matrix& b) { return (a - b).norm() <= 1e-11 * (1 + b.norm()); }
 
-/// Runs the check with each width of vector that this processor has.
-template <class Check>
-void for_each_width(const Check& check) {
-  struct Restore {
-    int widest = detail::vector_bytes();
-    ~Restore() { detail::vector_bytes() = widest; }
-  } restore;
-  for (int& bytes = detail::vector_bytes(); bytes >= detail::FlagsWidth::bytes; bytes /= 2) {
-    CAPTURE(bytes);
-    RandomStream random(static_cast<std::uint64_t>(bytes));
-    check(random);
-  }
-}
-
 TEST_CASE("products match their definition in every shape, layout and width") {
-  for_each_width([](RandomStream& random) {
+  testing::at_each_width([] {
+    RandomStream random(static_cast<std::uint64_t>(detail::vector_bytes()));
     for (int trial = 0; trial < 40; ++trial) {
       const auto size = [&](Index most) { return random.below(random.below(3) == 0 ? 3 : most); };
       const Index rows = size(55);
@@ -78,7 +66,8 @@ TEST_CASE("products match their definition in every shape, layout and width") {
 }
 
 TEST_CASE("the decompositions reproduce their matrix") {
-  for_each_width([](RandomStream& random) {
+  testing::at_each_width([] {
+    RandomStream random(static_cast<std::uint64_t>(detail::vector_bytes()));
     for (const Index size : {1, 2, 7, 51}) {
       const Matrix tall = random_matrix(size + 5, size, random);
       const Matrix gram = plain_product(ConstBlock(tall).t(), tall);

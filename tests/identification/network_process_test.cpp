@@ -12,6 +12,7 @@
 #include "kmpc/simulation/gillespie.hpp"
 #include "support/catch.hpp"
 #include "support/matrices.hpp"
+#include "support/vector_widths.hpp"
 
 namespace kmpc::network_process_test {
 
@@ -160,9 +161,7 @@ TEST_CASE("Sums over samples are right at every width of vector") {
   }
   const Matrix values = testing::normal_matrix(length, 7, random);
   const std::vector<float> rows(values.data(), values.data() + values.size());
-  const int widest = detail::vector_bytes();
-  for (int bytes = widest; bytes >= detail::FlagsWidth::bytes; bytes /= 2) {
-    detail::vector_bytes() = bytes;
+  testing::at_each_width([&] {
     CHECK(common_bits(words.data(), words.data() + length, length) == common);
     Matrix sums = Matrix::Zero(7, 5);
     add_dots(sums, 2, {rows.data(), 7, length}, {rows.data(), 5, length}, length, 5);
@@ -171,8 +170,7 @@ TEST_CASE("Sums over samples are right at every width of vector") {
       plain(at) = 2 * values.col(at % 7).dot(values.col(at / 7));
     }
     CHECK(max_difference(sums, plain) < 1e-3);
-  }
-  detail::vector_bytes() = widest;
+  });
 }
 
 TEST_CASE("The regression says what the data cannot show") {

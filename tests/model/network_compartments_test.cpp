@@ -7,6 +7,7 @@
 #include "kmpc/model/process_system.hpp"
 #include "support/catch.hpp"
 #include "support/matrices.hpp"
+#include "support/vector_widths.hpp"
 
 namespace kmpc::network_compartments_test {
 
@@ -170,7 +171,6 @@ TEST_CASE("The kernel for a rise and a fall agrees with the general one") {
 
 TEST_CASE("A sketch is the model in fewer steps, at every width of vector") {
   RandomStream random(4);
-  const int widest = detail::vector_bytes();
   for (NetworkSystem system : {pair(70, random), tangle(70, random)}) {
     system.steps = 4;
     const NetworkKoopman coarse(system);
@@ -179,8 +179,7 @@ TEST_CASE("A sketch is the model in fewer steps, at every width of vector") {
     const Vector expected = next(coarse, x, u);
     const Vector slopes = gradient(coarse, x, u, x);
     system.steps = 7;
-    for (int bytes = widest; bytes >= detail::FlagsWidth::bytes; bytes /= 2) {
-      detail::vector_bytes() = bytes;
+    testing::at_each_width([&] {
       const NetworkKoopman model(system);
       Vector lifted = x;
       Vector end = x;
@@ -195,8 +194,7 @@ TEST_CASE("A sketch is the model in fewer steps, at every width of vector") {
       tape.pop_back();
       CHECK_THROWS_WITH(model.pull_back_sketch(tape, x, x, lifted, found.tail(u.size())),
                         mentions("tape was not written"));
-    }
-    detail::vector_bytes() = widest;
+    });
   }
 }
 

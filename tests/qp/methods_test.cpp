@@ -11,25 +11,12 @@
 #include "planted.hpp"
 #include "support/catch.hpp"
 #include "support/matrices.hpp"
+#include "support/vector_widths.hpp"
 
 namespace kmpc::qp_methods_test {
 
 using namespace testing;
 using namespace qp_suite;
-
-/// Runs `check` with each width that this processor has.
-template <class Check>
-void at_each_width(const Check& check) {
-  struct Restore {
-    int widest = detail::vector_bytes();
-    ~Restore() { detail::vector_bytes() = widest; }
-  } const restore;
-  for (int bytes = restore.widest; bytes >= detail::FlagsWidth::bytes; bytes /= 2) {
-    CAPTURE(bytes);
-    detail::vector_bytes() = bytes;
-    check();
-  }
-}
 
 TEST_CASE("Planted QPs are solved at each width and around each multiple of a tile") {
   at_each_width([] {

@@ -50,7 +50,8 @@ template <class = void>
 class BasicNetworkFilter {
  public:
   template <NodeDictionary D>
-  explicit BasicNetworkFilter(const NetworkKoopman<D>& model, const NetworkFilterOptions& options = {})
+  explicit BasicNetworkFilter(const NetworkKoopman<D>& model,
+                              const NetworkFilterOptions& options = {})
       : BasicNetworkFilter(
             model.system(),
             [model](Index transition, Index node, double x, double s, double input) {
@@ -122,7 +123,7 @@ class BasicNetworkFilter {
 
  private:
   BasicNetworkFilter(const NetworkSystem& system, detail::ModelRate rate,
-                const NetworkFilterOptions& options)
+                     const NetworkFilterOptions& options)
       : negligible_(options.negligible), has_prior_(options.prior.has_value()) {
     detail::require(suits(system), "the model's states range from ", system.lower, " to ",
                     system.upper, ", but a NetworkFilter needs chances; use a KalmanFilter");
@@ -146,8 +147,8 @@ class BasicNetworkFilter {
     evidence_ = std::make_shared<Evidence>(measurement, system.nodes(), system.compartments);
     const Matrix prior = detail::prior_chances(options.prior, system.compartments, system.nodes(),
                                                found.infectious().front());
-    dynamics_ = std::make_shared<detail::OutbreakDynamics<>>(std::move(law), found, options.surprise,
-                                                           options.exact_rates);
+    dynamics_ = std::make_shared<detail::OutbreakDynamics<>>(std::move(law), found,
+                                                             options.surprise, options.exact_rates);
     start_from(prior);
     publish();
   }

@@ -31,8 +31,8 @@ class BasicProcess {
   /// SIS, with the rates 1 and 2.
   BasicProcess() : BasicProcess(sis()) {}
 
-  BasicProcess(const std::vector<std::string>& compartments, const std::vector<Transition>& transitions,
-          const ProcessOptions& options = {})
+  BasicProcess(const std::vector<std::string>& compartments,
+               const std::vector<Transition>& transitions, const ProcessOptions& options = {})
       : parts_(detail::resolve_process(compartments, transitions, options)) {}
 
   // Copies share their parts, and a move is a copy, so that no process is ever empty.
@@ -54,7 +54,7 @@ class BasicProcess {
     return chain("seir", "SEIR", {infection, onset, recovery});
   }
   static BasicProcess seirs(double infection = 1, double onset = 2, double recovery = 1,
-                       double waning = 0.5) {
+                            double waning = 0.5) {
     return chain("seirs", "SEIR", {infection, onset, recovery, waning});
   }
   static std::vector<std::string> ready_names() {
@@ -80,7 +80,9 @@ class BasicProcess {
   [[nodiscard]] double period() const { return parts_->options.period; }
   [[nodiscard]] const std::string& name() const { return parts_->options.name; }
   [[nodiscard]] const ProcessOptions& options() const { return parts_->options; }
-  [[nodiscard]] const std::vector<std::string>& compartments() const { return parts_->compartments; }
+  [[nodiscard]] const std::vector<std::string>& compartments() const {
+    return parts_->compartments;
+  }
   [[nodiscard]] const std::vector<Transition>& transitions() const { return parts_->transitions; }
   /// The transitions in numbers, in the same order.
   [[nodiscard]] const std::vector<Rule>& rules() const { return parts_->rules; }
@@ -204,14 +206,16 @@ class BasicProcess {
     return {parts_->compartments, changed, parts_->options};
   }
   [[nodiscard]] BasicProcess with_period(double period) const {
-    return {parts_->compartments, parts_->transitions, {parts_->options.infected, period, parts_->options.name}};
+    return {parts_->compartments,
+            parts_->transitions,
+            {parts_->options.infected, period, parts_->options.name}};
   }
 
   /// Whether all but the names of the two processes agree.
   bool operator==(const BasicProcess& other) const {
-    bool same = parts_->compartments == other.parts_->compartments && parts_->rules == other.parts_->rules &&
-                parts_->layers == other.parts_->layers && parts_->infected == other.parts_->infected &&
-                period() == other.period();
+    bool same = parts_->compartments == other.parts_->compartments &&
+                parts_->rules == other.parts_->rules && parts_->layers == other.parts_->layers &&
+                parts_->infected == other.parts_->infected && period() == other.period();
     for (std::size_t r = 0; same && r < parts_->rules.size(); ++r) {
       same = detail::same_rates(parts_->transitions[r].rate, other.parts_->transitions[r].rate);
     }
@@ -221,7 +225,8 @@ class BasicProcess {
  private:
   explicit BasicProcess(detail::SharedParts parts) : parts_(std::move(parts)) {}
 
-  static BasicProcess chain(std::string_view name, std::string_view letters, std::initializer_list<double> rates) {
+  static BasicProcess chain(std::string_view name, std::string_view letters,
+                            std::initializer_list<double> rates) {
     return BasicProcess(detail::chain_process(name, letters, rates));
   }
 

@@ -133,7 +133,7 @@ inline Vector infected_entries(const Process& process, Index nodes) {
 /// `label:C` for each row of the chances.
 template <class = void>
 std::vector<std::string> chance_labels(const Process& process,
-                                              const std::vector<std::string>& nodes) {
+                                       const std::vector<std::string>& nodes) {
   std::vector<std::string> labels;
   for (const std::string& compartment : process.compartments()) {
     for (const std::string& node : nodes) {
@@ -146,7 +146,7 @@ std::vector<std::string> chance_labels(const Process& process,
 /// `label:C` for each row of a state. With two compartments, the labels of the nodes.
 template <class = void>
 std::vector<std::string> state_labels(const Process& process,
-                                             const std::vector<std::string>& nodes) {
+                                      const std::vector<std::string>& nodes) {
   if (process.size() == 2) {
     return nodes;
   }
@@ -157,8 +157,7 @@ std::vector<std::string> state_labels(const Process& process,
 
 /// The inverse of state_labels.
 template <class = void>
-std::vector<std::string> node_labels(const Process& process,
-                                            std::vector<std::string> labels) {
+std::vector<std::string> node_labels(const Process& process, std::vector<std::string> labels) {
   labels.resize(static_cast<std::size_t>(node_count(process, std::ssize(labels))));
   if (process.size() > 2) {
     for (std::string& label : labels) {
@@ -196,7 +195,7 @@ struct ForbiddenChange {
 /// The earliest change in a history of codes that the process cannot make, such as R to S in SIR.
 template <class = void>
 std::optional<ForbiddenChange> find_forbidden_change(const Process& process,
-                                                            const MatrixView& codes) {
+                                                     const MatrixView& codes) {
   const auto leads = reachable(process);
   std::vector<Index> last(static_cast<std::size_t>(codes.rows()), -1);
   for (Index col = 0; col < codes.cols(); ++col) {

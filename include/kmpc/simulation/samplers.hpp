@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/process/states.hpp"

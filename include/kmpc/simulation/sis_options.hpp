@@ -4,8 +4,8 @@
 #include <optional>
 #include <vector>
 
-#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/compiled.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/process/process.hpp"
 #include "kmpc/simulation/gillespie_options.hpp"

@@ -11,7 +11,7 @@ namespace kmpc::detail {
 /// k x nodes, from NetworkFilterOptions::prior.
 template <class = void>
 Matrix prior_chances(const std::optional<PerEntry>& prior, Index compartments, Index nodes,
-                            Index infectious) {
+                     Index infectious) {
   if (!prior) {
     return filled(compartments, nodes, 1 / static_cast<double>(compartments));
   }

@@ -49,7 +49,8 @@ inline std::string shortest_name(const ProcessParts& parts, const Transition& ow
 }
 
 template <class = void>
-[[gnu::cold]] std::vector<Index> find_transitions(const ProcessParts& parts, std::string_view name) {
+[[gnu::cold]] std::vector<Index> find_transitions(const ProcessParts& parts,
+                                                  std::string_view name) {
   std::vector<Index> found;
   std::vector<std::string> names;
   for (Index rule = 0; const Transition& transition : parts.transitions) {
@@ -73,7 +74,7 @@ template <class = void>
     const Index found = position_of(parts.compartments, part);
     if (found < 0) {
       fail("the transition ", name, role, " '", part, "', but the compartments are ",
-                   list_names(parts.compartments));
+           list_names(parts.compartments));
     }
     return found;
   };
@@ -82,7 +83,7 @@ template <class = void>
             .input = transition.input};
   require(rule.from != rule.to, "the transition ", name, " must change the compartment");
   require(!transition.by.empty() || transition.layer.empty(), "the transition ", name,
-                  " has a layer, so it must name the compartment by which it is induced");
+          " has a layer, so it must name the compartment by which it is induced");
   if (!transition.by.empty()) {
     rule.by = resolve(transition.by, " is induced by");
     if (position_of(parts.layers, transition.layer) < 0) {
@@ -92,16 +93,15 @@ template <class = void>
   }
   for (const Rule& other : parts.rules) {
     require(other.from != rule.from || other.to != rule.to || other.by != rule.by ||
-                        other.layer != rule.layer,
-                    "the transition ", name, " is given twice");
+                other.layer != rule.layer,
+            "the transition ", name, " is given twice");
   }
   for (const double rate : transition.rate.values()) {
-    require(std::isfinite(rate) && rate >= 0, "the rate of ",
-                    transition_name(transition, false), " is ", rate,
-                    ", but must be finite and not negative");
+    require(std::isfinite(rate) && rate >= 0, "the rate of ", transition_name(transition, false),
+            " is ", rate, ", but must be finite and not negative");
   }
-  require(std::isfinite(rule.input), "the effect of the input on ", name, " is ",
-                  rule.input, ", but must be finite");
+  require(std::isfinite(rule.input), "the effect of the input on ", name, " is ", rule.input,
+          ", but must be finite");
   parts.has_input = parts.has_input || rule.input != 0;
   parts.rules.push_back(rule);
 }
@@ -127,8 +127,8 @@ template <class = void>
 
 template <class = void>
 [[gnu::cold]] SharedParts resolve_process(const std::vector<std::string>& compartments,
-                            const std::vector<Transition>& transitions,
-                            const ProcessOptions& options) {
+                                          const std::vector<Transition>& transitions,
+                                          const ProcessOptions& options) {
   const Index size = std::ssize(compartments);
   require(size >= 2 && size <= most_compartments, "the process has ", size,
           " compartments, but must have from 2 to ", most_compartments);
@@ -143,12 +143,13 @@ template <class = void>
   return parts;
 }
 KMPC_PRECOMPILED(SharedParts resolve_process(const std::vector<std::string>&,
-                                             const std::vector<Transition>&, const ProcessOptions&));
+                                             const std::vector<Transition>&,
+                                             const ProcessOptions&));
 
 /// Each letter leads to the next, and the last to the first if there is a rate left for it.
 template <class = void>
 [[gnu::cold]] SharedParts chain_process(std::string_view name, std::string_view letters,
-                          std::initializer_list<double> rates) {
+                                        std::initializer_list<double> rates) {
   std::vector<std::string> compartments(letters.size());
   for (std::size_t c = 0; c < letters.size(); ++c) {
     compartments[c] = letters[c];
