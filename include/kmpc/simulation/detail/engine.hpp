@@ -19,10 +19,6 @@ template <class D = void>
 class Engine {
  public:
   Engine(const Process& process, const std::vector<Layer>& layers, SimulationMethod method);
-  // These are long, so kmpc::compiled has them too.
-  Engine(const Engine&);
-  Engine& operator=(const Engine&);
-  ~Engine();
 
   [[nodiscard]] const SimulatedPopulation& population() const { return *population_; }
 
@@ -241,13 +237,6 @@ Engine<D>::Engine(const Process& process, const std::vector<Layer>& layers, Simu
       uniformised_(*population_) {}
 
 template <class D>
-Engine<D>::Engine(const Engine&) = default;
-template <class D>
-Engine<D>& Engine<D>::operator=(const Engine&) = default;
-template <class D>
-Engine<D>::~Engine() = default;
-
-template <class D>
 Transitions Engine<D>::advance(VectorRef state, const VectorView& input, RandomStream& random,
                                std::vector<Event>* events) {
   prepare(state, input, 1);
@@ -268,8 +257,6 @@ void Engine<D>::sample(const VectorView& state, const VectorView& input, RandomS
 }
 
 KMPC_PRECOMPILED(Engine<>::Engine(const Process&, const std::vector<Layer>&, SimulationMethod));
-KMPC_PRECOMPILED(Engine<>::Engine(const Engine&));
-KMPC_PRECOMPILED(Engine<>::~Engine());
 KMPC_PRECOMPILED(Transitions Engine<>::advance(VectorRef, const VectorView&, RandomStream&,
                                                std::vector<Event>*));
 KMPC_PRECOMPILED(void Engine<>::sample(const VectorView&, const VectorView&, RandomStream&,
