@@ -32,6 +32,15 @@ function(kmpc_add_program name)
   kmpc_use_own_flags(${name})
 endfunction()
 
+# Optimises a program less, as the work is done in kmpc::compiled. Of two copies of a template the
+# linker keeps the first, so the library's faster ones are put before the program's own.
+function(kmpc_optimise_less name option)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:${option}>)
+    target_link_options(${name} PRIVATE $<TARGET_OBJECTS:kmpc_compiled>)
+  endif()
+endfunction()
+
 # Compiles the sources that match `pattern` as one unit, so that they share Eigen's instantiations.
 function(kmpc_compile_together target group pattern)
   get_target_property(sources ${target} SOURCES)

@@ -2,10 +2,7 @@ find_package(CLI11 2.1 REQUIRED)
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)
 kmpc_add_program(kmpc_cli SOURCES ${cli_sources} LINK kmpc::io CLI11::CLI11)
 set_target_properties(kmpc_cli PROPERTIES OUTPUT_NAME kmpc)
-if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # The work is done in kmpc::compiled, so higher optimisation would only lengthen the first build.
-  target_compile_options(kmpc_cli PRIVATE $<$<CONFIG:Release>:-O1>)
-endif()
+kmpc_optimise_less(kmpc_cli -O1)
 kmpc_compile_together(kmpc_cli studies "/cli/[^/]*$")
 kmpc_compile_together(kmpc_cli files "/cli/(main|common|graph|table|simulate|fit|predict|inspect)[^/]*$")
 

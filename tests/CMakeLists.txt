@@ -7,10 +7,11 @@ if(TARGET Catch2::Catch2WithMain)
 else()
   kmpc_add_tests(Catch2::Catch2)
 endif()
-if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # The work is done in kmpc::compiled, so optimising adds more to the build than it takes off the run.
-  target_compile_options(kmpc_tests PRIVATE -O0)
-endif()
+kmpc_optimise_less(kmpc_tests -O0)
+# This group runs long loops of its own.
+set_source_files_properties(
+  ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/kmpc_tests.dir/Unity/unity_running_cxx.cxx
+  PROPERTIES COMPILE_OPTIONS $<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU,Clang>>:-O1>)
 
 set(source_dir_variable KMPC_SOURCE_DIR=${PROJECT_SOURCE_DIR})
 foreach(kind quick slow)

@@ -11,6 +11,7 @@ function(kmpc_add_tests)
     target_compile_options(kmpc_tests PRIVATE -Wno-c2y-extensions) # Catch2 uses __COUNTER__.
   endif()
   kmpc_compile_together(kmpc_tests learning "_test.cpp$")
-  kmpc_compile_together(kmpc_tests deciding "/(qp|control|evaluation|estimation|examples)/[^/]*_test.cpp$")
+  kmpc_compile_together(kmpc_tests deciding "/(qp|control|evaluation|estimation)/[^/]*_test.cpp$")
+  kmpc_compile_together(kmpc_tests running "/(examples/[^/]*|network_filter|reference[^/]*)_test.cpp$")
   kmpc_compile_together(kmpc_tests reading "/(io|network|core)/[^/]*_test.cpp$")
 endfunction()
