@@ -1,6 +1,5 @@
 #pragma once
 
-#include <chrono>
 #include <cmath>
 
 #include "kmpc/control/detail/input_set.hpp"
@@ -8,6 +7,7 @@
 #include "kmpc/control/detail/objective.hpp"
 #include "kmpc/control/detail/rows.hpp"
 #include "kmpc/control/step.hpp"
+#include "kmpc/core/detail/clock.hpp"
 #include "kmpc/core/memory.hpp"
 
 namespace kmpc::detail {
@@ -53,19 +53,16 @@ struct Outcome {
 class Deadline {
  public:
   explicit Deadline(double seconds)
-      : seconds_(seconds), start_(seconds < infinity ? Clock::now() : Clock::time_point()) {}
+      : seconds_(seconds), start_(seconds < infinity ? steady_seconds() : 0) {}
 
   /// Whether that share of the time has passed.
   [[nodiscard]] bool has_passed(double share = 1) const {
-    return seconds_ < infinity &&
-           std::chrono::duration<double>(Clock::now() - start_).count() >= share * seconds_;
+    return seconds_ < infinity && steady_seconds() - start_ >= share * seconds_;
   }
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   double seconds_;
-  Clock::time_point start_;
+  double start_ = 0;
 };
 
 /// A checked ControlProblem for a model of known sizes. It knows nothing of the dynamics.

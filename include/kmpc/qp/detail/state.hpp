@@ -1,11 +1,11 @@
 #pragma once
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 #include <string_view>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/clock.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/qp/active_set_options.hpp"
 #include "kmpc/qp/detail/hessian.hpp"
@@ -24,15 +24,14 @@ class Effort {
     time_limit_ = time_limit;
     exhausted_ = false;
     if (time_limit < infinity) {
-      start_ = Clock::now();
+      start_ = steady_seconds();
     }
   }
 
   /// Takes one iteration, unless a limit is reached.
   bool spend() {
     exhausted_ = iterations_ >= max_iterations_ ||
-                 (time_limit_ < infinity &&
-                  std::chrono::duration<double>(Clock::now() - start_).count() >= time_limit_);
+                 (time_limit_ < infinity && steady_seconds() - start_ >= time_limit_);
     iterations_ += exhausted_ ? 0 : 1;
     return !exhausted_;
   }
@@ -45,8 +44,7 @@ class Effort {
   }
 
  private:
-  using Clock = std::chrono::steady_clock;
-  Clock::time_point start_;
+  double start_ = 0;
   Index iterations_ = 0;
   Index max_iterations_ = 0;
   double time_limit_ = infinity;
