@@ -15,7 +15,8 @@
 namespace kmpc {
 
 /// A compartment model on a network with layers: the generalised epidemic model of Sahneh, Scoglio
-/// and Van Mieghem (2013), with an input for each node. It is a value, and knows no graph.
+/// and Van Mieghem (2013), with an input for each node. It knows no graph, and cannot change, so
+/// copies share their memory.
 ///
 ///     Process({"S", "I", "R"}, {{.from = "S", .to = "I", .rate = 0.4, .by = "I", .input = -1},
 ///                               {.from = "I", .to = "R", .rate = 1.0}});
@@ -31,13 +32,10 @@ class BasicProcess {
   /// SIS, with the rates 1 and 2.
   BasicProcess() : BasicProcess(sis()) {}
 
-  BasicProcess(const std::vector<std::string>& compartments,
-               const std::vector<Transition>& transitions, const ProcessOptions& options = {})
-      : parts_(detail::resolve_process(compartments, transitions, options)) {}
-
-  // Copies share their parts, and a move is a copy, so that no process is ever empty.
-  BasicProcess(const BasicProcess&) = default;
-  BasicProcess& operator=(const BasicProcess&) = default;
+  BasicProcess(std::vector<std::string> compartments, std::vector<Transition> transitions,
+               ProcessOptions options = {})
+      : parts_(detail::resolve_process(
+            {std::move(compartments), std::move(transitions), std::move(options)})) {}
 
   // In the ready processes I infects S, and the input lowers that rate.
   static BasicProcess si(double infection = 1) { return chain("si", "SI", {infection}); }
@@ -168,7 +166,7 @@ class BasicProcess {
     for (const Index rule : find(name)) {
       changed[static_cast<std::size_t>(rule)].rate = rate;
     }
-    return with_transitions(changed);
+    return with_transitions(std::move(changed));
   }
   /// Sets how far a unit of input moves a rate (see Transition::input).
   [[nodiscard]] BasicProcess with_input(std::string_view name, double effect) const {
@@ -176,14 +174,14 @@ class BasicProcess {
     for (const Index rule : find(name)) {
       changed[static_cast<std::size_t>(rule)].input = effect;
     }
-    return with_transitions(changed);
+    return with_transitions(std::move(changed));
   }
   [[nodiscard]] BasicProcess without_input() const {
     std::vector<Transition> changed = parts_->transitions;
     for (Transition& transition : changed) {
       transition.input = 0;
     }
-    return with_transitions(changed);
+    return with_transitions(std::move(changed));
   }
   /// The input adds to the rate of leaving each infectious compartment, and does nothing else.
   [[nodiscard]] BasicProcess with_treatment() const {
@@ -192,7 +190,7 @@ class BasicProcess {
       const Rule& rule = parts_->rules[r];
       changed[r].input = !rule.induced() && is_infectious(rule.from) ? 1 : 0;
     }
-    BasicProcess treated = with_transitions(changed);
+    BasicProcess treated = with_transitions(std::move(changed));
     detail::require(treated.parts_->has_input,
                     "treatment speeds up recovery, but no node recovers in this process");
     return treated;
@@ -200,10 +198,10 @@ class BasicProcess {
   [[nodiscard]] BasicProcess with(Transition transition) const {
     std::vector<Transition> changed = parts_->transitions;
     changed.push_back(std::move(transition));
-    return with_transitions(changed);
+    return with_transitions(std::move(changed));
   }
-  [[nodiscard]] BasicProcess with_transitions(const std::vector<Transition>& changed) const {
-    return {parts_->compartments, changed, parts_->options};
+  [[nodiscard]] BasicProcess with_transitions(std::vector<Transition> changed) const {
+    return {parts_->compartments, std::move(changed), parts_->options};
   }
   [[nodiscard]] BasicProcess with_period(double period) const {
     return {parts_->compartments,

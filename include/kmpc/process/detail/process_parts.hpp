@@ -125,26 +125,22 @@ template <class = void>
   }
 }
 
+/// Checks the three given parts, and fills in the others.
 template <class = void>
-[[gnu::cold]] SharedParts resolve_process(const std::vector<std::string>& compartments,
-                                          const std::vector<Transition>& transitions,
-                                          const ProcessOptions& options) {
-  const Index size = std::ssize(compartments);
+[[gnu::cold]] SharedParts resolve_process(ProcessParts parts) {
+  const Index size = std::ssize(parts.compartments);
   require(size >= 2 && size <= most_compartments, "the process has ", size,
           " compartments, but must have from 2 to ", most_compartments);
-  require(!transitions.empty(), "the process has no transition, but must have one");
-  require_positive("period", options.period);
-  require_compartment_names(compartments);
-  auto parts = std::make_shared<ProcessParts>(ProcessParts{compartments, transitions, options});
-  for (const Transition& transition : transitions) {
-    add_rule(*parts, transition);
+  require(!parts.transitions.empty(), "the process has no transition, but must have one");
+  require_positive("period", parts.options.period);
+  require_compartment_names(parts.compartments);
+  for (const Transition& transition : parts.transitions) {
+    add_rule(parts, transition);
   }
-  mark_infected(*parts);
-  return parts;
+  mark_infected(parts);
+  return std::make_shared<ProcessParts>(std::move(parts));
 }
-KMPC_PRECOMPILED(SharedParts resolve_process(const std::vector<std::string>&,
-                                             const std::vector<Transition>&,
-                                             const ProcessOptions&));
+KMPC_PRECOMPILED(SharedParts resolve_process(ProcessParts));
 
 /// Each letter leads to the next, and the last to the first if there is a rate left for it.
 template <class = void>
@@ -162,7 +158,8 @@ template <class = void>
   }
   transitions[0].by = 'I';
   transitions[0].input = -1;
-  return resolve_process(compartments, transitions, {.name = std::string(name)});
+  return resolve_process(
+      {std::move(compartments), std::move(transitions), {.name = std::string(name)}});
 }
 KMPC_PRECOMPILED(SharedParts chain_process(std::string_view, std::string_view,
                                            std::initializer_list<double>));
