@@ -21,7 +21,7 @@ kmpc_add_tests()
 # The emulators spend their time in the library, so the tests need no optimising. But unoptimised
 # they have more symbols than an object file of Windows can name.
 if(NOT MINGW)
-  target_compile_options(kmpc_tests PRIVATE -O0)
+  kmpc_optimise_less(kmpc_tests -O0)
 endif()
 # Before 1.81, the Boost graphs that the tests use rely on a class that libc++ has removed.
 target_compile_definitions(kmpc_tests PRIVATE BOOST_NO_CXX98_FUNCTION_BASE)

@@ -171,7 +171,7 @@ template <class Real>
   start_sum(y0, y, rows);
   with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
     for (Index col = 0; col < cols;) {
-      const Real* columns[columns_a_pass];
+      const Real* columns[columns_a_pass]{};
       Real factors[columns_a_pass];
 #pragma GCC unroll 4
       for (int c = 0; c < columns_a_pass; ++c, ++col) {

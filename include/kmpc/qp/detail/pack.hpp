@@ -21,6 +21,17 @@ struct PackLanes<Real, 1> {
   using type = Real;
 };
 
+/// Sets `to` to these lanes of a and b, whose lanes are numbered in a row.
+template <int... lane, class To, class From>
+[[gnu::always_inline]] inline void pick_lanes(To& to, const From& a, const From& b) {
+#if __has_builtin(__builtin_shufflevector)
+  to = __builtin_shufflevector(a, b, lane...);
+#else
+  constexpr int count = sizeof(a) / sizeof(a[0]);
+  to = To{(lane < count ? a : b)[lane % count]...};
+#endif
+}
+
 /// `count` numbers in one register. A second operand is a Pack or a number.
 template <class Real, int count>
 struct Pack {
@@ -79,11 +90,11 @@ struct Pack {
         low.lanes = lanes[0];
         high.lanes = lanes[1];
       } else if constexpr (count == 4) {
-        low.lanes = __builtin_shufflevector(lanes, lanes, 0, 1);
-        high.lanes = __builtin_shufflevector(lanes, lanes, 2, 3);
+        pick_lanes<0, 1>(low.lanes, lanes, lanes);
+        pick_lanes<2, 3>(high.lanes, lanes, lanes);
       } else {
-        low.lanes = __builtin_shufflevector(lanes, lanes, 0, 1, 2, 3);
-        high.lanes = __builtin_shufflevector(lanes, lanes, 4, 5, 6, 7);
+        pick_lanes<0, 1, 2, 3>(low.lanes, lanes, lanes);
+        pick_lanes<4, 5, 6, 7>(high.lanes, lanes, lanes);
       }
       return (take_largest ? low.max(high) : low + high).template fold<take_largest>();
     }
@@ -116,10 +127,10 @@ struct Pack {
         if ((i & width) == 0) {
           const Pack a = rows[i];
           const Pack b = rows[i | width];
-          rows[i].lanes = __builtin_shufflevector(a.lanes, b.lanes,
-                                                  (lane & width ? count + lane - width : lane)...);
-          rows[i | width].lanes = __builtin_shufflevector(
-              a.lanes, b.lanes, (lane & width ? count + lane : lane + width)...);
+          pick_lanes<(lane & width ? count + lane - width : lane)...>(rows[i].lanes, a.lanes,
+                                                                      b.lanes);
+          pick_lanes<(lane & width ? count + lane : lane + width)...>(rows[i | width].lanes,
+                                                                      a.lanes, b.lanes);
           if constexpr (add_up) {
             rows[i] = rows[i] + rows[i | width];
           }
