@@ -188,7 +188,8 @@ TEST_CASE("Clues that reward a rate without end cannot make it run away") {
   const Problem<> problem(record, options);
   Chain<> chain(record, problem, options.likelihood);
   Search<> search(chain, problem, std::nullopt, {});
-  Smoother<> smoother(chain.history, chain.law, chain.tests, 0, chain.fastest_rate());
+  detail::record::Smoother<> smoother(chain.history, chain.law, chain.tests, 0,
+                                      chain.fastest_rate());
   search.approach(smoother);
   smoother.read(true, {});
   smoother.echoes.assign(smoother.echoes.size(), 0);

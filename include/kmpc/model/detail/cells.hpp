@@ -188,7 +188,7 @@ class FlushToZero {
  private:
   /// For results, and for operands.
   [[maybe_unused]] static constexpr unsigned flags = 0x8040;
-  [[maybe_unused]] unsigned before_ = 0;
+  [[gnu::unused]] unsigned before_ = 0;
 };
 
 }  // namespace kmpc::detail
