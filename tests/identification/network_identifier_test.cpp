@@ -175,6 +175,24 @@ TEST_CASE("A lone case recovers in the model of a dense graph where samples show
   }
 }
 
+TEST_CASE("Unequal recovery is not mistaken for negative infection", "[slow]") {
+  RandomStream random(4);
+  std::vector<Edge> arcs(1000);
+  for (Edge& arc : arcs) {
+    arc = {random.below(100), random.below(100), random.uniform(0.5, 1.5)};
+  }
+  Vector recovery(100);
+  for (double& rate : recovery) {
+    rate = random.uniform(1, 3);
+  }
+  const GillespieSIS plant(Network(100, arcs, {.directed = true}), {.delta = recovery});
+  const auto model = NetworkIdentifier().identify(SimulatedSnapshots(plant, {.seed = 4})).model;
+  for (Index node = 0; node < 100; ++node) {
+    // Under full protection the true rate is 0; without any, it is about 2 at this exposure.
+    CHECK(model.rate(0, node, 0.5, 2, 1).value == Approx(0).margin(0.2));
+  }
+}
+
 TEST_CASE("The network identifier says when the data are too few", "[slow]") {
   const GillespieSIS plant(erdos_renyi({.nodes = 12, .edges = 30}));
   for (const Index samples : {1, 7, 40}) {

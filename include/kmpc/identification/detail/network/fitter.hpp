@@ -51,11 +51,26 @@ class NetworkFitter {
  private:
   void finish() {
     refiner_.fit_shared(draft_, fine_touch);
+    if (samples_.binary && needs_exposure_ && draft_.deviations.size() > 0 && can_refine_nodes()) {
+      part_recovery_from_infection();
+    }
     choose_rate_law();
     if (can_refine_nodes()) {
       refine_nodes();
     }
     refine_steps();
+  }
+
+  /// Runs start from 0 or 1, so they hardly tell recovery from a negative infection that grows with
+  /// a node's own chance. Where nodes differ the search drifts between the two, and a controller
+  /// would then misjudge what protection does. The search itself finds more arcs if it is left
+  /// free.
+  void part_recovery_from_infection() {
+    constexpr double undecided = 0.5;
+    impose(draft_, absorbing(draft_.allowed, shape_, draft_.unknowns, undecided));
+    refiner_.fit_shared(draft_, fine_fit);
+    refine_nodes();
+    refiner_.fit_shared(draft_, fine_touch);
   }
 
   void choose_rate_law() {

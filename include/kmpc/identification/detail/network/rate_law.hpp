@@ -134,15 +134,17 @@ void constrain(Matrix& allowed, const std::vector<Coefficient>& unknowns, const 
   }
 }
 
-/// Adds the rules under which nothing is induced without exposure, whatever the input.
+/// Adds the rules under which nothing is induced without exposure, whatever the input, in a node
+/// whose own state is x.
 template <class = void>
-Matrix absorbing(Matrix allowed, const FitShape& shape, const std::vector<Coefficient>& unknowns) {
+Matrix absorbing(Matrix allowed, const FitShape& shape, const std::vector<Coefficient>& unknowns,
+                 double x = 0) {
   for (Index t = 0; t < shape.plan.transitions(); ++t) {
     const bool is_induced = shape.is_declared() ? !shape.is_spontaneous(t) : t == 0;
     for (const bool by_input : {false, true}) {
       constrain(allowed, unknowns, [&](const Coefficient& c) {
         return is_induced && c.transition == t && c.by_input == by_input
-                   ? shape.dictionary.term(c.term, 0, 0).value
+                   ? shape.dictionary.term(c.term, x, 0).value
                    : 0;
       });
     }
