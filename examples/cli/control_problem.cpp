@@ -82,9 +82,10 @@ class Statement {
           }
         },
         saved.model);
-    const bool has_full_dose =
-        is_epidemic() && kind_ != "track" && saved.highest_input.value_or(0) > 0;
-    input_max_ = has_full_dose ? bound_above(saved.highest_input.value_or(1)) : defaults_.input_max;
+    // SIS in fractions keeps the bound of 1, on which scripts for earlier releases rely.
+    const bool follows_training = given.whole || (saved.process && !saved.process->is_sis());
+    input_max_ =
+        follows_training && full_dose() > 0 ? bound_above(full_dose()) : defaults_.input_max;
   }
 
   [[nodiscard]] StatedProblem state() const {
@@ -122,6 +123,10 @@ class Statement {
 
  private:
   [[nodiscard]] bool is_epidemic() const { return saved_.process || learned_ || counted_; }
+  /// The highest input of an epidemic's training, or 0 if none applies.
+  [[nodiscard]] double full_dose() const {
+    return is_epidemic() && kind_ != "track" ? saved_.highest_input.value_or(0) : 0;
+  }
 
   [[nodiscard]] Vector of_inputs(const char* option, const std::string& text,
                                  const char* otherwise = "") const {
@@ -224,7 +229,7 @@ class Statement {
   }
 
   void note_assumptions() const {
-    const auto warn_unless = [](bool is_fine, const char* text) {
+    const auto warn_unless = [](bool is_fine, const std::string& text) {
       if (!is_fine) {
         note(join("warning: ", text));
       }
@@ -238,6 +243,12 @@ class Statement {
                 "recoveries a period");
     if (given_.input_max.empty() && input_max_ != defaults_.input_max) {
       note(join("taking --input-max ", input_max_, ", the highest input in training"));
+    } else if (given_.input_max.empty() && !counted_ && full_dose() > 0) {
+      // A few draws from 0 to 1 may well end below 1, but seldom below this.
+      constexpr double nearly_one = 0.9;
+      warn_unless(
+          full_dose() >= nearly_one,
+          "--input-max is 1, but no input in training was above " + bound_above(full_dose()));
     }
     if (is_epidemic() || kind_ == "track") {
       return;
@@ -316,7 +327,7 @@ void add_problem_options(CLI::App& command, ProblemArguments& arguments) {
   add_value("--prices", arguments.prices, "What a unit of input takes from the budget");
   add_value("--input-min", arguments.input_min, "Lowest input (default: 0; track: none)");
   add_value("--input-max", arguments.input_max,
-            "Highest input (default: for an epidemic, as in training; else 1; track: none)");
+            "Highest input (default: 1; with --whole or beyond SIS, as in training; track: none)");
   add_value("--max-change", arguments.max_change, "Largest change of an input in a period");
   add_value("--state-min", arguments.state_min, "Lowest expected state");
   add_value("--state-max", arguments.state_max, "Highest expected state");
