@@ -185,10 +185,12 @@ class FlushToZero {
   FlushToZero(const FlushToZero&) = delete;
   FlushToZero& operator=(const FlushToZero&) = delete;
 
+#if defined(__x86_64__) && defined(__GNUC__)
  private:
   /// For results, and for operands.
-  [[maybe_unused]] static constexpr unsigned flags = 0x8040;
-  [[gnu::unused]] unsigned before_ = 0;
+  static constexpr unsigned flags = 0x8040;
+  unsigned before_ = 0;
+#endif
 };
 
 }  // namespace kmpc::detail
