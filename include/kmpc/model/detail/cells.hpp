@@ -165,7 +165,7 @@ void for_ranges(Index size, const Work& work) {
 
 /// While it lives, this thread takes denormal numbers for zero. Far from an outbreak, chances in
 /// single precision get that small, and an x86 processor then needs a hundred times as long.
-class FlushToZero {
+class [[maybe_unused]] FlushToZero {
  public:
 #if defined(__x86_64__) && defined(__GNUC__)
   FlushToZero() : before_(__builtin_ia32_stmxcsr()) {
