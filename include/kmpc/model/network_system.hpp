@@ -1,15 +1,12 @@
 #pragma once
 
-#include <Eigen/SparseCore>
 #include <cstddef>
 #include <vector>
 
-#include "kmpc/core/types.hpp"
+#include "kmpc/network/adjacency.hpp"
+#include "kmpc/process/input_map.hpp"
 
 namespace kmpc {
-
-/// W, n x n: the entry (i, j) is the strength with which node j acts on node i.
-using InfluenceMatrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
 
 /// A further kind of contact, with the fields that NetworkSystem has for the first.
 struct NetworkLayer {
@@ -82,13 +79,13 @@ struct NetworkSystem {
   [[nodiscard]] const Vector& background_in(Index layer) const {
     return layer == 0 ? background : further_layers[static_cast<std::size_t>(layer - 1)].background;
   }
-  /// Which input acts on a node, if there are any.
-  [[nodiscard]] Index input_of(Index node) const {
-    if (!groups.empty()) {
-      return groups[static_cast<std::size_t>(node)];
-    }
-    return inputs == 1 ? 0 : node;
+  /// Throws unless `inputs` and `groups` suit the nodes.
+  template <class = void>
+  [[nodiscard]] InputMap input_map() const {
+    return {nodes(), inputs, groups};
   }
+  /// Which input acts on a node, if there are any.
+  [[nodiscard]] Index input_of(Index node) const { return InputMap::choose(node, inputs, groups); }
   /// `transitions`, or else rise and fall as two.
   template <class = void>
   [[nodiscard]] std::vector<NetworkTransition> all_transitions() const {

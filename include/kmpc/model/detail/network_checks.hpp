@@ -30,18 +30,7 @@ void require_all_moderate(std::string_view name, const Dense& values) {
 }
 
 inline void require_node_inputs(Index inputs, Index nodes, const std::vector<Index>& groups = {}) {
-  if (groups.empty()) {
-    require(inputs == 0 || inputs == 1 || inputs == nodes, "there are ", inputs,
-            " inputs, but a network model takes none, one for all nodes, or one for each of its ",
-            nodes, " nodes; for one input to each group of nodes, give the ", field("groups"));
-    return;
-  }
-  require_size("groups", std::ssize(groups), nodes);
-  for (Index node = 0; const Index group : groups) {
-    require(group >= 0 && group < inputs, field("groups"), " puts node ", node, " in group ", group,
-            ", but there are ", inputs, " inputs, and each group needs one");
-    ++node;
-  }
+  static_cast<void>(InputMap(nodes, inputs, groups));
 }
 
 template <class = void>
@@ -118,7 +107,7 @@ void validate_network_system(const NetworkSystem& system, Index terms) {
   require(system.compartments >= 2 && system.compartments <= most_network_compartments,
           "compartments is ", system.compartments, ", but must be between 2 and ",
           most_network_compartments);
-  require_node_inputs(system.inputs, system.nodes(), system.groups);
+  static_cast<void>(system.input_map());
   validate_rates(system, terms);
   require_positive("period", system.period);
   require_moderate("period", system.period);

@@ -42,9 +42,7 @@ class NetworkFlow {
     const NetworkSystem& system = tables_.system;
     const double factor = 1 / system.scale;
     std::fill_n(rows, (1 + plan_.compartments) * stride_, Real(0));
-    for (Index i = 0; i < nodes_ && system.inputs > 0; ++i) {
-      rows[i] = static_cast<Real>(input[system.input_of(i)]);
-    }
+    tables_.input_map.spread(input, rows);
     Real* rest = rows + stride_;
     std::fill_n(rest, nodes_, Real(1));
     for (Index entry = 0; entry < plan_.states(); ++entry, state += nodes_) {
@@ -238,10 +236,7 @@ void NetworkFlow<Real>::pull_back(const Real* tape, const double* one, const dou
       *by_state++ = tape[at + i] * pulls.result[at + i];
     }
   }
-  std::fill_n(by_input, system.inputs, 0.0);
-  for (Index i = 0; i < nodes_ && system.inputs > 0; ++i) {
-    by_input[system.input_of(i)] += system.scale * pulls.input[i];
-  }
+  tables_.input_map.gather(pulls.input, by_input, system.scale);
 }
 
 KMPC_PRECOMPILED(class NetworkFlow<double>);

@@ -43,6 +43,7 @@ struct NetworkTables {
 
   NetworkSystem system;
   std::vector<NetworkTransition> transitions;
+  InputMap input_map;
   FlowPlan plan;
   Index terms;
   /// The length of a row.
@@ -61,6 +62,7 @@ struct NetworkTables {
       layer.influence.makeCompressed();
     }
     validate_network_system(system, terms);
+    input_map = system.input_map();
     transitions = system.all_transitions();
     plan = FlowPlan(system.compartments, system.layers(), transitions);
     stride = padded_cells(system.nodes());
