@@ -105,7 +105,8 @@ class Communities {
   }
 
   static Policy mpc(const CountKoopman& model, double budget) {
-    return [filter = CountFilter(model), budget](const Vector& counts) mutable {
+    // Row 0 starts a new outbreak, not the next row of the training record.
+    return [filter = CountFilter(model, 0), budget](const Vector& counts) mutable {
       filter.correct(counts);
       KoopmanMPC controller(filter.model(),
                             budget_problem({.budget = budget, .input_upper = most_input}));

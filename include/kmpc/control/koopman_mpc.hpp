@@ -35,15 +35,28 @@ class KoopmanMPC {
         controller_(set_up(std::move(problem), options, detail::erase_solver(std::move(solver)))) {}
 
   /// Plans from a measured state. The result is valid until the next call that is not const.
-  const MPCStep& step(const VectorView& state) {
+  const MPCStep& step(const VectorView& state) { return step(state, kmpc::present_period(model_)); }
+
+  /// The same at the start of a given period, which matters to a TimeVaryingModel.
+  const MPCStep& step(const VectorView& state, [[maybe_unused]] Index period) {
     require_state(state);
     model_.lift(state, lifted_);
     if constexpr (LinearModel<M>) {
       return controller_->step(state, lifted_, nullptr);
     } else {
-      const detail::DynamicsOf<M> dynamics(model_);
+      const detail::DynamicsOf<M> dynamics(model_, period);
       return controller_->step(state, lifted_, &dynamics);
     }
+  }
+
+  /// Plans with another model of the same sizes from now on, and keeps the warm start.
+  void set_model(M model)
+    requires(!LinearModel<M>)
+  {
+    detail::require_size("the new model's state", model.state_size(), model_.state_size());
+    detail::require_size("the new model's input", model.input_size(), model_.input_size());
+    detail::require_size("the new model's lifted state", model.lifted_size(), lifted_.size());
+    model_ = std::move(model);
   }
 
   /// Forgets the warm start and the previous input. What the setters changed stays.

@@ -22,6 +22,9 @@ struct Snapshots {
   Vector weights{};
   /// The episode that each sample came from. Empty (the default) for independent samples.
   std::vector<Index> episodes{};
+  /// How many entries at the end of a state only repeat the past, as delays do. No error counts
+  /// them, since they are trivial to predict. Default: none.
+  Index past_entries = 0;
 
   [[nodiscard]] Index state_size() const { return states.rows(); }
   [[nodiscard]] Index input_size() const { return inputs.rows(); }
@@ -43,6 +46,8 @@ struct Snapshots {
     if (!episodes.empty()) {
       detail::require_size("snapshots.episodes", std::ssize(episodes), samples());
     }
+    detail::require(past_entries >= 0 && past_entries < state_size(), "snapshots.past_entries is ",
+                    past_entries, ", but must be between 0 and ", state_size() - 1);
   }
 
   /// Throws unless the sizes agree and every value is finite.
@@ -65,6 +70,7 @@ struct Snapshots {
     if (weights.size() > 0) {
       std::copy_n(weights.data() + first, count, block.weights.data());
     }
+    block.past_entries = past_entries;
     block.episodes.clear();
     if (!episodes.empty()) {
       block.episodes.assign(episodes.begin() + first, episodes.begin() + first + count);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "kmpc/core/episodes.hpp"
@@ -32,29 +33,24 @@ struct Delays {
   bool operator==(const Delays&) const = default;
 };
 
-/// The episode in delayed states, from time `delays.depth()` on: empty if it is no longer than
-/// that. Its last state is the start of a forecast.
-inline Episode embed(const Episode& episode, const Delays& delays) {
+namespace detail {
+
+template <class = void>
+Episode delayed(const Episode& episode, const Delays& delays) {
   const Index n = episode.states.rows();
   const Index m = episode.inputs.rows();
   const Index length = episode.states.cols();
-  const Index steps = episode.inputs.cols();
-  detail::require(m == 0 || steps == length || steps == length - 1, "the episode has inputs at ",
-                  steps, " times, but its ", length, " states need ", length - 1, " or ", length);
-  detail::require(detail::is_evenly_timed(episode),
-                  "the episode has uneven times, but a model steps by one period");
   const Index size = delays.size(n, m);
   const Index first = delays.depth();
   const Index times = std::max<Index>(length - first, 0);
-  detail::require_memory(3 * detail::dense_bytes(size, times), "holding the delayed states",
-                         "use fewer delays");
-  Episode delayed{Matrix(size, times), Matrix(m, 0)};
+  require_memory(3 * dense_bytes(size, times), "holding the delayed states", "use fewer delays");
+  Episode result{Matrix(size, times), Matrix(m, 0)};
   if (times == 0) {
-    return delayed;
+    return result;
   }
   const auto place = [&](Index row, const Matrix& from, Index lag) {
-    detail::assign(detail::Block(delayed.states).middle_rows(row, from.rows()),
-                   detail::ConstBlock(from).middle_cols(first - lag, times));
+    assign(Block(result.states).middle_rows(row, from.rows()),
+           ConstBlock(from).middle_cols(first - lag, times));
   };
   for (Index lag = 0; lag <= delays.states; ++lag) {
     place(lag * n, episode.states, lag);
@@ -63,28 +59,43 @@ inline Episode embed(const Episode& episode, const Delays& delays) {
     place((delays.states + 1) * n + (lag - 1) * m, episode.inputs, lag);
   }
   if (m > 0) {
-    detail::copy_columns(episode.inputs, first, steps - first, delayed.inputs);
+    copy_columns(episode.inputs, first, episode.inputs.cols() - first, result.inputs);
   }
-  return delayed;
+  return result;
+}
+
+}  // namespace detail
+
+/// The episode in delayed states, from time `delays.depth()` on: empty if it is no longer than
+/// that. Its last state is the start of a forecast.
+template <class = void>
+Episode embed(const Episode& episode, const Delays& delays) {
+  const Record record({episode});
+  record.require_regular("a model steps by one period");
+  return detail::delayed(record[0], delays);
 }
 
 /// Every pair of consecutive delayed states as a sample. No delay reaches into another episode, and
 /// an episode of fewer than `delays.depth() + 2` states gives no sample.
-inline Snapshots to_snapshots(const std::vector<Episode>& episodes, const Delays& delays) {
-  std::vector<Episode> delayed;
-  delayed.reserve(episodes.size());
+template <class = void>
+Snapshots to_snapshots(const Record& record, const Delays& delays) {
+  record.require_regular("snapshots are all one period long");
+  std::vector<Episode> episodes;
   Index longest = 0;
-  for (const Episode& episode : episodes) {
+  for (const Episode& episode : record.episodes()) {
     longest = std::max(longest, episode.states.cols());
-    try {
-      delayed.push_back(embed(episode, delays));
-    } catch (const InvalidArgument& error) {
-      detail::fail("episode ", delayed.size(), ": ", error.what());
-    }
+    episodes.push_back(detail::delayed(episode, delays));
   }
   detail::require(longest >= delays.depth() + 2, "the longest episode has ", longest,
                   " states, but a delay of ", delays.depth(), " needs ", delays.depth() + 2);
-  return to_snapshots(delayed);
+  Snapshots data = to_snapshots(Record(std::move(episodes), {.has_plan = true}));
+  data.past_entries = data.state_size() - record.state_size();
+  return data;
+}
+
+template <class = void>
+Snapshots to_snapshots(const std::vector<Episode>& episodes, const Delays& delays) {
+  return to_snapshots(Record(episodes), delays);
 }
 
 /// Keeps the delayed state of a running plant, without allocating. In each period, call `observe`

@@ -1,10 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "kmpc/core/episodes.hpp"
 #include "kmpc/estimation/detail/counts/recursion.hpp"
 #include "kmpc/estimation/detail/counts/rows.hpp"
+#include "kmpc/estimation/estimate.hpp"
 #include "kmpc/model/count_koopman.hpp"
 
 namespace kmpc {
@@ -27,7 +29,9 @@ Matrix new_cases(Matrix counts, const std::vector<Index>& running_totals) {
 /// The Observer of a CountKoopman. It follows each region's level, and with it the rate of growth,
 /// the seasons, the regions' shares and their gaps in reporting, in O(regions + edges) a row.
 ///
-/// A count that is NaN or negative is missing. The first counts set the levels.
+/// A count that is NaN or negative is missing. A filter that starts in the row after the model's
+/// present goes on from there. In any other row a new episode starts, whose first counts set the
+/// levels.
 template <class = void>
 class BasicCountFilter {
  public:
@@ -38,7 +42,17 @@ class BasicCountFilter {
   /// The first counts will be those of `row`, which is counted from the model's first time.
   BasicCountFilter(const CountKoopman& model, Index row)
       : recursion_(model.system()), differences_(model.system().running_totals) {
-    recursion_.restart(row);
+    begin(row);
+  }
+
+  [[nodiscard]] TimeAxis time_axis() const { return recursion_.system().time_axis(); }
+  [[nodiscard]] Index present_period() const { return recursion_.system().present.row; }
+
+  /// The next counts will be those of this time.
+  void start_at(double time) {
+    if (const Index row = time_axis().period_at(time); row != present_period()) {
+      begin(row);
+    }
   }
 
   [[nodiscard]] Index state_size() const { return recursion_.system().regions(); }
@@ -63,7 +77,24 @@ class BasicCountFilter {
     recursion_.correct(cases.data(), [&](double term) { log_likelihood_ += term; });
   }
 
+  /// For forecasts.
+  [[nodiscard]] const detail::CountRecursion<>& recursion() const { return recursion_; }
+
  private:
+  void begin(Index row) {
+    const std::vector<RegionBelief>& regions = recursion_.system().present.regions;
+    const bool has_seen = recursion_.has_levels() &&
+                          std::any_of(regions.begin(), regions.end(), [](const RegionBelief& now) {
+                            return now.level > 0 || now.variance > 0;
+                          });
+    if (has_seen && row == present_period() + 1) {
+      recursion_.predict(recursion_.system().input_usual.data());
+    } else {
+      recursion_.restart(row);
+      differences_ = detail::TotalDifferences<>(recursion_.system().running_totals);
+    }
+  }
+
   detail::CountRecursion<> recursion_;
   detail::TotalDifferences<> differences_;
   double log_likelihood_ = 0;
@@ -73,43 +104,41 @@ using CountFilter = BasicCountFilter<>;
 
 namespace detail {
 
-/// Calls `visit(t, recursion)` after each column t of the episode. One that starts right after the
-/// model's present goes on from there; any other starts afresh.
-template <class Visit>
-void follow_counts(const CountKoopman& model, const Episode& episode, const Visit& visit) {
-  const CountSystem& system = model.system();
-  const Index first = first_row_of(system, episode);
-  const Matrix cases = new_cases(episode.states, system.running_totals);
-  CountRecursion<Late<void, Visit>> recursion(system);
-  if (first == system.present.row + 1) {
-    recursion.predict(system.input_usual.data());
-  } else {
-    recursion.restart(first);
-  }
-  for (Index t = 0; t < cases.cols(); ++t) {
-    if (t > 0) {
-      recursion.predict(inputs_after(system, episode, t - 1));
-    }
-    recursion.correct(cases.data() + t * cases.rows(), [](double /*term*/) {});
-    visit(t, recursion);
-  }
+/// An episode on the model's axis. Its inputs may go on as a plan.
+template <class = void>
+Record count_record(const CountKoopman& model, const Episode& episode) {
+  require_counts(episode.states);
+  return Record({episode}, {.axis = model.time_axis(), .has_plan = true});
+}
+
+/// The filter that is about to take the first row of an episode.
+template <class D = void>
+BasicCountFilter<D> filter_for(const CountKoopman& model, const Record& record, Index episode) {
+  require_episode(record, episode);
+  require_counts(model.system(), record);
+  const double step = model.system().time_step;
+  require(record.pairs() == 0 || record[episode].times.size() == 0 ||
+              model.time_axis().periods_between(0, record.axis().step) == 1,
+          "the record has a step of ", record.axis().step, ", but the model has one of ", step);
+  return {model, first_row_of(model.system(), record[episode])};
 }
 
 }  // namespace detail
 
 /// The model at the last row of an episode, whose `states` has a row for each region. Without
 /// `times`, the episode starts where the model's training did.
-template <class = void>
-CountKoopman model_after(const CountKoopman& model, const Episode& episode) {
-  CountSystem system;
-  detail::follow_counts(model, episode, [&](Index t, const auto& recursion) {
-    if (t + 1 == episode.states.cols()) {
-      detail::require(recursion.has_levels(), "every count of the episode is missing");
-      system = recursion.system();
-    }
-  });
-  return CountKoopman(std::move(system));
+template <class D = void>
+CountKoopman model_after(const CountKoopman& model, const Record& record, Index episode = 0) {
+  BasicCountFilter<D> filter = detail::filter_for<D>(model, record, episode);
+  follow(filter, record, episode);
+  detail::require(filter.recursion().has_levels(), "every count of the episode is missing");
+  return filter.model();
 }
-KMPC_PRECOMPILED(CountKoopman model_after(const CountKoopman&, const Episode&));
+KMPC_PRECOMPILED(CountKoopman model_after(const CountKoopman&, const Record&, Index));
+
+template <class D = void>
+CountKoopman model_after(const CountKoopman& model, const Episode& episode) {
+  return model_after<D>(model, detail::count_record(model, episode));
+}
 
 }  // namespace kmpc

@@ -86,34 +86,46 @@ CountForecast make_forecast(Index origin, Index horizon, Index regions, double c
 
 }  // namespace detail
 
-/// Forecasts for each origin and each horizon, in that order. Each sees only the columns of the
-/// episode up to its origin, and holds the input of its origin. From the last column, further
-/// columns of `inputs` are the plan for the rows to come. Nothing is random.
-template <class = void>
-std::vector<CountForecast> forecast_counts(const CountKoopman& model, const Episode& episode,
+/// Forecasts for each origin and each horizon, in that order, from a record of one episode. Each
+/// sees only the rows up to its origin, and holds the input of its origin. From the last row, the
+/// record's plan of inputs acts. Nothing is random.
+template <class D = void>
+std::vector<CountForecast> forecast_counts(const CountKoopman& model, const Record& record,
                                            const ForecastOptions& options = {}) {
-  const Index length = episode.states.cols();
+  detail::require(record.size() == 1, "the record has ", record.size(),
+                  " episodes, but a forecast needs one");
+  BasicCountFilter<D> filter = detail::filter_for<D>(model, record, 0);
+  detail::require_finite("inputs", record[0].inputs);
+  const Index length = record.rows();
   const Index from = detail::first_origin(options, model.state_size(), length);
   std::vector<CountForecast> forecasts;
-  detail::follow_counts(model, episode, [&](Index origin, const auto& present) {
+  for (Index origin = 0; origin < length; ++origin) {
+    detail::take_row(filter, record, 0, origin);
     if (origin < from) {
-      return;
+      continue;
     }
-    detail::require(present.has_levels(), "every count up to row ", origin,
+    auto future = filter.recursion();
+    detail::require(future.has_levels(), "every count up to row ", origin,
                     " is missing, so there is nothing to forecast from");
-    auto future = present;
     for (Index horizon = 1; horizon <= options.steps; ++horizon) {
       const Index plan = origin + 1 == length ? origin + horizon - 1 : origin;
-      future.predict(detail::inputs_after(model.system(), episode, plan));
+      future.predict(detail::inputs_after(model.system(), record[0], plan));
       forecasts.push_back(
           detail::make_forecast(origin, horizon, model.state_size(),
                                 detail::common_allowance * detail::row_variance(future.system()),
                                 [&](const auto& take) { future.for_each_law(take); }));
     }
-  });
+  }
   return forecasts;
 }
-KMPC_PRECOMPILED(std::vector<CountForecast> forecast_counts(const CountKoopman&, const Episode&,
+KMPC_PRECOMPILED(std::vector<CountForecast> forecast_counts(const CountKoopman&, const Record&,
                                                             const ForecastOptions&));
+
+/// The same for an episode. Its columns of `inputs` beyond the last row are the plan.
+template <class D = void>
+std::vector<CountForecast> forecast_counts(const CountKoopman& model, const Episode& episode,
+                                           const ForecastOptions& options = {}) {
+  return forecast_counts<D>(model, detail::count_record(model, episode), options);
+}
 
 }  // namespace kmpc

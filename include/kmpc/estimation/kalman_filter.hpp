@@ -49,7 +49,8 @@ class BasicKalmanFilter {
   explicit BasicKalmanFilter(const M& model, const KalmanOptions& options = {})
       : measurement_(options.measurement),
         compartments_(options.compartments),
-        past_(options.delays, model.state_size(), model.input_size()) {
+        past_(options.delays, model.state_size(), model.input_size()),
+        period_(kmpc::present_period(model)) {
     const Index size = model.lifted_size() + model.state_size();
     detail::require_memory(6 * detail::dense_bytes(size, size), "the Kalman filter",
                            "use a reduced model, or a network model");
@@ -66,6 +67,12 @@ class BasicKalmanFilter {
     return detail::copy_of(
         detail::ConstBlock(belief_.covariance).block(order(), order(), state_size(), state_size()));
   }
+
+  /// For a TimeVaryingModel: its axis, the period that the filter is at, and the way to set that
+  /// by the time of the first row. A new filter is at the model's present.
+  [[nodiscard]] const std::optional<TimeAxis>& time_axis() const { return model_->axis; }
+  [[nodiscard]] Index present_period() const { return period_; }
+  void start_at(double time) { period_ = time_axis() ? time_axis()->period_at(time) : period_; }
 
   void correct(const VectorView& row) {
     Vector cells = row;
@@ -94,7 +101,7 @@ class BasicKalmanFilter {
 
   void predict(const VectorView& input) {
     const Matrix slopes = slopes_under(input);
-    detail::LiftedGaussian<D> next{model_->advance(lifted(), input)};
+    detail::LiftedGaussian<D> next{model_->advance(period_, lifted(), input)};
     next.covariance =
         detail::congruent<D>(detail::ConstBlock(slopes).t(),
                              detail::ConstBlock(belief_.covariance).block(0, 0, order(), order()));
@@ -103,6 +110,7 @@ class BasicKalmanFilter {
                     "the estimate has overflowed: the model is unstable where no cell shows it");
     belief_ = std::move(next);
     has_moved_ = true;
+    ++period_;
     past_.shift(input);
     publish();
     Vector deviations = noise_;
@@ -138,7 +146,7 @@ class BasicKalmanFilter {
   [[nodiscard]] Matrix slopes_under(const VectorView& input) const {
     detail::require_size("input", input.size(), input_size());
     detail::require_finite("input", input);
-    return model_->slopes(lifted(), input);
+    return model_->slopes(period_, lifted(), input);
   }
 
   void start(const KalmanOptions& options) {
@@ -264,6 +272,7 @@ class BasicKalmanFilter {
   std::optional<Evidence> evidence_;
   Index compartments_;
   detail::DelayLine past_;
+  Index period_;
   Vector noise_;
   detail::LiftedGaussian<D> belief_;
   Vector state_;

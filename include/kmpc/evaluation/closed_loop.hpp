@@ -2,11 +2,13 @@
 
 #include <concepts>
 #include <optional>
+#include <type_traits>
 #include <utility>
 
 #include "kmpc/estimation/observer.hpp"
 #include "kmpc/evaluation/closed_loop_result.hpp"
 #include "kmpc/evaluation/detail/loop_runner.hpp"
+#include "kmpc/model/model.hpp"
 #include "kmpc/simulation/simulator.hpp"
 
 namespace kmpc {
@@ -39,10 +41,23 @@ struct PlantStep {
 template <class P>
 struct PolicyStep {
   P policy;
+  Index periods_done = 0;
+
+  /// A controller's model moves on in time with the loop, from its present.
+  decltype(auto) step_from(const Vector& state) {
+    if constexpr (requires {
+                    requires TimeVaryingModel<std::remove_cvref_t<decltype(policy.model())>>;
+                    policy.step(state, periods_done);
+                  }) {
+      return policy.step(state, kmpc::present_period(policy.model()) + periods_done++);
+    } else {
+      return policy.step(state);
+    }
+  }
 
   bool operator()(const Vector& state, Vector& input) {
     if constexpr (requires { policy.step(state).input; }) {
-      const auto& step = policy.step(state);
+      const auto& step = step_from(state);
       input = step.input;
       if constexpr (requires { step.feasible; }) {
         return step.feasible;

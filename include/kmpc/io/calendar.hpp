@@ -2,26 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "kmpc/core/types.hpp"
+#include "kmpc/core/time_axis.hpp"
 #include "kmpc/io/detail/text/dates.hpp"
 
 namespace kmpc::io {
 
-enum class TimeKind : std::uint8_t {
-  rows,    ///< The file has no times, so they count the rows of each episode from 0.
-  number,  ///< As written.
-  clock,   ///< A time of day, in days.
-  date,    ///< Days since 1970.
-  week     ///< Written as a year and a week; days since 1970, at the week's start.
-};
-
-inline constexpr double days_a_year = 365.2425;
+using kmpc::days_a_year;
+using kmpc::TimeKind;
 
 /// 0 for Monday to 6 for Sunday, for a time in days since 1970.
 inline int weekday(double time) {
@@ -53,19 +45,12 @@ struct Calendar {
   /// 0 without dates.
   [[nodiscard]] double steps_per_year() const { return has_dates() ? days_a_year / step : 0; }
 
+  /// The axis with these steps on which period 0 starts at `origin`.
+  [[nodiscard]] TimeAxis axis(double origin) const { return {origin, step, kind, months}; }
+
   /// The time that many steps later. The end of a month steps to the end of another.
   [[nodiscard]] double after(double time, Index steps = 1) const {
-    if (months == 0) {
-      return time + step * static_cast<double>(steps);
-    }
-    const detail::CivilDate from = detail::civil_date(time);
-    const auto month = static_cast<int>(
-        std::clamp<Index>(12 * Index{from.year} + from.month - 1 + months * steps, 0, 1'000'000));
-    detail::CivilDate to{month / 12, month % 12 + 1, 1};
-    const int last = detail::days_in_month(to.year, to.month);
-    const bool at_end = from.day == detail::days_in_month(from.year, from.month);
-    to.day = at_end ? last : std::min(from.day, last);
-    return time + (detail::day_number(to) - detail::day_number(from));
+    return axis(time).time_of(steps);
   }
 
   /// Such as 12.5, 13:45, 2024-01-31, 2024-01-31T13:45 or 2024-W05.

@@ -6,6 +6,7 @@
 #include <variant>
 #include <vector>
 
+#include "kmpc/core/time_axis.hpp"
 #include "kmpc/dictionary/delays.hpp"
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "kmpc/identification/fit_checks.hpp"
@@ -64,6 +65,8 @@ struct ModelInfo {
   std::vector<Index> group_of_node{};
   /// The highest value of any input in the training data. Default: not known.
   std::optional<double> highest_input{};
+  /// The times of the record that it was fitted to, whose step is its period. Default: not known.
+  std::optional<TimeAxis> axis{};
 
   bool operator==(const ModelInfo&) const = default;
 };

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <limits>
+#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "kmpc/core/episodes.hpp"
@@ -50,6 +53,33 @@ struct Series {
       count += episode.states.cols() - 1;
     }
     return count;
+  }
+
+  /// The series on its own time axis, where one step of the file is one period, or on a model's.
+  /// The later inputs are the plan of the last episode.
+  template <class = void>
+  [[nodiscard]] Record record(const std::optional<TimeAxis>& axis = {}) const {
+    std::vector<Episode> timed = episodes;
+    for (std::size_t e = 0; e < timed.size() && calendar.kind != TimeKind::rows; ++e) {
+      // The reader leaves the times out where it found them one step apart, jitter aside.
+      if (Episode& episode = timed[e]; episode.times.size() == 0) {
+        episode.times.resize(episode.states.cols());
+        for (Index t = 0; t < episode.times.size(); ++t) {
+          episode.times[t] = calendar.after(times[e].front(), t);
+        }
+      }
+    }
+    if (later_inputs.size() > 0) {
+      Matrix& inputs = timed.back().inputs;
+      const Index known = inputs.size();
+      inputs.conservativeResize(later_inputs.rows(), inputs.cols() + later_inputs.cols());
+      std::copy_n(later_inputs.data(), later_inputs.size(), inputs.data() + known);
+    }
+    const double origin = times.empty() ? 0 : times.front().front();
+    return Record(std::move(timed), {.axis = axis.value_or(calendar.axis(origin)),
+                                     .state_labels = state_labels,
+                                     .input_labels = input_labels,
+                                     .has_plan = later_inputs.size() > 0});
   }
 };
 

@@ -63,12 +63,8 @@ class BilinearKoopman {
                  const VectorView& lifted_next_gradient, const VectorView& state_next_gradient,
                  VectorRef lifted_gradient, VectorRef input_gradient) const {
     const Index order = lifted_size();
-    detail::require_size("lifted", lifted.size(), order);
-    detail::require_size("input", input.size(), input_size());
-    detail::require_size("lifted_next_gradient", lifted_next_gradient.size(), order);
-    detail::require_size("state_next_gradient", state_next_gradient.size(), state_size());
-    detail::require_size("lifted_gradient", lifted_gradient.size(), order);
-    detail::require_size("input_gradient", input_gradient.size(), input_size());
+    detail::require_pull_back_sizes(*this, lifted, input, lifted_next_gradient, state_next_gradient,
+                                    lifted_gradient, input_gradient);
     thread_local Vector buffer;
     if (buffer.size() < 2 * order) {
       buffer.resize(2 * order);

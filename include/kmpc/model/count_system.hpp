@@ -9,6 +9,7 @@
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/compiled.hpp"
+#include "kmpc/core/time_axis.hpp"
 #include "kmpc/model/count_parameters.hpp"
 
 namespace kmpc {
@@ -85,6 +86,18 @@ struct CountSystem {
 
   [[nodiscard]] Index regions() const { return influence.rows(); }
   [[nodiscard]] Index inputs() const { return input_effect.size(); }
+
+  /// The three fields on time as an axis, on which row k starts period k.
+  [[nodiscard]] TimeAxis time_axis() const {
+    // A step this close to whole months, as a share of it, is those months; four weeks are not.
+    constexpr double nearness = 1e-2;
+    const double months = time_step * 12 / days_a_year;
+    const double whole = std::round(months);
+    const bool monthly = dated && whole <= TimeAxis::most_months && std::fmod(time_step, 7) != 0 &&
+                         std::abs(months - whole) < nearness * months;
+    return {first_time, time_step, dated ? TimeKind::date : TimeKind::number,
+            monthly ? static_cast<int>(whole) : 0};
+  }
 };
 
 namespace detail {

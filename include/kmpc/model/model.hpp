@@ -1,8 +1,10 @@
 #pragma once
 
 #include <concepts>
+#include <optional>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/time_axis.hpp"
 #include "kmpc/core/types.hpp"
 
 namespace kmpc {
@@ -22,10 +24,53 @@ concept Model =
       model.advance(in, in, out, out);
     };
 
-/// A Model whose `advance` is z_next = A z + B u and x_next = C z_next + D u.
+/// A Model that differs from period to period, as under a season or a known disturbance.
+///
+/// `in_period(k)` returns what holds in period k: a cheap value with `advance`, and with
+/// `pull_back` if the model has it. It may refer to the model. Two members are optional:
+/// `present_period()`, where a prediction starts unless it is told otherwise (default: 0), and
+/// `time_axis()`, which places the periods among the times of data (default: period k is time k).
+template <class M>
+concept TimeVaryingModel =
+    Model<M> && requires(const M& model, Index period, const VectorView& in, VectorRef out) {
+      model.in_period(period).advance(in, in, out, out);
+    };
+
+/// What holds in a period. A model that ignores time is the same in all.
+template <Model M>
+decltype(auto) model_in(const M& model, [[maybe_unused]] Index period) {
+  if constexpr (TimeVaryingModel<M>) {
+    return model.in_period(period);
+  } else {
+    return model;
+  }
+}
+
+template <Model M>
+Index present_period([[maybe_unused]] const M& model) {
+  if constexpr (TimeVaryingModel<M> && requires { model.present_period(); }) {
+    return model.present_period();
+  } else {
+    return 0;
+  }
+}
+
+/// Empty for a model that ignores time.
+template <Model M>
+std::optional<TimeAxis> time_axis_of([[maybe_unused]] const M& model) {
+  if constexpr (!TimeVaryingModel<M>) {
+    return std::nullopt;
+  } else if constexpr (requires { model.time_axis(); }) {
+    return model.time_axis();
+  } else {
+    return TimeAxis{};
+  }
+}
+
+/// A Model whose `advance` is z_next = A z + B u and x_next = C z_next + D u, in every period.
 /// The member `d()` is optional; without it, or if it is empty, D is zero.
 template <class M>
-concept LinearModel = Model<M> && requires(const M& model) {
+concept LinearModel = Model<M> && !TimeVaryingModel<M> && requires(const M& model) {
   { model.a() } -> std::convertible_to<MatrixView>;
   { model.b() } -> std::convertible_to<MatrixView>;
   { model.c() } -> std::convertible_to<MatrixView>;
@@ -39,7 +84,7 @@ concept LinearModel = Model<M> && requires(const M& model) {
 template <class M>
 concept DifferentiableModel =
     Model<M> && requires(const M& model, const VectorView& in, VectorRef out) {
-      model.pull_back(in, in, in, in, out, out);
+      model_in(model, 0).pull_back(in, in, in, in, out, out);
     };
 
 namespace detail {
@@ -51,6 +96,19 @@ void require_advance_sizes(const M& model, const VectorView& lifted, const Vecto
   require_size("input", input.size(), model.input_size());
   require_size("lifted_next", lifted_next.size(), model.lifted_size());
   require_size("state_next", state_next.size(), model.state_size());
+}
+
+template <class M>
+void require_pull_back_sizes(const M& model, const VectorView& lifted, const VectorView& input,
+                             const VectorView& lifted_next_gradient,
+                             const VectorView& state_next_gradient,
+                             const VectorRef& lifted_gradient, const VectorRef& input_gradient) {
+  require_size("lifted", lifted.size(), model.lifted_size());
+  require_size("input", input.size(), model.input_size());
+  require_size("lifted_next_gradient", lifted_next_gradient.size(), model.lifted_size());
+  require_size("state_next_gradient", state_next_gradient.size(), model.state_size());
+  require_size("lifted_gradient", lifted_gradient.size(), model.lifted_size());
+  require_size("input_gradient", input_gradient.size(), model.input_size());
 }
 
 }  // namespace detail

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <optional>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/detail/block.hpp"
@@ -25,7 +26,8 @@ namespace detail {
 /// Calls `keep(k, state)` with the expected state after each period k = 0, ..., periods - 1.
 template <Model M, class InputAt, class Keep>
 void propagate(const M& model, const VectorView& start, Index periods, Propagation propagation,
-               const InputAt& input_at, const Keep& keep) {
+               std::optional<Index> first_period, const InputAt& input_at, const Keep& keep) {
+  const Index first = first_period.value_or(kmpc::present_period(model));
   Vector lifted(model.lifted_size());
   Vector lifted_next(model.lifted_size());
   Vector state(start.size());
@@ -34,7 +36,8 @@ void propagate(const M& model, const VectorView& start, Index periods, Propagati
     if (k == 0 || propagation == Propagation::relifted) {
       model.lift(state, VectorRef(lifted));
     }
-    model.advance(lifted, input_at(k), VectorRef(lifted_next), VectorRef(state));
+    model_in(model, first + k)
+        .advance(lifted, input_at(k), VectorRef(lifted_next), VectorRef(state));
     lifted.swap(lifted_next);
     keep(k, state);
   }
@@ -43,10 +46,12 @@ void propagate(const M& model, const VectorView& start, Index periods, Propagati
 }  // namespace detail
 
 /// The expected states after each period, from one state, under a column of `inputs` a period.
-/// Without inputs, pass `Matrix(0, periods)`.
+/// Without inputs, pass `Matrix(0, periods)`. A TimeVaryingModel starts in `first_period`, or
+/// else at its present.
 template <Model M>
 Matrix predict_trajectory(const M& model, const VectorView& state, const MatrixView& inputs,
-                          Propagation propagation = Propagation::lifted) {
+                          Propagation propagation = Propagation::lifted,
+                          std::optional<Index> first_period = {}) {
   detail::require_size("state", state.size(), model.state_size());
   detail::require_shape("inputs", inputs, model.input_size(), inputs.cols());
   detail::require_finite("state", state);
@@ -55,7 +60,7 @@ Matrix predict_trajectory(const M& model, const VectorView& state, const MatrixV
                          "holding the trajectory", "predict fewer periods");
   Matrix trajectory(model.state_size(), inputs.cols());
   detail::propagate(
-      model, state, inputs.cols(), propagation,
+      model, state, inputs.cols(), propagation, first_period,
       [&](Index k) { return detail::column_of(inputs, k); },
       [&](Index k, const Vector& expected) {
         detail::assign(detail::Block(trajectory).col(k), expected);
@@ -68,6 +73,8 @@ struct PredictOptions {
   Index periods = 1;
   /// Default: stay in the lifted space.
   Propagation propagation = Propagation::lifted;
+  /// The period that the states are at, for a TimeVaryingModel. Default: its present.
+  std::optional<Index> first_period{};
 };
 
 /// The expected end state for each column of `states` and `inputs`. Without inputs, pass
@@ -87,7 +94,7 @@ Matrix predict(const M& model, const MatrixView& states, const MatrixView& input
     const Vector input = detail::column_of(inputs, i);
     detail::propagate(
         model, detail::column_of(states, i), options.periods, options.propagation,
-        [&](Index /*k*/) -> const Vector& { return input; },
+        options.first_period, [&](Index /*k*/) -> const Vector& { return input; },
         [&](Index /*k*/, const Vector& expected) {
           detail::assign(detail::Block(ends).col(i), expected);
         });
@@ -122,7 +129,8 @@ double prediction_error(const M& model, const Snapshots& cases,
       detail::assign(ends.col(i), ends.col(i), std::sqrt(cases.weights[i]));
     }
   }
-  return relative_error(predicted, actual);
+  const Index scored = cases.state_size() - cases.past_entries;
+  return relative_error(predicted.topRows(scored), actual.topRows(scored));
 }
 
 }  // namespace kmpc

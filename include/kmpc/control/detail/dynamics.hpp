@@ -14,12 +14,13 @@ using Tape = std::vector<float>;
 template <class M>
 concept SketchingModel =
     Model<M> && requires(const M& model, const VectorView& in, VectorRef out, Tape& tape) {
-      model.sketch(in, in, out, out, Index{1}, tape);
-      model.pull_back_sketch(tape, in, in, out, out);
+      model_in(model, 0).sketch(in, in, out, out, Index{1}, tape);
+      model_in(model, 0).pull_back_sketch(tape, in, in, out, out);
     };
 
-/// The arguments of `advance`.
+/// The arguments of `advance`, for a stage of the horizon.
 struct Period {
+  Index stage;
   const double* lifted;
   const double* input;
   double* lifted_next;
@@ -28,6 +29,7 @@ struct Period {
 
 /// The gradients that `pull_back` takes and gives.
 struct PeriodGradients {
+  Index stage;
   const double* by_lifted_next;
   const double* by_state_next;
   double* by_lifted;
@@ -50,12 +52,13 @@ class Dynamics {
   ~Dynamics() = default;
 };
 
-/// Refers to the model.
+/// Refers to the model. Stage 0 is `first_period`.
 template <Model M>
 class DynamicsOf final : public Dynamics {
  public:
-  explicit DynamicsOf(const M& model)
+  DynamicsOf(const M& model, Index first_period)
       : model_(model),
+        first_period_(first_period),
         states_(model.state_size()),
         inputs_(model.input_size()),
         lifted_(model.lifted_size()) {}
@@ -63,7 +66,7 @@ class DynamicsOf final : public Dynamics {
   void advance(const Period& p) const override {
     auto lifted_next = out(p.lifted_next, lifted_);
     auto state_next = out(p.state_next, states_);
-    model_.advance(in(p.lifted, lifted_), in(p.input, inputs_), lifted_next, state_next);
+    at(p.stage).advance(in(p.lifted, lifted_), in(p.input, inputs_), lifted_next, state_next);
   }
 
   bool pull_back([[maybe_unused]] const double* lifted, [[maybe_unused]] const double* input,
@@ -71,8 +74,8 @@ class DynamicsOf final : public Dynamics {
     if constexpr (DifferentiableModel<M>) {
       auto by_lifted = out(g.by_lifted, lifted_);
       auto by_input = out(g.by_input, inputs_);
-      model_.pull_back(in(lifted, lifted_), in(input, inputs_), in(g.by_lifted_next, lifted_),
-                       in(g.by_state_next, states_), by_lifted, by_input);
+      at(g.stage).pull_back(in(lifted, lifted_), in(input, inputs_), in(g.by_lifted_next, lifted_),
+                            in(g.by_state_next, states_), by_lifted, by_input);
     }
     return DifferentiableModel<M>;
   }
@@ -82,20 +85,25 @@ class DynamicsOf final : public Dynamics {
   void sketch([[maybe_unused]] const Period& p, [[maybe_unused]] Index coarseness,
               [[maybe_unused]] Tape& tape) const override {
     if constexpr (SketchingModel<M>) {
-      model_.sketch(in(p.lifted, lifted_), in(p.input, inputs_), out(p.lifted_next, lifted_),
-                    out(p.state_next, states_), coarseness, tape);
+      at(p.stage).sketch(in(p.lifted, lifted_), in(p.input, inputs_), out(p.lifted_next, lifted_),
+                         out(p.state_next, states_), coarseness, tape);
     }
   }
 
   void pull_back_sketch([[maybe_unused]] const Tape& tape,
                         [[maybe_unused]] const PeriodGradients& g) const override {
     if constexpr (SketchingModel<M>) {
-      model_.pull_back_sketch(tape, in(g.by_lifted_next, lifted_), in(g.by_state_next, states_),
-                              out(g.by_lifted, lifted_), out(g.by_input, inputs_));
+      at(g.stage).pull_back_sketch(tape, in(g.by_lifted_next, lifted_),
+                                   in(g.by_state_next, states_), out(g.by_lifted, lifted_),
+                                   out(g.by_input, inputs_));
     }
   }
 
  private:
+  [[nodiscard]] decltype(auto) at(Index stage) const {
+    return model_in(model_, first_period_ + stage);
+  }
+
   static Late<VectorView, M> in(const double* first, Index size) {
     return Eigen::Map<const Late<Vector, M>>(first, size);
   }
@@ -105,6 +113,7 @@ class DynamicsOf final : public Dynamics {
   }
 
   const M& model_;
+  Index first_period_;
   Index states_;
   Index inputs_;
   Index lifted_;

@@ -71,7 +71,7 @@ class Search final : public Predictor {
       return;
     }
     for (Index k = 0; k < layout.horizon; ++k) {
-      const Period period{&iterate.lifted(0, k), layout.input(trajectory, k),
+      const Period period{k, &iterate.lifted(0, k), layout.input(trajectory, k),
                           &iterate.lifted(0, k + 1), layout.state(trajectory, k + 1)};
       if (coarseness_ > 0) {
         model_.sketch(period, coarseness_, tapes_[k]);
@@ -91,7 +91,8 @@ class Search final : public Predictor {
   }
 
   /// The gradient through one period, as `pull_back` in DifferentiableModel.
-  void pull_back(const Iterate& iterate, Index stage, const PeriodGradients& gradients) {
+  void pull_back(const Iterate& iterate, const PeriodGradients& gradients) {
+    const Index stage = gradients.stage;
     const double* const lifted = &iterate.lifted(0, stage);
     const double* const input = formulation.layout.input(iterate.trajectory, stage);
     if (coarseness_ > 0) {
@@ -114,8 +115,8 @@ class Search final : public Predictor {
         add_multiple(by_lifted_.data(), 1, layout.lifted_state(slopes, k + 1), layout.lifted);
       }
       double* const by_input = &gradient[k * layout.inputs];
-      pull_back(iterate, k,
-                {by_lifted_.data(), layout.state(slopes, k + 1), by_earlier_.data(), by_input});
+      pull_back(iterate,
+                {k, by_lifted_.data(), layout.state(slopes, k + 1), by_earlier_.data(), by_input});
       add_multiple(by_input, 1, layout.input(slopes, k), layout.inputs);
       std::swap(by_lifted_, by_earlier_);
       if (!all_finite(by_input, layout.inputs) ||
@@ -217,7 +218,8 @@ class Search final : public Predictor {
     Vector start(layout.lifted + layout.inputs);
     Vector end(layout.lifted + layout.states);
     std::copy_n(input, layout.inputs, std::copy_n(lifted, layout.lifted, start.data()));
-    const Period period{start.data(), &start[layout.lifted], end.data(), &end[layout.lifted]};
+    const Period period{gradients.stage, start.data(), &start[layout.lifted], end.data(),
+                        &end[layout.lifted]};
     for (Index i = 0; i < start.size(); ++i) {
       // About the cube root of the rounding error, which balances it against truncation.
       constexpr double relative_step = 1e-5;

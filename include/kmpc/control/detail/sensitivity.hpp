@@ -37,7 +37,7 @@ bool sensitivity_by_jacobians(Search<>& search, const Iterate& iterate, Matrix& 
   for (Index k = 0; k < layout.horizon; ++k) {
     for (Index i = 0; i < results; ++i) {
       unit[i] = 1;
-      search.pull_back(iterate, k, {&unit[n], unit.data(), &by_lifted(0, i), &by_plan(k * m, i)});
+      search.pull_back(iterate, {k, &unit[n], unit.data(), &by_lifted(0, i), &by_plan(k * m, i)});
       unit[i] = 0;
     }
     const Matrix earlier = copy_of(chain.block(0, n, k * m, layout.lifted));

@@ -25,7 +25,7 @@ struct TextRange {
 };
 
 /// Of fixed size, so that copying an exception cannot throw. Further fields stay plain text.
-using FieldRanges = std::array<TextRange, 4>;
+using FieldRanges = std::array<TextRange, 8>;
 
 struct Message {
   std::string text;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "kmpc/core/detail/product.hpp"
@@ -16,9 +17,10 @@ struct JointModel {
   Index input_size = 0;
   std::function<Vector(const Vector& state)> lift{};
   /// The joint vector after a period.
-  std::function<Vector(const Vector& lifted, const Vector& input)> advance{};
+  std::function<Vector(Index period, const Vector& lifted, const Vector& input)> advance{};
   /// The derivative of `advance` by the lifted state, transposed.
-  std::function<Matrix(const Vector& lifted, const Vector& input)> slopes{};
+  std::function<Matrix(Index period, const Vector& lifted, const Vector& input)> slopes{};
+  std::optional<TimeAxis> axis{};
 
   [[nodiscard]] Index size() const { return lifted_size + state_size; }
 };
@@ -28,14 +30,15 @@ JointModel joint_model(const M& model) {
   const Index order = model.lifted_size();
   const Index n = model.state_size();
   JointModel joint{order, n, model.input_size()};
+  joint.axis = time_axis_of(model);
   joint.lift = [model, order](const Vector& state) {
     Vector lifted(order);
     model.lift(state, lifted);
     return lifted;
   };
-  joint.advance = [model, order, n](const Vector& lifted, const Vector& input) {
+  joint.advance = [model, order, n](Index period, const Vector& lifted, const Vector& input) {
     Vector next(order + n);
-    model.advance(lifted, input, next.head(order), next.tail(n));
+    model_in(model, period).advance(lifted, input, next.head(order), next.tail(n));
     return next;
   };
   if constexpr (LinearModel<M>) {
@@ -43,15 +46,16 @@ JointModel joint_model(const M& model) {
     Matrix slopes(order, order + n);
     assign(Block(slopes).middle_cols(0, order).t(), a);
     set_product(Block(slopes).middle_cols(order, n).t(), MatrixView(model.c()), a);
-    joint.slopes = [slopes](const Vector&, const Vector&) { return slopes; };
+    joint.slopes = [slopes](Index, const Vector&, const Vector&) { return slopes; };
   } else {
-    joint.slopes = [model, order, n](const Vector& lifted, const Vector& input) {
+    joint.slopes = [model, order, n](Index period, const Vector& lifted, const Vector& input) {
       Matrix slopes(order, order + n);
       Vector unit = zeros(order + n, 1);
       Vector by_input(input.size());
       for (Index entry = 0; entry < unit.size(); ++entry) {
         unit[entry] = 1;
-        model.pull_back(lifted, input, unit.head(order), unit.tail(n), slopes.col(entry), by_input);
+        model_in(model, period)
+            .pull_back(lifted, input, unit.head(order), unit.tail(n), slopes.col(entry), by_input);
         unit[entry] = 0;
       }
       return slopes;

@@ -52,32 +52,21 @@ inline void require_counts(const MatrixView& counts) {
   }
 }
 
-/// Checks an episode of counts, and returns the row of the system's calendar that it starts at.
+/// Throws unless the record holds counts for the system, one period apart.
 template <class = void>
-Index first_row_of(const CountSystem& system, const Episode& episode) {
-  const Index length = episode.states.cols();
-  require(length > 0, "an episode has no row, but must have one");
-  require_shape("states", episode.states, system.regions(), length);
-  require_counts(episode.states);
-  require(episode.inputs.rows() == system.inputs() || episode.inputs.size() + length == 1,
-          "the record has ", episode.inputs.rows(), " inputs, but the model has ", system.inputs());
-  require(system.inputs() == 0 || episode.inputs.cols() >= length - 1, field("inputs"), " has ",
-          episode.inputs.cols(), " rows, but ", length, " rows of counts need ", length - 1);
-  require_finite("inputs", episode.inputs);
-  if (episode.times.size() == 0) {
-    return 0;
+void require_counts(const CountSystem& system, const Record& record) {
+  require_shape("states", record[0].states, system.regions(), record[0].states.cols());
+  record.require_inputs(system.inputs());
+  record.require_regular("counts need a row for each period; fill each gap with columns of NaN");
+  for (const Episode& episode : record.episodes()) {
+    require(episode.states.cols() > 0, "an episode has no row, but must have one");
+    require_counts(episode.states);
   }
-  require_size("times", episode.times.size(), length);
-  for (Index t = 1; t < length; ++t) {
-    require(std::round((episode.times[t] - episode.times[t - 1]) / system.time_step) == 1,
-            field("times"), " goes from ", episode.times[t - 1], " to ", episode.times[t],
-            ", but the step is ", system.time_step, "; fill each gap with columns of NaN");
-  }
-  constexpr double furthest_row = 1e9;
-  const double row = std::round((episode.times[0] - system.first_time) / system.time_step);
-  require(std::abs(row) <= furthest_row, field("times"), " starts at ", episode.times[0],
-          ", which is too far from the model's first time, ", system.first_time);
-  return static_cast<Index>(row);
+}
+
+/// The row of the system's own axis at which an episode starts: 0, if it has no times.
+inline Index first_row_of(const CountSystem& system, const Episode& episode) {
+  return episode.times.size() > 0 ? system.time_axis().period_at(episode.times[0]) : 0;
 }
 
 /// The inputs between the columns t and t + 1. Past their end, the last are held.

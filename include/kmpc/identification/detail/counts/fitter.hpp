@@ -19,6 +19,7 @@ class CountFitter {
       : options_(options) {
     require(!episodes.empty(), field("episodes"), " is empty, but must hold an episode");
     set_up(episodes.front());
+    require_counts(system_, Record(episodes, {.axis = system_.time_axis(), .has_plan = true}));
     for (const Episode& episode : episodes) {
       record_.first_rows.push_back(first_row_of(system_, episode));
       record_.episodes.push_back(

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/core/time_axis.hpp"
 #include "kmpc/identification/fit_checks.hpp"
 #include "kmpc/io/detail/models/model_json.hpp"
 #include "kmpc/io/detail/models/process_json.hpp"
@@ -24,6 +25,8 @@ namespace kmpc::io::detail {
 inline constexpr std::array<std::string_view, 3> cause_names{"constant", "follows_state",
                                                              "follows_inputs"};
 inline constexpr std::array<std::string_view, 3> cell_names{"compartment", "count", "level"};
+inline constexpr std::array<std::string_view, 5> time_kind_names{"rows", "number", "clock", "date",
+                                                                 "week"};
 
 inline constexpr std::array<std::pair<const char*, std::optional<double> FitChecks::*>, 4>
     check_numbers{{{"persistence_error", &FitChecks::persistence_error},
@@ -114,6 +117,26 @@ Measurement read_measurement(const Field& json) {
   }
   measurement.validate();
   return measurement;
+}
+
+template <class Object = Json>
+Object axis_json(const TimeAxis& axis) {
+  axis.validate();
+  Object json;
+  json["origin"] = axis.origin;
+  json["step"] = axis.step;
+  json["kind"] = time_kind_names.at(static_cast<std::size_t>(axis.kind));
+  json["months"] = axis.months;
+  return json;
+}
+
+template <class = void>
+TimeAxis read_axis(const Field& json) {
+  const TimeAxis axis{json["origin"].number(), json["step"].number(),
+                      read_choice<TimeKind>(json["kind"], time_kind_names),
+                      static_cast<int>(json["months"].count(TimeAxis::most_months))};
+  axis.validate();
+  return axis;
 }
 
 /// For each layer, a list for each field: a large graph then takes a fraction of the memory.

@@ -98,6 +98,9 @@ JsonMembers write_info(const ModelInfo& info, std::string_view kind) {
     require(std::isfinite(*info.highest_input), "highest_input must be finite");
     members.emplace_back("highest_input", *info.highest_input);
   }
+  if (info.axis) {
+    members.emplace_back("time_axis", axis_json(*info.axis));
+  }
   if (info.posterior) {
     members.emplace_back("posterior", posterior_json(*info.posterior));
   }
@@ -151,6 +154,9 @@ ModelInfo read_info(const Field& file) {
   }
   if (file.has("highest_input")) {
     info.highest_input = file["highest_input"].number();
+  }
+  if (file.has("time_axis")) {
+    info.axis = read_axis(file["time_axis"]);
   }
   if (file.has("posterior")) {
     info.posterior = read_posterior(file["posterior"]);
