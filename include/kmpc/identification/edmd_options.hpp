@@ -53,6 +53,8 @@ namespace detail {
 inline void validate(const EDMDOptions& options) {
   require_non_negative("ridge", options.ridge);
   require_non_negative("end_state_weight", options.end_state_weight);
+  require(options.held_out >= 0 && options.held_out <= 0.5, field("held_out"), " is ",
+          options.held_out, ", but must be between 0 and 0.5");
 }
 
 }  // namespace detail

@@ -183,7 +183,7 @@ class DistributedEDMD {
                                       source.state_size(),
                                       source.input_size(),
                                       lifted.rows(),
-                                      detail::held_out_start(source, options_.held_out),
+                                      detail::trial_split(source, options_).training_rows,
                                       static_cast<Index>(options_.method)};
     const std::array numbers{options_.ridge, options_.end_state_weight, digest};
     Vector fingerprint(counts.size() + numbers.size());

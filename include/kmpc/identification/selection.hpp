@@ -1,10 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <concepts>
-#include <map>
-#include <numeric>
 #include <optional>
 #include <string>
 #include <utility>
@@ -38,18 +35,23 @@ class HoldOut {
     requires std::constructible_from<SnapshotView, Source>
   explicit HoldOut(Source&& source, const HoldOutOptions& options = {})
       : training_(std::forward<Source>(source)) {
-    split(options);
+    divide(options);
   }
 
   [[nodiscard]] const SnapshotView& training() const { return training_; }
   /// The held-out samples, each with its mean end state.
   [[nodiscard]] const Snapshots& cases() const { return held_.cases; }
 
-  /// The error of the model's predictions one period ahead, in percent of the held-out end states
-  /// or, if those are all zero, of typical training states.
+  /// How well the model predicts them, one period ahead.
+  template <Model M>
+  [[nodiscard]] Score score(const M& model) const {
+    return held_.score(predict(model, cases().states, cases().inputs), typical_);
+  }
+
+  /// The error of that score, in percent.
   template <Model M>
   [[nodiscard]] double error(const M& model) const {
-    return 100 * held_.distance(predict(model, cases().states, cases().inputs)) / size_;
+    return score(model).error();
   }
 
   /// The same for the model that `fit(training)` returns. Empty if that throws InvalidArgument:
@@ -71,62 +73,34 @@ class HoldOut {
 
  private:
   template <class = void>
-  void split(const HoldOutOptions& options);
+  void divide(const HoldOutOptions& options);
 
   SnapshotView training_;
-  detail::HeldOutCases held_;
-  double size_ = 1;
+  detail::HeldOutSamples held_;
+  Vector typical_;
   NaiveErrors naive_;
 };
 
 template <class Later>
-void HoldOut::split(const HoldOutOptions& options) {
-  const Index scored = options.scored_states.value_or(training_.state_size());
+void HoldOut::divide(const HoldOutOptions& options) {
   const Index samples = training_.samples();
   detail::require(options.share > 0 && options.share <= 0.5, detail::field("share"), " is ",
                   options.share, ", but must be above 0 and at most 0.5");
-  detail::require(scored >= 1 && scored <= training_.state_size(), detail::field("scored_states"),
-                  " is ", scored, ", but must be between 1 and ", training_.state_size());
   detail::require_at_least("the number of samples to split", samples, 2);
-  const Index wanted =
-      std::max<Index>(1, static_cast<Index>(options.share * static_cast<double>(samples)));
-  const std::vector<Index>& episodes = training_.episodes;
-  std::map<detail::Late<Index, Later>, Index> lengths;
-  for (const Index episode : episodes) {
-    ++lengths[episode];
-  }
-  // From here on, only the episodes that are held out have a length.
-  Index count = 0;
-  for (auto at = lengths.rbegin(); at != lengths.rend(); ++at) {
-    at->second = count < wanted && 3 * (count + at->second) <= 2 * samples ? at->second : 0;
-    count += at->second;
-  }
-  std::vector<Index> kept;
-  std::vector<Index> held;
-  for (Index i = 0; i < samples; ++i) {
-    const bool hold = 4 * count >= wanted ? lengths[episodes[static_cast<std::size_t>(i)]] > 0
-                                          : i >= samples - wanted;
-    (hold ? held : kept).push_back(i);
-  }
-  const SnapshotView part = training_.subset(held);
-  held_ = detail::hold_out(part, 0);
-  held_.cases.episodes = part.episodes;
-  held_.scored = scored;
-  const Vector& weights = held_.cases.weights;
-  const double weight = std::accumulate(weights.data(), weights.data() + weights.size(), 0.0);
-  detail::require(weight > 0, "no held-out sample has a positive weight");
-  training_ = training_.subset(kept);
-
-  const detail::StateSummary typical = detail::summarise_states(training_);
-  size_ = held_.size();
-  if (size_ == 0) {
-    const double square = detail::dot(typical.mean.data(), typical.mean.data(), scored) +
-                          detail::dot(typical.deviation.data(), typical.deviation.data(), scored);
-    size_ = square > 0 ? std::sqrt(square * weight) : 1;
-  }
-  naive_ = held_.naive_errors(typical.mean, size_);
+  const Split parts =
+      split<Later>(samples, {.share = options.share, .least = 1}, training_.episodes);
+  held_ = detail::read_held_out<Later>(training_, parts);
+  held_.scored = options.scored_states.value_or(held_.scored);
+  detail::require(held_.scored >= 1 && held_.scored <= training_.state_size(),
+                  detail::field("scored_states"), " is ", held_.scored,
+                  ", but must be between 1 and ", training_.state_size());
+  training_ = training_.subset(parts.training());
+  typical_ = detail::summarise_states(training_).mean;
+  const Score naive = held_.score(cases().states, typical_);
+  detail::require(naive.weight > 0, "no held-out sample has a positive weight");
+  naive_ = naive.naive_errors();
 }
-KMPC_PRECOMPILED(void HoldOut::split(const HoldOutOptions&));
+KMPC_PRECOMPILED(void HoldOut::divide(const HoldOutOptions&));
 
 /// What `select_settings` chooses. The function that fits gives each field its meaning.
 struct Settings {

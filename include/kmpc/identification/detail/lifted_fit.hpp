@@ -25,20 +25,28 @@ struct LiftedSolutions {
   std::vector<UnidentifiedInput> unidentified_inputs{};
   /// Without the held-out samples. The rest is filled only if there is one.
   std::optional<LiftedSolution> trial{};
-  HeldOutCases held_out{};
+  HeldOutSamples held_out{};
   /// The mean end state of the trial's samples.
   Vector typical{};
 };
 
 template <class Later = void>
+Split trial_split(const SnapshotView& source, const EDMDOptions& options) {
+  return split<Later>(source.samples(), {.share = options.held_out, .most = most_trial_cases},
+                      source.episodes);
+}
+
+template <class Later = void>
 LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const LiftedShape& shape,
                                const EDMDOptions& options, Gather gather) {
   validate(options);
-  const Index split = held_out_start(source, options.held_out);
+  const Split parts = trial_split<Later>(source, options);
+  const SnapshotView ordered = parts.order.empty() ? source : source.subset(parts.order);
+  const Index kept = parts.training_rows;
   shape.require_fit_in_memory();
   const auto add = [&](Index first, Index last, LiftedSums& sums) {
-    accumulate(source, lift, shape, first, last, sums,
-               first < split ? options.progress : ProgressCallback{});
+    accumulate(ordered, lift, shape, first, last, sums,
+               first < kept ? options.progress : ProgressCallback{});
   };
   const bool automatic = options.method == LeastSquares::automatic;
   // With so few samples the normal equations are singular, and QR is the cheaper too.
@@ -47,9 +55,9 @@ LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const Lift
   LiftedSolutions found;
   for (std::optional<LiftedSolution> of_whole;; square_root = true) {
     LiftedSums trial(shape, square_root);
-    gather(0, split, trial, add);
+    gather(0, kept, trial, add);
     LiftedSums whole = trial;
-    gather(split, source.samples(), whole, add);
+    gather(kept, source.samples(), whole, add);
     parallel_for(2, [&](Index task) {
       if (task == 0) {
         of_whole = whole.solve(options, automatic);
@@ -66,26 +74,12 @@ LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const Lift
   found.unidentified_inputs = gather_input_moments<Later>(source).unidentified(
       found.whole.statistics.regressor_moments, shape.functions, source.samples());
   if (found.trial) {
-    found.held_out = hold_out(source, split);
+    found.held_out = read_held_out<Later>(source, parts);
   }
   return found;
 }
 KMPC_PRECOMPILED(LiftedSolutions regress_lifted(const SnapshotView&, Lift, const LiftedShape&,
                                                 const EDMDOptions&, Gather));
-
-/// The held-out error of the trial's predictions, which it also compares with the naive ones.
-template <class = void>
-double score_trial(const LiftedSolutions& solutions, const Matrix& predicted, FitChecks& checks) {
-  const HeldOutCases& held = solutions.held_out;
-  const double size = held.size();
-  const double distance = held.distance(predicted);
-  const double error = distance == 0 ? 0 : 100 * distance / size;
-  if (size > 0) {
-    checks.compare(error, held.naive_errors(solutions.typical, size));
-  }
-  return error;
-}
-KMPC_PRECOMPILED(double score_trial(const LiftedSolutions&, const Matrix&, FitChecks&));
 
 /// Regresses, turns the solution into a Fit with `make_fit`, and scores a trial fit made likewise.
 template <Dictionary D, class MakeFit>
@@ -100,10 +94,10 @@ auto fit_lifted(const SnapshotView& source, const D& dictionary, bool bilinear,
   if (solutions.trial) {
     const Snapshots& cases = solutions.held_out.cases;
     try {
-      fit.held_out_error = score_trial(
-          solutions,
-          predict(make_fit(std::move(*solutions.trial)).model, cases.states, cases.inputs),
-          fit.checks);
+      const Matrix predicted =
+          predict(make_fit(std::move(*solutions.trial)).model, cases.states, cases.inputs);
+      fit.held_out_error =
+          solutions.held_out.score(predicted, solutions.typical).report(fit.checks);
     } catch (const InvalidArgument&) {
       // Fewer samples may not bear the rank that a reducer asks for.
       fit.held_out_error.reset();

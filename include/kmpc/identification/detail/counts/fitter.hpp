@@ -7,6 +7,8 @@
 
 #include "kmpc/identification/count_fit.hpp"
 #include "kmpc/identification/detail/counts/likelihood.hpp"
+#include "kmpc/identification/score.hpp"
+#include "kmpc/identification/split.hpp"
 #include "kmpc/identification/unidentified_inputs.hpp"
 
 namespace kmpc::detail {
@@ -130,30 +132,29 @@ class CountFitter {
   void split_rows() {
     constexpr double held_out_share = 0.3;
     constexpr Index least_rows_each = 3;
-    std::vector<Index> with_cases{0};
-    Index seen = 0;
-    for (const Episode& episode : record_.episodes) {
-      for (Index t = 0; t < episode.states.cols(); ++t) {
-        with_cases.push_back(with_cases.back());
+    SplitRule rule{.by = SplitBy::time,
+                   .share = held_out_share,
+                   .least = least_rows_each,
+                   .worth = filled(record_.rows, 0)};
+    bool has_counts = false;
+    bool has_cases = false;
+    for (Index row = 0; const Episode& episode : record_.episodes) {
+      for (Index t = 0; t < episode.states.cols(); ++t, ++row) {
         for (Index i = 0; i < episode.states.rows(); ++i) {
-          with_cases.back() += episode.states(i, t) > 0 ? 1 : 0;
-          seen += episode.states(i, t) >= 0 ? 1 : 0;
+          rule.worth[row] += episode.states(i, t) > 0 ? 1 : 0;
+          has_counts = has_counts || episode.states(i, t) >= 0;
         }
+        has_cases = has_cases || rule.worth[row] > 0;
       }
     }
-    require(seen > 0, "every count is missing or negative, so there is nothing to learn from");
-    if (with_cases.back() == 0) {
+    require(has_counts, "every count is missing or negative, so there is nothing to learn from");
+    if (!has_cases) {
       statistics_.warnings.emplace_back("the record has no case, so the model rests on its priors");
     } else if (record_.rows < 3 * least_rows_each) {
       statistics_.warnings.push_back(join("with only ", record_.rows, " rows, none was held out, ",
                                           "and the model rests mostly on its priors"));
     } else {
-      const auto kept =
-          static_cast<Index>((1 - held_out_share) * static_cast<double>(with_cases.back()));
-      const Index split =
-          std::lower_bound(with_cases.begin(), with_cases.end(), kept) - with_cases.begin();
-      statistics_.held_out_rows =
-          record_.rows - std::clamp(split, least_rows_each, record_.rows - least_rows_each);
+      statistics_.held_out_rows = split(record_.rows, rule).held_out_rows;
     }
   }
 
@@ -227,32 +228,24 @@ class CountFitter {
     Vector last = filled(regions, 0);
     Vector mean = last;
     Vector seen = last;
-    double size = 0;
-    double of_model = 0;
-    double of_last = 0;
-    double of_mean = 0;
+    Score score;
     const auto look = [&](Index row, const Episode& episode, Index t, const auto& recursion) {
       recursion.for_each_law([&](Index i, const ReportLaw& law) {
         if (const double count = episode.states(i, t); count >= 0) {
           if (row < trial_rows()) {
             mean[i] += (count - mean[i]) / ++seen[i];
           } else if (recursion.has_levels()) {
-            size += count * count;
-            of_model += std::pow(count - law.expected(), 2);
-            of_last += std::pow(count - last[i], 2);
-            of_mean += std::pow(count - mean[i], 2);
+            score.add({.predicted = law.expected(),
+                       .actual = count,
+                       .start = last[i],
+                       .typical = mean[i]});
           }
           last[i] = count;
         }
       });
     };
     filter_record(system_, record_, record_.rows, look, [](double /*term*/) {});
-    if (size == 0) {
-      return std::nullopt;
-    }
-    const auto percent = [&](double squares) { return 100 * std::sqrt(squares / size); };
-    checks_.compare(percent(of_model), {.persistence = percent(of_last), .mean = percent(of_mean)});
-    return percent(of_model);
+    return score.report(checks_);
   }
 
   const CountIdentifierOptions& options_;
