@@ -105,6 +105,7 @@
 #include "kmpc/process/layers.hpp"
 #include "kmpc/process/measurement.hpp"
 #include "kmpc/process/process.hpp"
+#include "kmpc/process/rate_law.hpp"
 #include "kmpc/process/rates.hpp"
 #include "kmpc/process/states.hpp"
 #include "kmpc/process/transition.hpp"

@@ -109,6 +109,48 @@ TEST_CASE("Every method gives the master equation's joint distribution for any p
   }
 }
 
+TEST_CASE("Every method runs for any duration, which may change from call to call") {
+  const SmallCase small = small_case(GENERATE("seirs", "sais without weights"));
+  const Vector exact = small.exact(0.45).distribution;
+  const LayeredProcess placed = on_layers(small.process, small.layers);
+  for (const SimulationMethod method : methods) {
+    CAPTURE(method);
+    Gillespie simulator(RateLaw(placed.process, nodes), placed.networks, {method});
+    RandomStream random(11);
+    Matrix ends = small.start().replicate(1, 6000);
+    for (Index run = 0; run < ends.cols(); ++run) {
+      for (const double duration : {0.1, 0.0, 0.35}) {
+        simulator.advance(ends.col(run), small.input, random, duration);
+      }
+    }
+    CHECK(misfit(count_ends(small.process, ends), exact) < unlikely);
+    CHECK_THROWS_WITH(simulator.advance(ends.col(0), small.input, random, -1),
+                      mentions("duration is -1"));
+  }
+  const RateLaw law(Process::sis(), nodes);
+  CHECK_THROWS_WITH(Gillespie(law, {}), mentions("networks has 0 entries"));
+  CHECK_THROWS_WITH(Gillespie(law, {Network(2, {})}), mentions("has 2 nodes"));
+}
+
+TEST_CASE("In one step, competing changes share a node by their rates, and none follows another") {
+  const Process process = Process::sir(2, 5).with({.from = "S", .to = "R", .rate = 1.0});
+  Gillespie simulator(process.without_input(), Network(nodes, {{0, 1, 1.5}, {1, 2, 9}}));
+  RandomStream random(12);
+  Vector counts = Vector::Zero(3);
+  bool is_consistent = true;
+  for (int run = 0; run < 6000; ++run) {
+    Vector state = codes_to_states(process, Vector{{1, 0, 0, 2}});
+    const Transitions seen = simulator.advance(state, Vector(), random, 0.3, Timing::stepwise);
+    const Vector codes = states_to_codes(process, state);
+    ++counts[static_cast<Index>(codes[1])];
+    is_consistent &= codes[2] != 1 && seen.infections == (codes[1] == 1 ? 1 : 0) &&
+                     seen.recoveries == (codes[0] == 2 ? 1 : 0);
+  }
+  CHECK(is_consistent);
+  const double leaves = 1 - std::exp(-0.3 * 4);
+  CHECK(misfit(counts, Vector{{1 - leaves, 0.75 * leaves, 0.25 * leaves}}) < unlikely);
+}
+
 TEST_CASE("Every method counts the infections of any process") {
   const SmallCase small = small_case(GENERATE("seirs", "sais on two layers", "sis on two layers"));
   const double expected = small.exact(small.process.period()).expected_infections;

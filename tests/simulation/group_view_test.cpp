@@ -38,7 +38,7 @@ TEST_CASE("a group's count and input are those of its nodes") {
 
 TEST_CASE("a view by groups refuses groups that do not fit") {
   CHECK_THROWS_WITH(GroupView(star(), {0, 1}), mentions("must have 6"));
-  CHECK_THROWS_WITH(GroupView(star(), {0, 0, 0, 0, 0, -1}), mentions("holds -1"));
+  CHECK_THROWS_WITH(GroupView(star(), {0, 0, 0, 0, 0, -1}), mentions("node 5 in group -1"));
   CHECK_THROWS_WITH(GroupView(star(), {0, 0, 0, 2, 2, 2}), mentions("no node in group 1"));
 }
 

@@ -20,7 +20,7 @@ namespace detail {
 /// It is the adjoint of a step that is stable at any rate. With kept = p exp(-delta h) and dose =
 /// h beta Wp, a step's infections are (1 - kept) dose / (1 + dose), and the next p is their sum.
 template <class = void>
-Vector infection_gradient(const Network& network, const ProcessRates& sis, const VectorView& state,
+Vector infection_gradient(const Network& network, const RateLaw& sis, const VectorView& state,
                           const Vector& input) {
   constexpr Index periods = 2;
   constexpr Index steps = 16 * periods;
@@ -70,9 +70,8 @@ Vector infection_gradient(const Network& network, const ProcessRates& sis, const
 }
 
 template <class = void>
-Vector informed_input(const Network& network, const ProcessRates& sis,
-                      const std::vector<Index>& labels, Vector input, double budget,
-                      const VectorView& state) {
+Vector informed_input(const Network& network, const RateLaw& sis, const std::vector<Index>& labels,
+                      Vector input, double budget, const VectorView& state) {
   require_size("state", state.size(), input.size());
   require_finite("state", state);
   const Groups<> groups(labels, input.size());
@@ -109,9 +108,8 @@ Vector informed_input(const Network& network, const ProcessRates& sis,
   }
   return input;
 }
-KMPC_PRECOMPILED(Vector informed_input(const Network&, const ProcessRates&,
-                                       const std::vector<Index>&, Vector, double,
-                                       const VectorView&));
+KMPC_PRECOMPILED(Vector informed_input(const Network&, const RateLaw&, const std::vector<Index>&,
+                                       Vector, double, const VectorView&));
 
 }  // namespace detail
 
@@ -128,7 +126,7 @@ class InformedPlanner {
   InformedPlanner(Network network, const SISOptions& process, const Allowance& allowance,
                   std::vector<Index> groups = {})
       : network_(std::move(network)),
-        rates_(to_process(process, network_.nodes()), network_.nodes()),
+        law_(to_process(process, network_.nodes()), network_.nodes()),
         groups_(std::move(groups)),
         upper_(detail::checked_upper(allowance, network_.nodes())),
         budget_(allowance.budget) {
@@ -139,12 +137,12 @@ class InformedPlanner {
 
   template <class = void>
   Vector operator()(const VectorView& state) const {
-    return detail::informed_input(network_, rates_, groups_, upper_, budget_, state);
+    return detail::informed_input(network_, law_, groups_, upper_, budget_, state);
   }
 
  private:
   Network network_;
-  ProcessRates rates_;
+  RateLaw law_;
   std::vector<Index> groups_;
   Vector upper_;
   double budget_;

@@ -8,7 +8,7 @@
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/dictionary/node_dictionary.hpp"
 #include "kmpc/model/network_system.hpp"
-#include "kmpc/process/process.hpp"
+#include "kmpc/process/rate_law.hpp"
 
 namespace kmpc {
 namespace detail {
@@ -54,7 +54,8 @@ void set_transitions(NetworkSystem& system, std::vector<NetworkTransition> trans
 /// One step for each change that the average node would make in a period if every transition were
 /// open to it and every neighbour induced it. The error is then a few thousandths.
 template <class = void>
-Index mean_field_steps(const Process& process, const Matrix& rates, const NetworkSystem& system) {
+Index mean_field_steps(const RateLaw& law, const NetworkSystem& system) {
+  const Process& process = law.process();
   constexpr double fewest = 8;
   constexpr double most = 200;
   double total = 0;
@@ -65,7 +66,7 @@ Index mean_field_steps(const Process& process, const Matrix& rates, const Networ
       for (InfluenceMatrix::InnerIterator arc(influence, node); arc; ++arc) {
         exposure += std::abs(arc.value());
       }
-      total += rates(node, r) * (rule.induced() ? exposure : 1);
+      total += law.rate(r, node, exposure, 0);
     }
     ++r;
   }
@@ -90,23 +91,23 @@ NetworkSystem mean_field_system(const Process& process, std::vector<InfluenceMat
     (layer == 0 ? system.influence : system.further_layers[layer - 1].influence)
         .swap(layers[layer]);
   }
-  const Matrix rates = process.rates(nodes);
+  const RateLaw law(process, nodes);
   std::vector<NetworkTransition> transitions = bare_transitions(process);
   for (Index r = 0; NetworkTransition& transition : transitions) {
-    const Rule& rule = process.rules().begin()[r];
-    const Index term = rule.induced() ? 1 : 0;
-    const double* own = &rates(0, r++);
+    const Index term = process.rules().begin()[r].induced() ? 1 : 0;
+    const double* own = &law.passive()(0, r);
     transition.rate.setZero(terms, std::count(own, own + nodes, own[0]) == nodes ? 1 : nodes);
     for (Index node = 0; node < transition.rate.cols(); ++node) {
       transition.rate(term, node) = own[node];
     }
-    if (rule.input != 0) {
+    // A process has no factors, so the input has the same effect on every node.
+    if (const double effect = law.effect(r++, 0); effect != 0) {
       transition.rate_input.setZero(terms, 1);
-      transition.rate_input(term, 0) = rule.input;
+      transition.rate_input(term, 0) = effect;
     }
   }
   set_transitions(system, std::move(transitions));
-  system.steps = mean_field_steps(process, rates, system);
+  system.steps = mean_field_steps(law, system);
   return system;
 }
 KMPC_PRECOMPILED(NetworkSystem mean_field_system(const Process&, std::vector<InfluenceMatrix>,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,14 @@ struct Transition {
   /// A node's input u turns its rate into rate + input x u: -1 for protection, 1 for treatment or
   /// vaccination. Default: 0, no effect.
   double input = 0;
+};
+
+/// When nodes move.
+enum class Timing : std::uint8_t {
+  /// At any moment, and their neighbours feel it at once.
+  continuous,
+  /// All together and at most once a period, by the rates at its start, as in an agent-based model.
+  stepwise
 };
 
 struct ProcessOptions {

@@ -46,8 +46,8 @@ template <class D = void>
 class BasicMeanFieldSIS {
  public:
   explicit BasicMeanFieldSIS(const Network& network, const SISOptions& options = {})
-      : rates_(to_process(options, network.nodes()), network.nodes()),
-        model_(mean_field_model<D>(rates_.process(), network)) {}
+      : law_(to_process(options, network.nodes()), network.nodes()),
+        model_(mean_field_model<D>(law_.process(), network)) {}
 
   [[nodiscard]] Index state_size() const { return model_.state_size(); }
   [[nodiscard]] Index input_size() const { return state_size(); }
@@ -63,12 +63,12 @@ class BasicMeanFieldSIS {
 
   void advance(const VectorView& lifted, const VectorView& input, VectorRef lifted_next,
                VectorRef state_next) const {
-    rates_.check(input);
+    law_.check(input);
     model_.advance(lifted, input, lifted_next, state_next);
   }
 
  private:
-  ProcessRates rates_;
+  RateLaw law_;
   detail::Late<NetworkKoopman<>, D> model_;
 };
 

@@ -8,14 +8,6 @@
 
 namespace kmpc {
 
-/// When nodes move.
-enum class Timing : std::uint8_t {
-  /// At any moment, and their neighbours feel it at once.
-  continuous,
-  /// All together and at most once a period, by the rates at its start, as in an agent-based model.
-  stepwise
-};
-
 /// A posterior mean, with its central 90% interval.
 struct Estimate {
   double mean = 0;

@@ -11,8 +11,8 @@
 
 namespace kmpc::detail {
 
-/// The arcs into each node, layer after layer. Spontaneous rules have a layer of their own, in
-/// which the only source is the spare entry of the state.
+/// Tables from which to draw an arc into each node by its weight, layer after layer. Spontaneous
+/// rules have a layer of their own, in which the only source is the spare entry of the state.
 template <class = void>
 struct Incoming {
   using Node = std::uint32_t;
@@ -38,24 +38,24 @@ struct Incoming {
     thresholds.resize(weighted ? arcs : 0);
     first.push_back(0);
     for (const Network& network : population.networks) {
-      add(network.reversed());
+      add(network.reversed().lists());
     }
   }
 
   [[nodiscard]] Node spare_arc() const { return first[first.size() - 1]; }
 
  private:
-  void add(const Network& reversed) {
+  void add(const ArcLists& incoming) {
     const Index offset = spare_arc();
     AliasBuilder builder;
     SignedVector<double> weights;
     for (Index node = 0; node < nodes; ++node) {
-      const Index begin = reversed.first_arc(node);
-      const auto source = [&](Index i) { return static_cast<Node>(reversed.target(begin + i)); };
-      weights.resize(reversed.first_arc(node + 1) - begin);
+      const Index begin = incoming.first(node);
+      const auto source = [&](Index i) { return static_cast<Node>(incoming.far_end(begin + i)); };
+      weights.resize(incoming.first(node + 1) - begin);
       double sum = 0;
       for (Index i = 0; i < weights.size(); ++i) {
-        sum += weights[i] = reversed.weight(begin + i);
+        sum += weights[i] = incoming.weight(begin + i);
         if (!weighted) {
           sources[offset + begin + i] = source(i);
         }

@@ -18,7 +18,7 @@ class EdgeTable {
   EdgeTable(const SimulatedPopulation& population, bool is_binary) {
     if (!is_binary || population.rules() != 2 || !population.rule(0).induced() ||
         population.rule(1).induced() || population.network(0).directed() ||
-        population.network(0).weighted() || !are_equal(population.rates.passive())) {
+        population.network(0).weighted() || !are_equal(population.law.passive())) {
       return;
     }
     const auto add = [&](Index one, Index other) {

@@ -1,15 +1,16 @@
 #pragma once
 
 #include <algorithm>
-
 #include <cmath>
 #include <cstdint>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/simulation/detail/direct_method.hpp"
 #include "kmpc/simulation/detail/rejection_method.hpp"
+#include "kmpc/simulation/detail/stepwise_method.hpp"
 #include "kmpc/simulation/detail/uniformisation.hpp"
 
 namespace kmpc::detail {
@@ -18,19 +19,18 @@ namespace kmpc::detail {
 template <class D = void>
 class Engine {
  public:
-  Engine(const Process& process, const std::vector<Layer>& layers, SimulationMethod method);
+  Engine(SimulatedPopulation population, SimulationMethod method);
 
   [[nodiscard]] const SimulatedPopulation& population() const { return *population_; }
 
   Transitions advance(VectorRef state, const VectorView& input, RandomStream& random,
-                      std::vector<Event>* events);
+                      double duration, Timing timing, std::vector<Event>* events);
   void sample(const VectorView& state, const VectorView& input, RandomStream& random,
               MatrixRef ends);
 
  private:
   // Costs in units of one uniformised attempt, from the simulation benchmarks.
   static constexpr double rejection_attempt_cost = 11;
-
   static constexpr double tree_level_cost = 1;
 
   void read_state(const double* state) {
@@ -86,14 +86,14 @@ class Engine {
     }
   }
 
-  void prepare(const VectorView& state, const VectorView& input, Index runs) {
+  void prepare(const VectorView& state, const VectorView& input, double duration, Index runs) {
     const SimulatedPopulation& population = *population_;
     require_size("state", state.size(), population.process().state_size(population.nodes));
     read_state(state.data());
-    const bool is_new = !has_rates_ || input.size() != input_.size() ||
+    const bool is_new = !has_rates_ || duration != duration_ || input.size() != input_.size() ||
                         !std::equal(input_.begin(), input_.end(), input.data());
     if (is_new) {
-      set_input(input);
+      set_input(input, duration);
     }
     uniformised_.forget_randomness();
     start_attempt_rate_ = rejection_.attempt_rate(start_);
@@ -103,10 +103,11 @@ class Engine {
     }
   }
 
-  void set_input(const VectorView& input) {
+  void set_input(const VectorView& input, double duration) {
     const SimulatedPopulation& population = *population_;
-    population.rates.apply(input, rates_);
+    population.law.apply(input, rates_);
     has_rates_ = false;
+    duration_ = duration;
     rejection_.set_rates(rates_);
     require(std::isfinite(rejection_.most_attempts()),
             "the rates and weights are so large that their sum overflows");
@@ -124,7 +125,7 @@ class Engine {
       }
     }
     const auto size = static_cast<double>(population.process().size());
-    const double most_events = (size - 1) * nodes + size * spontaneous * period();
+    const double most_events = (size - 1) * nodes + size * spontaneous * duration_;
     direct_cost_ = most_events * (1 + arcs / nodes) * tree_level_cost * (4 + std::log2(nodes));
 
     input_.resize(input.size());
@@ -132,7 +133,6 @@ class Engine {
     has_rates_ = true;
   }
 
-  [[nodiscard]] double period() const { return population_->process().period(); }
   /// Of a unit of time.
   [[nodiscard]] double uniformised_cost() const {
     return uniformised_.attempt_rate() * uniformised_.attempt_cost();
@@ -146,33 +146,37 @@ class Engine {
     }
     const double cost_rate =
         needs_events ? rejection_attempt_cost * rejection_.most_attempts() : uniformised_cost();
-    if (direct_cost_ < cost_rate * period()) {
+    if (direct_cost_ < cost_rate * duration_) {
       return SimulationMethod::direct;
     }
     return needs_events ? SimulationMethod::rejection : SimulationMethod::automatic;
   }
 
-  void run_once(RandomStream& random, bool counting, std::vector<Event>* events) {
+  void run_once(Timing timing, RandomStream& random, bool counting, std::vector<Event>* events) {
     run_.at = start_;
     run_.time = 0;
     run_.transitions = {};
     run_.events = events;
-    if (start_attempt_rate_ == 0) {
+    if (start_attempt_rate_ == 0 || duration_ == 0) {
+      return;
+    }
+    if (timing == Timing::stepwise) {
+      stepwise_.run(*population_, rates_, duration_, random, run_);
       return;
     }
     if (!is_start_table_) {
-      uniformised_.set_rates(*population_, rates_, start_, static_cast<double>(runs_) * period());
+      uniformised_.set_rates(*population_, rates_, start_, static_cast<double>(runs_) * duration_);
       is_start_table_ = true;
     }
     switch (method_for(events != nullptr)) {
       case SimulationMethod::direct:
-        direct_.run(*population_, rates_, period(), random, run_);
+        direct_.run(*population_, rates_, duration_, random, run_);
         break;
       case SimulationMethod::rejection:
-        rejection_.run(*population_, rates_, period(), infinity, random, run_);
+        rejection_.run(*population_, rates_, duration_, infinity, random, run_);
         break;
       case SimulationMethod::uniformisation:
-        uniformised_.run(*population_, rates_, period(), counting, random, run_);
+        uniformised_.run(*population_, rates_, duration_, counting, random, run_);
         break;
       case SimulationMethod::automatic:
         alternate(counting, random);
@@ -182,7 +186,7 @@ class Engine {
 
   /// Rejection while few nodes act, and stretches of uniformisation while many do.
   void alternate(bool counting, RandomStream& random) {
-    const double end = period();
+    const double end = duration_;
     const auto nodes = static_cast<double>(population_->nodes);
     // Enough attempts that looking at the whole state between two stretches costs little.
     const double stretch = uniformised_.follows_state()
@@ -215,9 +219,11 @@ class Engine {
   DirectMethod<D> direct_;
   RejectionMethod<D> rejection_;
   Uniformisation<D> uniformised_;
+  StepwiseMethod<D> stepwise_;
 
-  /// What follows from the input is kept for as long as it stays the same.
+  /// What follows from the input and the duration is kept for as long as they stay the same.
   SignedVector<double> input_;
+  double duration_ = 0;
   bool has_rates_ = false;
   Matrix rates_;
   double direct_cost_ = 0;
@@ -230,17 +236,18 @@ class Engine {
 };
 
 template <class D>
-Engine<D>::Engine(const Process& process, const std::vector<Layer>& layers, SimulationMethod method)
-    : population_(std::make_shared<SimulatedPopulation>(on_layers(process, layers))),
+Engine<D>::Engine(SimulatedPopulation population, SimulationMethod method)
+    : population_(std::make_shared<SimulatedPopulation>(std::move(population))),
       method_(method),
       rejection_(*population_),
       uniformised_(*population_) {}
 
 template <class D>
 Transitions Engine<D>::advance(VectorRef state, const VectorView& input, RandomStream& random,
-                               std::vector<Event>* events) {
-  prepare(state, input, 1);
-  run_once(random, true, events);
+                               double duration, Timing timing, std::vector<Event>* events) {
+  require_non_negative("duration", duration);
+  prepare(state, input, duration, 1);
+  run_once(timing, random, true, events);
   write_state(state.data());
   return run_.transitions;
 }
@@ -249,16 +256,16 @@ template <class D>
 void Engine<D>::sample(const VectorView& state, const VectorView& input, RandomStream& random,
                        MatrixRef ends) {
   require_shape("ends", ends, population_->process().state_size(population_->nodes), ends.cols());
-  prepare(state, input, ends.cols());
+  prepare(state, input, population_->process().period(), ends.cols());
   for (Index run = 0; run < ends.cols(); ++run) {
-    run_once(random, false, nullptr);
+    run_once(Timing::continuous, random, false, nullptr);
     write_state(&ends(0, run));
   }
 }
 
-KMPC_PRECOMPILED(Engine<>::Engine(const Process&, const std::vector<Layer>&, SimulationMethod));
-KMPC_PRECOMPILED(Transitions Engine<>::advance(VectorRef, const VectorView&, RandomStream&,
-                                               std::vector<Event>*));
+KMPC_PRECOMPILED(Engine<>::Engine(SimulatedPopulation, SimulationMethod));
+KMPC_PRECOMPILED(Transitions Engine<>::advance(VectorRef, const VectorView&, RandomStream&, double,
+                                               Timing, std::vector<Event>*));
 KMPC_PRECOMPILED(void Engine<>::sample(const VectorView&, const VectorView&, RandomStream&,
                                        MatrixRef));
 

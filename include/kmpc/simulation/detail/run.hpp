@@ -6,7 +6,7 @@
 
 #include "kmpc/process/detail/loops.hpp"
 #include "kmpc/process/layers.hpp"
-#include "kmpc/process/rates.hpp"
+#include "kmpc/process/rate_law.hpp"
 #include "kmpc/simulation/detail/signed_vector.hpp"
 #include "kmpc/simulation/gillespie_options.hpp"
 #include "kmpc/simulation/simulator.hpp"
@@ -20,7 +20,7 @@ inline constexpr Code nowhere = Process::most_compartments;
 
 /// What all copies of a simulator share.
 struct SimulatedPopulation {
-  ProcessRates rates;
+  RateLaw law;
   std::vector<Network> networks;
   Index nodes;
   /// For each rule, what one change adds to the counts.
@@ -28,16 +28,24 @@ struct SimulatedPopulation {
 
   template <class = void>
   explicit SimulatedPopulation(LayeredProcess placed)
-      : rates(std::move(placed.process), placed.nodes),
-        networks(std::move(placed.networks)),
-        nodes(placed.nodes) {
+      : SimulatedPopulation({std::move(placed.process), placed.nodes}, std::move(placed.networks)) {
+  }
+
+  template <class = void>
+  SimulatedPopulation(RateLaw rates, std::vector<Network> layers)
+      : law(std::move(rates)), networks(std::move(layers)), nodes(law.nodes()) {
+    require_size("networks", std::ssize(networks), std::ssize(process().layers()));
+    for (const Network& each : networks) {
+      require(each.nodes() == nodes, "a network has ", each.nodes(),
+              " nodes, but the rate law has ", nodes);
+    }
     for (const Rule& each : process().rules()) {
       const bool recovers = process().is_infected(each.from) && !process().is_infected(each.to);
       counts.push_back({each.infects ? 1 : 0, recovers ? 1 : 0});
     }
   }
 
-  [[nodiscard]] const Process& process() const { return rates.process(); }
+  [[nodiscard]] const Process& process() const { return law.process(); }
   [[nodiscard]] Index rules() const { return std::ssize(process().rules()); }
   [[nodiscard]] const Rule& rule(Index r) const {
     return process().rules()[static_cast<std::size_t>(r)];
