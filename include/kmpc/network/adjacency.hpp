@@ -111,10 +111,9 @@ class Adjacency {
   using Node = ArcLists::Node;
 
   template <class = void>
-  explicit Adjacency(const ArcLists& outgoing)
-      : out_{outgoing.starts, outgoing.ends},
-        in_(out_.transposed(&places_)),
-        arcs_in_(places_.size()) {
+  explicit Adjacency(const ArcLists& outgoing) : out_{outgoing.starts, outgoing.ends} {
+    in_ = out_.transposed(&places_);
+    arcs_in_.resize(places_.size());
     for (Node arc = 0; const Node place : places_) {
       arcs_in_.begin()[place] = arc++;
     }
@@ -145,9 +144,9 @@ class Adjacency {
 
  private:
   ArcLists out_;
+  ArcLists in_;
   /// The number that each arc has in `in_`, and the inverse of that.
   std::vector<Node> places_;
-  ArcLists in_;
   std::vector<Node> arcs_in_;
 };
 
