@@ -1,5 +1,6 @@
 #include "kmpc/simulation/learned_process.hpp"
 
+#include "kmpc/simulation/outlook.hpp"
 #include "simulation/master_equation.hpp"
 #include "support/catch.hpp"
 
@@ -69,6 +70,22 @@ TEST_CASE("A stepwise learned process changes each node by the rates at the star
     }
   }
   CHECK(misfit(count_ends(Timing::stepwise), exact) < unlikely);
+}
+
+TEST_CASE("A replay holds each input over the periods of its gap") {
+  const LearnedProcess learned(unequal_nodes(Timing::continuous));
+  const Matrix codes = Matrix::Ones(nodes, 3);
+  const Matrix inputs{{0, 1}, {1, 0.5}};
+  const OutlookOptions few{.runs = 50};
+  const Matrix expected =
+      outlook(learned, Vector::Ones(nodes), Matrix{{0, 0, 1}, {1, 1, 0.5}}, few).mean;
+  const Record weekly({{codes, inputs, Vector{{7, 21, 28}}}});
+  CHECK(replay(learned, weekly, 0, few).mean == expected);
+  CHECK(replay(learned, {codes, inputs, Vector{{0, 1.4, 2.1}}}, few).mean == expected);
+  CHECK_THROWS_WITH(replay(learned, weekly, 1), mentions("no episode 1"));
+  CHECK_THROWS_WITH(replay(learned, {codes}), mentions("has 0 inputs"));
+  CHECK_THROWS_WITH(replay(learned, {codes.topRows(2), inputs}), mentions("has 2 nodes"));
+  CHECK_THROWS_WITH(replay(learned, {codes, inputs, Vector{{2, 1, 0}}}), mentions("rise"));
 }
 
 TEST_CASE("A learned process refuses a posterior that does not fit its nodes") {

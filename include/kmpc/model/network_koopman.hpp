@@ -86,8 +86,9 @@ class NetworkKoopman {
                    lifted_gradient.data(), input_gradient.data());
   }
 
-  /// `advance` for a search, roughly and several times as fast: in single precision, and with the
-  /// steps divided by `coarseness`, rounding up. `tape` keeps what `pull_back_sketch` needs.
+  /// The coarse step: `advance` for a search, several times as fast. It works in single precision,
+  /// with the steps divided by `coarseness`, rounding up. `tape` keeps what `pull_back_sketch`
+  /// needs.
   void sketch(const VectorView& lifted, const VectorView& input, VectorRef lifted_next,
               VectorRef state_next, Index coarseness, std::vector<float>& tape) const {
     detail::require_advance_sizes(*this, lifted, input, lifted_next, state_next);

@@ -12,11 +12,7 @@ namespace kmpc {
 /// The measurement, with a test that detects the infectious compartments unless it names its own.
 inline Measurement for_process(Measurement measurement, const Process& process) {
   if (measurement.positive.empty()) {
-    for (Index c = 1; c < process.size(); ++c) {
-      if (process.is_infectious(c) || c == process.first_infectious()) {
-        measurement.positive.push_back(c);
-      }
-    }
+    measurement.positive = process.infectious();
   }
   return measurement;
 }

@@ -101,15 +101,19 @@ class BasicProcess {
     }
     return found;
   }
-  /// The compartment in which an outbreak starts: I in the ready processes.
-  [[nodiscard]] Index first_infectious() const {
+  /// The compartments that an outbreak starts in and a test detects: the infectious ones but the
+  /// first, or else compartment 1.
+  [[nodiscard]] std::vector<Index> infectious() const {
+    std::vector<Index> found;
     for (Index c = 1; c < size(); ++c) {
       if (is_infectious(c)) {
-        return c;
+        found.push_back(c);
       }
     }
-    return 1;
+    return found.empty() ? std::vector<Index>{1} : found;
   }
+  /// I in the ready processes.
+  [[nodiscard]] Index first_infectious() const { return infectious().front(); }
   /// Whether infection by neighbours and spontaneous recovery, between S and I, are all there is.
   [[nodiscard]] bool is_sis() const {
     bool infects = false;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-
 #include <optional>
 #include <string>
 #include <vector>
@@ -111,11 +110,9 @@ Matrix infectious_chances(const Process& process, const MatrixView& states) {
   const Index nodes = node_count(process, states.rows());
   Matrix chances(nodes, states.cols());
   std::fill_n(chances.data(), chances.size(), 0.0);
-  for (Index c = process.first_infectious(); c < process.size(); ++c) {
-    if (c == process.first_infectious() || process.is_infectious(c)) {
-      for (Index i = 0; i < chances.size(); ++i) {
-        chances(i) += states((c - 1) * nodes + i % nodes, i / nodes);
-      }
+  for (const Index c : process.infectious()) {
+    for (Index i = 0; i < chances.size(); ++i) {
+      chances(i) += states((c - 1) * nodes + i % nodes, i / nodes);
     }
   }
   return chances;

@@ -8,6 +8,12 @@
 #include "kmpc/core/types.hpp"
 
 namespace kmpc {
+namespace detail {
+
+/// A simulator keeps a node's compartment in a byte.
+inline constexpr Index most_compartments = 255;
+
+}  // namespace detail
 
 /// A way for a node to change its compartment, as a user writes it.
 struct Transition {

@@ -10,6 +10,7 @@
 #include "kmpc/core/episodes.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/core/parallel.hpp"
+#include "kmpc/core/record.hpp"
 #include "kmpc/simulation/learned_process.hpp"
 
 namespace kmpc {
@@ -154,19 +155,20 @@ Matrix observed_counts(const Posterior& posterior, const Matrix& codes) {
   return counts;
 }
 
-/// The outlook from an episode's first row, under its inputs, for as long as it lasts.
+/// The outlook from the first row of a record's episode e, under its inputs, for as long as it
+/// lasts. A step of the record's axis is a period.
 template <class D = void>
-Outlook replay(const BasicLearnedProcess<D>& learned, const Episode& episode,
+Outlook replay(const BasicLearnedProcess<D>& learned, const Record& record, Index e,
                const OutlookOptions& options = {}) {
   const Posterior& posterior = learned.posterior();
   const Index nodes = posterior.nodes;
   const Index k = posterior.process.size();
-  const Index rows = episode.states.cols();
-  detail::require(rows > 0 && episode.states.rows() == nodes &&
-                      episode.inputs.rows() == posterior.inputs &&
-                      (posterior.inputs == 0 || episode.inputs.cols() >= rows - 1) &&
-                      (episode.times.size() == 0 || episode.times.size() == rows),
-                  "the episode must have a row, and the nodes and inputs of the learned process");
+  detail::require(e >= 0 && e < record.size() && record[e].states.cols() > 0,
+                  "the record has no episode ", e, " with a row");
+  detail::require(record.state_size() == nodes, "the record has ", record.state_size(),
+                  " nodes, but the learned process has ", nodes);
+  record.require_inputs(posterior.inputs);
+  const Episode& episode = record[e];
   Matrix first(nodes, 1);
   std::copy_n(episode.states.data(), nodes, first.data());
   const Matrix counts = observed_counts(posterior, first);
@@ -191,9 +193,9 @@ Outlook replay(const BasicLearnedProcess<D>& learned, const Episode& episode,
   const auto periods_until = [&](Index row) -> Index {
     return episode.times.size() == 0
                ? row
-               : std::llround((episode.times[row] - episode.times[0]) / posterior.process.period());
+               : std::llround(record.axis().periods_between(episode.times[0], episode.times[row]));
   };
-  Matrix inputs(posterior.inputs, periods_until(rows - 1));
+  Matrix inputs(posterior.inputs, periods_until(episode.states.cols() - 1));
   for (Index t = 0, row = 0; t < inputs.cols() && posterior.inputs > 0; ++t) {
     while (periods_until(row + 1) <= t) {
       ++row;
@@ -201,6 +203,14 @@ Outlook replay(const BasicLearnedProcess<D>& learned, const Episode& episode,
     std::copy_n(&episode.inputs(0, row), posterior.inputs, &inputs(0, t));
   }
   return outlook(learned, start, inputs, options);
+}
+
+/// The same for one episode, whose times are in the units of the process's period.
+template <class D = void>
+Outlook replay(const BasicLearnedProcess<D>& learned, const Episode& episode,
+               const OutlookOptions& options = {}) {
+  const TimeAxis axis{.step = learned.process().period()};
+  return replay(learned, Record({episode}, {.axis = axis, .has_plan = true}), 0, options);
 }
 
 }  // namespace kmpc

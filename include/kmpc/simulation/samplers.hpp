@@ -80,13 +80,8 @@ KMPC_PRECOMPILED(Sampler random_compartments(const Process&));
 /// first compartment. If several compartments are infectious, they take the nodes in turn.
 template <class = void>
 Sampler outbreak_of(const Process& process, double prevalence) {
-  std::vector<Index> seeds{process.first_infectious()};
-  for (Index c = seeds.front() + 1; c < process.size(); ++c) {
-    if (process.is_infectious(c)) {
-      seeds.push_back(c);
-    }
-  }
-  return [process, seeds, choose = outbreak_of(prevalence)](RandomStream& random, VectorRef state) {
+  return [process, seeds = process.infectious(), choose = outbreak_of(prevalence)](
+             RandomStream& random, VectorRef state) {
     const Index nodes = node_count(process, state.size());
     Vector chosen(nodes);
     choose(random, chosen);

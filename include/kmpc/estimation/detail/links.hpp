@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <utility>
 #include <vector>
 
 #include "kmpc/core/detail/block.hpp"
 #include "kmpc/model/network_system.hpp"
+#include "kmpc/network/network.hpp"
 
 namespace kmpc::detail {
 
@@ -18,18 +18,19 @@ class Links {
   template <class = void>
   explicit Links(const NetworkSystem& system)
       : loops_(zeros(system.nodes(), system.layers())), strengths_(loops_) {
-    const Index n = system.nodes();
-    const auto key = [n](Index i, Index j) { return std::min(i, j) * n + std::max(i, j); };
-    std::vector<Index> keys;
+    std::vector<Edge> pairs;
     for_arcs(system, [&](Index /*layer*/, Index to, Index from, double /*weight*/) {
-      if (to != from) {
-        keys.push_back(key(to, from));
-      }
+      pairs.push_back({from, to});
     });
-    std::sort(keys.begin(), keys.end());
-    keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
-    for (const Index pair : keys) {
-      nodes_.insert(nodes_.end(), {pair / n, pair % n});
+    // Each link is two arcs of this graph, and an arc stands for the end at its source.
+    const Adjacency arcs(Network(system.nodes(), pairs).lists());
+    std::vector<Index> end_of(static_cast<std::size_t>(arcs.arcs()));
+    for (Index arc = 0; arc < arcs.arcs(); ++arc) {
+      if (arcs.source(arc) < arcs.target(arc)) {
+        end_of.begin()[arc] = ends();
+        end_of.begin()[arcs.reverse(arc)] = ends() + 1;
+        nodes_.insert(nodes_.end(), {arcs.source(arc), arcs.target(arc)});
+      }
     }
     weights_ = zeros(ends(), system.layers());
     for_arcs(system, [&](Index layer, Index to, Index from, double weight) {
@@ -37,11 +38,10 @@ class Links {
         loops_(to, layer) += weight;
         return;
       }
-      const Index link = std::lower_bound(keys.begin(), keys.end(), key(to, from)) - keys.begin();
-      weights_(2 * link + (to < from ? 0 : 1), layer) += weight;
+      weights_(end_of.begin()[arcs.find(to, from)], layer) += weight;
       strengths_(to, layer) += weight;
     });
-    find_overlaps();
+    find_overlaps(arcs, end_of);
   }
 
   [[nodiscard]] Index ends() const { return std::ssize(nodes_); }
@@ -85,32 +85,24 @@ class Links {
   /// A triangle counts by the weaker of its two other sides, so that the faint arcs of an uncertain
   /// graph close none. Each link looks through the shorter of its nodes' lists.
   template <class = void>
-  void find_overlaps() {
-    // The keys were sorted, so each node's ends are in the order of their other nodes.
-    std::vector<std::vector<Index>> around(static_cast<std::size_t>(loops_.rows()));
-    std::vector<double> sizes(around.size());
+  void find_overlaps(const Adjacency& arcs, const std::vector<Index>& end_of) {
+    Vector sizes = filled(arcs.nodes(), 0);
     for (Index end = 0; end < ends(); ++end) {
-      around.begin()[node(end)].push_back(end);
-      sizes.begin()[node(end)] += size(end);
+      sizes[node(end)] += size(end);
     }
     for (Index end = 0; end < ends(); end += 2) {
-      const auto* few = &around.begin()[node(end)];
-      const auto* many = &around.begin()[node(end + 1)];
-      if (few->size() > many->size()) {
-        std::swap(few, many);
-      }
+      const bool is_longer = arcs.targets(node(end)).size() > arcs.targets(node(end + 1)).size();
+      const Index few = node(is_longer ? end + 1 : end);
+      const Index many = node(is_longer ? end : end + 1);
       double common = 0;
-      for (const Index side : *few) {
-        const auto found =
-            std::lower_bound(many->begin(), many->end(), node(side ^ 1),
-                             [&](Index other, Index third) { return node(other ^ 1) < third; });
-        if (found != many->end() && node(*found ^ 1) == node(side ^ 1)) {
-          common += std::min(size(side), size(*found));
+      for (Index side = arcs.first_out(few); side < arcs.first_out(few + 1); ++side) {
+        if (const Index third = arcs.find(many, arcs.target(side)); third != ArcLists::none) {
+          common += std::min(size(end_of.begin()[side]), size(end_of.begin()[third]));
         }
       }
       for (const Index own : {end, end + 1}) {
-        const double others = sizes.begin()[node(own)] - size(own);
-        shares_.push_back(size(own) / sizes.begin()[node(own)]);
+        const double others = sizes[node(own)] - size(own);
+        shares_.push_back(size(own) / sizes[node(own)]);
         overlaps_.push_back(common > 0 ? common / std::max(others, common) : 0);
       }
     }

@@ -7,13 +7,12 @@
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/model/network_system.hpp"
+#include "kmpc/process/transition.hpp"
 
 namespace kmpc::detail {
 
 /// Large enough for any units, and small enough that no product in a step overflows.
 inline constexpr double largest_network_parameter = 1e30;
-/// As many as a Process may have.
-inline constexpr Index most_network_compartments = 255;
 inline constexpr Index most_network_steps = 1000;
 
 inline void require_moderate(std::string_view name, double value) {
@@ -104,9 +103,8 @@ void validate_network_system(const NetworkSystem& system, Index terms) {
   for (Index layer = 0; layer < system.layers(); ++layer) {
     validate_layer(system, layer);
   }
-  require(system.compartments >= 2 && system.compartments <= most_network_compartments,
-          "compartments is ", system.compartments, ", but must be between 2 and ",
-          most_network_compartments);
+  require(system.compartments >= 2 && system.compartments <= most_compartments, "compartments is ",
+          system.compartments, ", but must be between 2 and ", most_compartments);
   static_cast<void>(system.input_map());
   validate_rates(system, terms);
   require_positive("period", system.period);

@@ -17,9 +17,6 @@
 // Checks the description of a process, and turns its names into numbers.
 namespace kmpc::detail {
 
-/// A simulator keeps a node's compartment in a byte.
-inline constexpr Index most_compartments = 255;
-
 struct ProcessParts {
   std::vector<std::string> compartments;
   std::vector<Transition> transitions;
