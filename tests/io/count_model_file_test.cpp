@@ -86,7 +86,8 @@ TEST_CASE("all that is known of a fit comes back from its file") {
                              .sensitivity = {0.8, 0.7, 0.9}},
       .arcs = arcs,
       .group_of_node = {2, 1, 0},
-      .highest_input = 0.7};
+      .highest_input = 0.7,
+      .axis = TimeAxis{19'000, days_a_year / 4, TimeKind::date, 3}};
   const io::ModelInfo loaded = io::parse_model(io::format_model(seasoned_model(), info));
   CHECK(loaded.checks == info.checks);
   CHECK(loaded.posterior == info.posterior);
