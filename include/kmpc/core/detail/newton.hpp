@@ -48,7 +48,7 @@ struct Quadratic {
 
 /// A value is compared only with that of the last expansion, so `expand` may renew any weights. It
 /// is called once in each iteration. A value that is not finite turns a step down.
-struct Objective {
+struct NewtonObjective {
   FunctionRef<double(const Vector&)> value;
   FunctionRef<Quadratic(const Vector&)> expand;
 };
@@ -173,7 +173,7 @@ KMPC_PRECOMPILED(std::optional<Vector> newton_step(const Quadratic&, const Vecto
 template <class = void>
 class TrustRegion {
  public:
-  TrustRegion(const Objective& objective, Vector start, const NewtonOptions& options)
+  TrustRegion(const NewtonObjective& objective, Vector start, const NewtonOptions& options)
       : objective_(objective), options_(options), lower_(start.size()), upper_(start.size()) {
     best_.point = bounded(std::move(start));
   }
@@ -332,7 +332,7 @@ class TrustRegion {
     }
   }
 
-  const Objective& objective_;
+  const NewtonObjective& objective_;
   const NewtonOptions& options_;
   Minimum best_;
   /// The point of this iteration, the expansion there, and the limits of a step from it.
@@ -347,9 +347,10 @@ class TrustRegion {
 
 /// A start outside the bounds is moved on to them.
 template <class = void>
-Minimum minimise(const Objective& objective, Vector start, const NewtonOptions& options = {}) {
+Minimum minimise(const NewtonObjective& objective, Vector start,
+                 const NewtonOptions& options = {}) {
   return TrustRegion<>(objective, std::move(start), options).run();
 }
-KMPC_PRECOMPILED(Minimum minimise(const Objective&, Vector, const NewtonOptions&));
+KMPC_PRECOMPILED(Minimum minimise(const NewtonObjective&, Vector, const NewtonOptions&));
 
 }  // namespace kmpc::detail
