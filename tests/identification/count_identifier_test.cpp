@@ -108,6 +108,35 @@ TEST_CASE("a fit to counts is the same on any number of threads") {
   CHECK(on(1) == on(3));
 }
 
+TEST_CASE("a record of counts gives the fit of its episodes and keeps its axis") {
+  Episode weeks = Ring{.regions = 2, .rows = 6}.record();
+  weeks.times = Vector::LinSpaced(6, 700, 735);
+  const TimeAxis axis{.step = 7, .kind = TimeKind::date};
+  const CountKoopman model = CountIdentifier().identify(Record({weeks}, {.axis = axis})).model;
+  CHECK(model.time_axis() == TimeAxis{700, 7, TimeKind::date});
+  CHECK(model.present_period() == 5);
+  CHECK(model.state() == CountIdentifier({.time_step = 7}).identify({weeks}).model.state());
+  CHECK_THROWS_WITH(CountIdentifier().identify({weeks}), mentions("a row for each period"));
+}
+
+TEST_CASE("the search for a mode tells a stall from convergence") {
+  // Observations of 1 and 3 with unit variance, and a standard normal prior: the mode is 4/3.
+  double cliff = infinity;
+  const auto add_terms = [&](const Vector& point, double* terms) {
+    terms[0] -= std::pow(point[0] - 1, 2) / 2 + (point[0] > cliff ? 100 : 0);
+    terms[1] -= std::pow(point[0] - 3, 2) / 2;
+  };
+  const detail::ScoringProblem problem{add_terms, 2, Vector::Zero(1), Vector::Ones(1), 1e-6};
+  const detail::Minimum mode = detail::posterior_mode(problem, Vector::Zero(1), {});
+  CHECK(mode.status == detail::NewtonStatus::converged);
+  CHECK(mode.point[0] == Approx(4.0 / 3).margin(1e-3));
+  // The slope promises a gain, but every step that would have it falls off the cliff.
+  cliff = 1e-3;
+  const detail::ScoringProblem blocked{add_terms, 2, Vector::Zero(1), Vector::Ones(1), 0.05};
+  CHECK(detail::posterior_mode(blocked, Vector::Zero(1), {}).status ==
+        detail::NewtonStatus::stalled);
+}
+
 TEST_CASE("records of counts that say little are fitted with a warning, or refused") {
   const auto fit = [](const Matrix& counts, const CountIdentifierOptions& options = {}) {
     return CountIdentifier(options).identify({{counts}});

@@ -57,7 +57,8 @@ struct CountIdentifierOptions {
   std::optional<bool> regional_inputs{};
   /// The regions whose data are running totals, in rising order. Default: none.
   std::vector<Index> running_totals{};
-  /// The time from one row to the next, in the unit of Episode::times. Default: 1.
+  /// The time from one row to the next, in the unit of Episode::times. A Record has its own.
+  /// Default: 1.
   double time_step = 1;
   /// Whether those times are dates, in days since 1970. The model only keeps this. Default: no.
   bool dated = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <concepts>
 #include <utility>
 #include <vector>
 
@@ -16,11 +17,20 @@ class CountIdentifier {
  public:
   explicit CountIdentifier(CountIdentifierOptions options = {}) : options_(std::move(options)) {}
 
-  /// Each episode's `states` has a row for each region and a column for each step of time. A count
-  /// that is NaN or negative is missing. The model's present is the last column of the last one.
+  /// The record has a state for each region, and a row for each period of its axis. A count that is
+  /// NaN or negative is missing. The model's present is the last row of the last episode.
+  template <std::same_as<Record> Counts>
+  [[nodiscard]] CountFit identify(const Counts& record, CountDictionary /*fixed*/ = {}) const {
+    return detail::fit_counts(record, options_);
+  }
+
+  /// The same for episodes whose rows are `time_step` apart.
   template <class = void>
-  [[nodiscard]] CountFit identify(const std::vector<Episode>& episodes) const {
-    return detail::fit_counts(episodes, options_);
+  [[nodiscard]] CountFit identify(const std::vector<Episode>& episodes,
+                                  CountDictionary /*fixed*/ = {}) const {
+    detail::require_positive("time_step", options_.time_step);
+    return identify(
+        Record(episodes, {.axis = TimeAxis{.step = options_.time_step}, .has_plan = true}));
   }
 
  private:

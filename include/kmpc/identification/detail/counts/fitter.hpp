@@ -17,18 +17,9 @@ namespace kmpc::detail {
 template <class = void>
 class CountFitter {
  public:
-  CountFitter(const std::vector<Episode>& episodes, const CountIdentifierOptions& options)
-      : options_(options) {
-    require(!episodes.empty(), field("episodes"), " is empty, but must hold an episode");
-    set_up(episodes.front());
-    require_counts(system_, Record(episodes, {.axis = system_.time_axis(), .has_plan = true}));
-    for (const Episode& episode : episodes) {
-      record_.first_rows.push_back(first_row_of(system_, episode));
-      record_.episodes.push_back(
-          {new_cases(episode.states, system_.running_totals), episode.inputs});
-      record_.rows += episode.states.cols();
-    }
-    statistics_.rows = record_.rows;
+  CountFitter(const Record& counts, const CountIdentifierOptions& options)
+      : options_(options), system_(blank_system(counts, options)), record_(cases_of(counts)) {
+    statistics_.rows = record_.rows();
     read_inputs();
     split_rows();
   }
@@ -48,47 +39,62 @@ class CountFitter {
       error = check_held_out();
     }
     const bool dropped = statistics_.coupling == Coupling::none && statistics_.trials.size() > 1;
-    CountEstimate whole =
-        estimate(system_, record_.rows, dropped ? CountSearch::all_but_endemic : CountSearch::all);
+    CountEstimate whole = estimate(system_, record_.rows(),
+                                   dropped ? CountSearch::all_but_endemic : CountSearch::all);
     statistics_.input_effect_spread = std::move(whole.effect_spread);
-    if (!whole.converged) {
-      statistics_.warnings.emplace_back("the search for the parameters did not converge");
+    if (whole.status != NewtonStatus::converged) {
+      statistics_.warnings.push_back(
+          join("the search for the parameters did not converge",
+               whole.status == NewtonStatus::stalled ? ": it stalled short of the best fit" : ""));
     }
-    CountKoopman model(filter_record(std::move(whole.system), record_, record_.rows,
+    CountKoopman model(filter_record(std::move(whole.system), record_, record_.rows(),
                                      look_at_nothing,
                                      [&](double term) { statistics_.log_likelihood += term; }));
     return {std::move(model), std::move(statistics_), error, std::move(checks_)};
   }
 
  private:
-  void set_up(const Episode& first) {
-    const Index regions = first.states.rows();
-    const Index inputs = first.inputs.rows();
-    require(regions > 0, field("states"), " is empty, but must have a row for each region");
-    if (options_.known_graph) {
-      require(options_.known_graph->nodes() == regions, field("known_graph"), " has ",
-              options_.known_graph->nodes(), " nodes, but there are ", regions, " regions");
-      system_.influence = options_.known_graph->influence();
+  static CountSystem blank_system(const Record& counts, const CountIdentifierOptions& options) {
+    const Index regions = counts.state_size();
+    const Index inputs = counts.input_size();
+    CountSystem system;
+    if (options.known_graph) {
+      require(options.known_graph->nodes() == regions, field("known_graph"), " has ",
+              options.known_graph->nodes(), " nodes, but there are ", regions, " regions");
+      system.influence = options.known_graph->influence();
     } else {
-      require(options_.coupling != Coupling::graph, field("coupling"), " is graph, but ",
+      require(options.coupling != Coupling::graph, field("coupling"), " is graph, but ",
               field("known_graph"), " is not given");
-      system_.influence.resize(regions, regions);
+      system.influence.resize(regions, regions);
     }
-    system_.population = options_.population;
-    system_.seasons = options_.seasons.value_or(std::vector<double>{});
-    system_.input_effect = system_.input_lower = system_.input_upper = system_.input_usual =
+    system.population = options.population;
+    system.seasons = options.seasons.value_or(std::vector<double>{});
+    system.input_effect = system.input_lower = system.input_upper = system.input_usual =
         filled(inputs, 0);
-    system_.regional_inputs = options_.regional_inputs.value_or(inputs == regions);
-    system_.first_time = first.times.size() > 0 ? first.times[0] : 0;
-    system_.time_step = options_.time_step;
-    system_.dated = options_.dated;
-    system_.running_totals = options_.running_totals;
-    validate_count_system(system_);
+    system.regional_inputs = options.regional_inputs.value_or(inputs == regions);
+    system.first_time = counts[0].times.size() > 0 ? counts[0].times[0] : counts.axis().origin;
+    system.time_step = counts.axis().step;
+    system.dated = options.dated || counts.axis().has_dates();
+    system.running_totals = options.running_totals;
+    validate_count_system(system);
+    return system;
+  }
+
+  /// The new cases, on the system's axis.
+  [[nodiscard]] Record cases_of(const Record& counts) const {
+    std::vector<Episode> episodes = counts.episodes();
+    for (Episode& episode : episodes) {
+      require_counts(episode.states);
+      episode.states = new_cases(std::move(episode.states), system_.running_totals);
+    }
+    Record cases(std::move(episodes), {.axis = system_.time_axis(), .has_plan = true});
+    require_counts(system_, cases);
+    return cases;
   }
 
   /// Finds the range and the mean of each input, and those whose effect cannot be told.
   void read_inputs() {
-    const Index pairs = record_.rows - std::ssize(record_.episodes);
+    const Index pairs = record_.pairs();
     require(pairs > 0, "no episode has two rows, so there is nothing to learn from");
     const Index size = system_.inputs();
     if (size == 0) {
@@ -96,7 +102,7 @@ class CountFitter {
     }
     Matrix states(system_.regions(), pairs);
     Matrix inputs(size, pairs);
-    for (Index at = 0; const Episode& episode : record_.episodes) {
+    for (Index at = 0; const Episode& episode : record_.episodes()) {
       const Index count = episode.states.cols() - 1;
       assign(Block(states).middle_cols(at, count),
              ConstBlock(episode.states).middle_cols(0, count));
@@ -135,10 +141,10 @@ class CountFitter {
     SplitRule rule{.by = SplitBy::time,
                    .share = held_out_share,
                    .least = least_rows_each,
-                   .worth = filled(record_.rows, 0)};
+                   .worth = filled(record_.rows(), 0)};
     bool has_counts = false;
     bool has_cases = false;
-    for (Index row = 0; const Episode& episode : record_.episodes) {
+    for (Index row = 0; const Episode& episode : record_.episodes()) {
       for (Index t = 0; t < episode.states.cols(); ++t, ++row) {
         for (Index i = 0; i < episode.states.rows(); ++i) {
           rule.worth[row] += episode.states(i, t) > 0 ? 1 : 0;
@@ -150,15 +156,16 @@ class CountFitter {
     require(has_counts, "every count is missing or negative, so there is nothing to learn from");
     if (!has_cases) {
       statistics_.warnings.emplace_back("the record has no case, so the model rests on its priors");
-    } else if (record_.rows < 3 * least_rows_each) {
-      statistics_.warnings.push_back(join("with only ", record_.rows, " rows, none was held out, ",
+    } else if (record_.rows() < 3 * least_rows_each) {
+      statistics_.warnings.push_back(join("with only ", record_.rows(),
+                                          " rows, none was held out, ",
                                           "and the model rests mostly on its priors"));
     } else {
-      statistics_.held_out_rows = split(record_.rows, rule).held_out_rows;
+      statistics_.held_out_rows = split(record_.rows(), rule).held_out_rows;
     }
   }
 
-  [[nodiscard]] Index trial_rows() const { return record_.rows - statistics_.held_out_rows; }
+  [[nodiscard]] Index trial_rows() const { return record_.rows() - statistics_.held_out_rows; }
 
   [[nodiscard]] CountEstimate estimate(const CountSystem& start, Index rows,
                                        CountSearch search = CountSearch::all) const {
@@ -181,14 +188,14 @@ class CountFitter {
     constexpr double least_gain = 3;
     constexpr double weeks_in_a_year = 365.25 / 7;
     const CountSystem plain = system_;
-    double best = count_log_likelihood(plain, record_, record_.rows) + least_gain;
+    double best = count_log_likelihood(plain, record_, record_.rows()) + least_gain;
     for (const double season : {7.0, 12.0, weeks_in_a_year}) {
       for (const double size : {0.1, 0.5}) {
         CountSystem trial = plain;
         trial.seasons = {season};
         (is_cycle(season) ? trial.parameters.cycle_size : trial.parameters.season_size) = size;
-        const double score = static_cast<double>(record_.rows) > season
-                                 ? count_log_likelihood(trial, record_, record_.rows)
+        const double score = static_cast<double>(record_.rows()) > season
+                                 ? count_log_likelihood(trial, record_, record_.rows())
                                  : -infinity;
         if (score > best) {
           best = score;
@@ -205,7 +212,7 @@ class CountFitter {
     CountSystem trial = system_;
     double best = -infinity;
     for (Coupling coupling = statistics_.coupling;;) {
-      const double score = count_log_likelihood(trial, record_, record_.rows) -
+      const double score = count_log_likelihood(trial, record_, record_.rows()) -
                            count_log_likelihood(trial, record_, trial_rows());
       statistics_.trials.push_back({coupling, score});
       if (score >= best) {
@@ -244,21 +251,21 @@ class CountFitter {
         }
       });
     };
-    filter_record(system_, record_, record_.rows, look, [](double /*term*/) {});
+    filter_record(system_, record_, record_.rows(), look, [](double /*term*/) {});
     return score.report(checks_);
   }
 
   const CountIdentifierOptions& options_;
-  CountRecord record_;
   CountSystem system_;
+  Record record_;
   CountStatistics statistics_;
   FitChecks checks_;
 };
 
 template <class = void>
-CountFit fit_counts(const std::vector<Episode>& episodes, const CountIdentifierOptions& options) {
-  return CountFitter<>(episodes, options).fit();
+CountFit fit_counts(const Record& counts, const CountIdentifierOptions& options) {
+  return CountFitter<>(counts, options).fit();
 }
-KMPC_PRECOMPILED(CountFit fit_counts(const std::vector<Episode>&, const CountIdentifierOptions&));
+KMPC_PRECOMPILED(CountFit fit_counts(const Record&, const CountIdentifierOptions&));
 
 }  // namespace kmpc::detail

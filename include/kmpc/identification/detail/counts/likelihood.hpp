@@ -12,25 +12,18 @@
 
 namespace kmpc::detail {
 
-/// Episodes of new cases. Their rows are numbered through, from one episode to the next.
-struct CountRecord {
-  std::vector<Episode> episodes{};
-  /// Where each episode starts in the system's calendar.
-  std::vector<Index> first_rows{};
-  Index rows = 0;
-};
-
-/// Filters the first `rows` rows from the prior. Before a row, which is the column t of an episode,
-/// is weighed it calls `look(row, episode, t, recursion)`, and then `take(term)` with each term of
-/// its log-likelihood.
+/// Filters the first `rows` rows of a record of new cases, on the system's axis, from the prior.
+/// Rows are numbered through, from one episode to the next. Before a row, which is the column t of
+/// an episode, is weighed it calls `look(row, episode, t, recursion)`, and then `take(term)` with
+/// each term of its log-likelihood.
 template <class Look, class Take>
-CountSystem filter_record(CountSystem system, const CountRecord& record, Index rows,
-                          const Look& look, const Take& take) {
+CountSystem filter_record(CountSystem system, const Record& record, Index rows, const Look& look,
+                          const Take& take) {
   system.present = prior_belief(system);
   CountRecursion<Late<void, Look>> recursion(std::move(system));
   Index row = 0;
-  for (const Index* first = record.first_rows.data(); const Episode& episode : record.episodes) {
-    recursion.restart(*first++);
+  for (Index e = 0; const Episode& episode : record.episodes()) {
+    recursion.restart(record.first_period(e++));
     for (Index t = 0; t < episode.states.cols() && row < rows; ++t, ++row) {
       if (t > 0) {
         recursion.predict(inputs_after(recursion.system(), episode, t - 1));
@@ -47,7 +40,7 @@ inline constexpr auto look_at_nothing = [](Index, const Episode&, Index, const a
 /// The log-likelihood of the first `rows` rows. Adds its terms in turn to the entries of `terms`,
 /// round and round, if there are any.
 template <class = void>
-double count_log_likelihood(const CountSystem& system, const CountRecord& record, Index rows,
+double count_log_likelihood(const CountSystem& system, const Record& record, Index rows,
                             double* terms = nullptr, Index entries = 0) {
   double sum = 0;
   Index entry = 0;
@@ -165,12 +158,12 @@ struct CountEstimate {
   CountSystem system;
   /// The standard deviation of each input's effect.
   Vector effect_spread{};
-  bool converged = false;
+  NewtonStatus status = NewtonStatus::converged;
 };
 
 /// The most probable parameters, given the first `rows` rows. The search starts at the system's.
 template <class = void>
-CountEstimate estimate_counts(const CountSystem& start, const CountRecord& record, Index rows,
+CountEstimate estimate_counts(const CountSystem& start, const Record& record, Index rows,
                               CountSearch search, const ProgressCallback& progress) {
   // Terms are summed into at most this many, which bounds the memory and still shows the curvature.
   constexpr Index most_entries = Index{1} << 16;
@@ -183,14 +176,15 @@ CountEstimate estimate_counts(const CountSystem& start, const CountRecord& recor
   const auto add_terms = [&](const Vector& point, double* terms) {
     count_log_likelihood(coordinates.system_at(point), record, rows, terms, entries);
   };
-  const ScoringProblem problem{add_terms, entries, coordinates.prior_mean(),
-                               coordinates.prior_spread(),
-                               std::max(least_gain, gain_per_cell * static_cast<double>(cells))};
-  const Scoring<> scoring(problem, coordinates.start(), progress);
-  CountEstimate estimate{coordinates.system_at(scoring.mode()), Vector(start.inputs()),
-                         scoring.converged()};
+  const Minimum mode =
+      posterior_mode({add_terms, entries, coordinates.prior_mean(), coordinates.prior_spread(),
+                      std::max(least_gain, gain_per_cell * static_cast<double>(cells))},
+                     coordinates.start(), progress);
+  require(mode.status != NewtonStatus::not_finite, "the likelihood of the counts is not finite");
+  CountEstimate estimate{coordinates.system_at(mode.point), Vector(start.inputs()), mode.status};
   for (Index j = 0; j < start.inputs(); ++j) {
-    estimate.effect_spread[j] = scoring.spread(coordinates.effect_entry(j));
+    estimate.effect_spread[j] = standard_error(
+        mode.curvature, column_of(identity(coordinates.size()), coordinates.effect_entry(j)));
   }
   return estimate;
 }

@@ -1,12 +1,11 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "kmpc/core/detail/dense.hpp"
 #include "kmpc/core/detail/function_ref.hpp"
+#include "kmpc/core/detail/newton.hpp"
 #include "kmpc/core/parallel.hpp"
 
 namespace kmpc::detail {
@@ -19,121 +18,80 @@ struct ScoringProblem {
   Index entries;
   Vector prior_mean;
   Vector prior_spread;
-  /// The search ends when a step gains less than this.
+  /// The search ends when a step promises less than this.
   double tolerance;
 };
 
-/// Finds the mode of the posterior by the method of Berndt, Hall, Hall and Hausman: the outer
-/// products of the terms' slopes stand in for the curvature. Slopes are finite differences.
-template <class = void>
-class Scoring {
- public:
-  Scoring(const ScoringProblem& problem, Vector start, const ProgressCallback& progress)
-      : problem_(problem),
-        best_(evaluate(std::move(start))),
-        slopes_(problem.entries, best_.point.size()) {
-    constexpr int most_steps = 60;
-    for (int step = 0; step < most_steps && !converged_; ++step) {
-      const double before = best_.value;
-      search(newton_step(progress));
-      converged_ = !(best_.value - before >= problem.tolerance);
-    }
-  }
-
-  [[nodiscard]] const Vector& mode() const { return best_.point; }
-  [[nodiscard]] bool converged() const { return converged_ && std::isfinite(best_.value); }
-
-  /// The posterior standard deviation of an entry of the point.
-  [[nodiscard]] double spread(Index entry) const {
-    Matrix unit = zeros(1, mode().size());
-    unit(0, entry) = 1;
-    divide_by_cholesky(unit, factor_);
-    return std::sqrt(unit(0, entry));
-  }
-
- private:
-  struct Trial {
-    Vector point;
-    Vector terms{};
-    double value = 0;
-  };
-
-  [[nodiscard]] Trial evaluate(Vector point) const {
-    Trial trial{std::move(point), Vector(problem_.entries)};
-    fill(trial.terms, 0);
-    problem_.add_terms(trial.point, trial.terms.data());
-    for (Index k = 0; k < problem_.entries; ++k) {
-      trial.value += trial.terms[k];
-    }
-    for (Index j = 0; j < trial.point.size(); ++j) {
-      const double z = (trial.point[j] - problem_.prior_mean[j]) / problem_.prior_spread[j];
-      trial.value -= z * z / 2;
-    }
-    return trial;
-  }
-
-  Vector newton_step(const ProgressCallback& progress) {
-    constexpr double difference = 1e-5;
-    const Index size = mode().size();
-    Vector step(size);
-    parallel_for(
-        size,
-        [&](Index j) {
-          Vector moved = mode();
-          moved[j] += difference;
-          const Trial trial = evaluate(std::move(moved));
-          step[j] = (trial.value - best_.value) / difference;
-          for (Index k = 0; k < problem_.entries; ++k) {
-            slopes_(k, j) = (trial.terms[k] - best_.terms[k]) / difference;
-          }
-        },
-        progress, "fitting the counts");
-    factor_ = times(ConstBlock(slopes_).t(), slopes_);
-    for (Index j = 0; j < size; ++j) {
-      // The relative part outweighs the rounding of the sums.
-      factor_(j, j) = factor_(j, j) * (1 + 1e-10) + std::pow(problem_.prior_spread[j], -2);
-    }
-    require(factor_cholesky(factor_), "the likelihood of the counts is not finite");
-    divide_by_cholesky(Block(step).t(), factor_);
-    return step;
-  }
-
-  /// Halves a step until it gains. One that gains at once is doubled while it does, since the
-  /// outer products overstate the curvature far from the mode.
-  void search(const Vector& step) {
-    constexpr double longest_move = 1.5;
-    constexpr int most_changes = 8;
-    double longest = 0;
-    for (const double change : step) {
-      longest = std::max(longest, std::abs(change));
-    }
-    const Vector start = mode();
-    const auto gains = [&](double length) {
-      Vector point = start;
-      add_multiple(point, length, step);
-      Trial trial = evaluate(std::move(point));
-      const bool better = trial.value > best_.value;
-      if (better) {
-        best_ = std::move(trial);
-      }
-      return better;
-    };
-    double length = longest_move / std::max(longest, longest_move);
-    const bool grows = gains(length);
-    for (int change = 0; change < most_changes; ++change) {
-      length *= grows ? 2 : 0.5;
-      if (length * longest > 2 * longest_move || gains(length) != grows) {
-        break;
-      }
-    }
-  }
-
-  const ScoringProblem& problem_;
-  Trial best_;
-  Matrix slopes_;
-  /// Of the curvature before the last step.
-  Matrix factor_;
-  bool converged_ = false;
+/// Minus the log of the posterior at a point, and the terms of the likelihood there.
+struct PosteriorValue {
+  Vector point{};
+  Vector terms{};
+  double value = infinity;
 };
+
+template <class = void>
+PosteriorValue posterior_value(const ScoringProblem& problem, Vector point) {
+  PosteriorValue at{std::move(point), filled(problem.entries, 0), 0};
+  problem.add_terms(at.point, at.terms.data());
+  for (Index k = 0; k < problem.entries; ++k) {
+    at.value -= at.terms[k];
+  }
+  for (Index j = 0; j < at.point.size(); ++j) {
+    const double z = (at.point[j] - problem.prior_mean[j]) / problem.prior_spread[j];
+    at.value += z * z / 2;
+  }
+  return at;
+}
+
+/// The mode of the posterior, by the method of Berndt, Hall, Hall and Hausman: the outer products
+/// of the terms' slopes stand in for the curvature. Slopes are finite differences.
+template <class = void>
+Minimum posterior_mode(const ScoringProblem& problem, const Vector& start,
+                       const ProgressCallback& progress) {
+  constexpr double difference = 1e-5;
+  // The entries are logs, so no parameter changes more than about sevenfold in a step.
+  const NewtonOptions options{
+      .most_iterations = 60, .tolerance = problem.tolerance, .longest_step = 2};
+  // The search expands at the best point that it has tried, so the terms there are kept.
+  PosteriorValue best = posterior_value(problem, start);
+  const auto value = [&](const Vector& point) {
+    PosteriorValue trial = posterior_value(problem, point);
+    const double found = trial.value;
+    if (found < best.value && std::isfinite(found)) {
+      best = std::move(trial);
+    }
+    return found;
+  };
+  Matrix slopes(problem.entries, start.size());
+  Quadratic model{.gradient = Vector(start.size())};
+  const auto expand = [&](const Vector& point) {
+    model.value = best.value;
+    const auto differentiate = [&](Index j) {
+      Vector moved = point;
+      moved[j] += difference;
+      const PosteriorValue trial = posterior_value(problem, std::move(moved));
+      model.gradient[j] = (trial.value - best.value) / difference;
+      for (Index k = 0; k < problem.entries; ++k) {
+        slopes(k, j) = (trial.terms[k] - best.terms[k]) / difference;
+      }
+    };
+    parallel_for(point.size(), differentiate, progress, "fitting the counts");
+    model.curvature = times(ConstBlock(slopes).t(), slopes);
+    for (Index j = 0; j < point.size(); ++j) {
+      model.curvature(j, j) += std::pow(problem.prior_spread[j], -2);
+    }
+    return model;
+  };
+  Minimum mode = minimise({value, expand}, start, options);
+  // Outer products are so rough a curvature that the last small gains often do not come. Where
+  // the gradient promises less than this, the search is at the mode all the same: at the least
+  // tolerance, within one standard error of it.
+  const double reached = 10 * problem.tolerance;
+  if (mode.status == NewtonStatus::stalled &&
+      std::pow(standard_error(model.curvature, model.gradient), 2) / 2 <= reached) {
+    mode.status = NewtonStatus::converged;
+  }
+  return mode;
+}
 
 }  // namespace kmpc::detail
