@@ -140,6 +140,7 @@ class KoopmanMPC {
   M model_;
   Vector lifted_;
   detail::Cloned<detail::Controller> controller_;
+  detail::SolverOwnership<Solver> ownership_{};
 };
 
 }  // namespace kmpc

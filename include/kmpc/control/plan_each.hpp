@@ -1,5 +1,6 @@
 #pragma once
 
+#include <concepts>
 #include <vector>
 
 #include "kmpc/control/koopman_mpc.hpp"
@@ -13,6 +14,8 @@ template <Model M, QPSolver Solver>
 std::vector<MPCStep> plan_each(const KoopmanMPC<M, Solver>& mpc, const MatrixView& states,
                                const MatrixView& previous_inputs = Matrix(),
                                const ProgressCallback& progress = {}) {
+  static_assert(std::copy_constructible<Solver>,
+                "plan_each copies the controller, so its QPSolver must be copyable.");
   if (previous_inputs.size() > 0) {
     detail::require_shape("previous_inputs", previous_inputs, mpc.model().input_size(),
                           states.cols());

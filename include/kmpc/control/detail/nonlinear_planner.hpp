@@ -73,14 +73,16 @@ class NonlinearPlanner {
   static constexpr double sketch_tolerance = 3e-4;
 
   /// Gauss-Newton pays for a Jacobian and a dense QP, and gains by knowing curvature and rows.
-  static bool suits_gauss_newton(const Formulation<>& formulation) {
+  /// Only it calls a QPSolver, which is what someone who brings their own expects.
+  [[nodiscard]] bool suits_gauss_newton(const Formulation<>& formulation) const {
     constexpr Index most_inputs = 10;
     constexpr Index most_outputs = 200;
     constexpr Index most_variables = 1000;
     const Layout& layout = formulation.layout;
     return layout.inputs <= most_inputs && layout.outputs() <= most_outputs &&
            layout.plan_size() <= most_variables &&
-           (formulation.has_rows_beyond_budget() || formulation.objective.is_curved_in_state());
+           (formulation.has_rows_beyond_budget() || formulation.objective.is_curved_in_state() ||
+            !solver_->is_built_in());
   }
 
   /// Leaves the result in `search.best`.
