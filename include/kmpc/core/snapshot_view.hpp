@@ -37,6 +37,9 @@ class SnapshotView {
     if constexpr (requires { episodes = source.episodes; }) {
       episodes = source.episodes;
     }
+    if constexpr (requires { past_entries = source.past_entries; }) {
+      past_entries = source.past_entries;
+    }
   }
 
   /// A temporary source would not outlive the view.
@@ -101,6 +104,7 @@ class SnapshotView {
 
   /// As in Snapshots.
   std::vector<Index> episodes{};
+  Index past_entries = 0;
 
  private:
   template <class = void>
@@ -108,7 +112,11 @@ class SnapshotView {
     block = {.states = Matrix(state_size_, count),
              .inputs = Matrix(input_size_, count),
              .next = Matrix(state_size_, starts_only ? 0 : count * runs_),
-             .weights = detail::filled(count, 1)};
+             .weights = detail::filled(count, 1),
+             .past_entries = past_entries};
+    for (Index at = 0; at < count && !episodes.empty(); ++at) {
+      block.episodes.push_back(episodes.begin()[chosen[at]]);
+    }
     Snapshots piece;
     for (Index at = 0, length = 0; at < count; at += length) {
       for (length = 1; at + length < count && chosen[at + length] == chosen[at] + length;) {

@@ -23,20 +23,33 @@ class BalancedTruncation {
     detail::require_at_least("horizon", balancing.horizon, 1);
   }
 
-  template <Dictionary D>
-  [[nodiscard]] LinearKoopman<D> reduce(const EDMDFit<D>& fit) const {
-    detail::require_full_fit(fit);
-    const LinearKoopman<D>& full = fit.model;
+  template <LinearFitWithStatistics F>
+  [[nodiscard]] auto reduce(const F& fit) const {
+    const auto full = detail::full_model(fit.model);
+    if (!balancing_.as_trained) {
+      return reduce(full);
+    }
     const Index size = full.lifted_size();
     const Index inputs = full.input_size();
-    detail::require(balancing_.as_trained || inputs > 0,
+    const detail::ConstBlock moments = detail::regressor_moments(fit);
+    Matrix drive = detail::congruent(full.b(), moments.block(size, size, inputs, inputs));
+    detail::add_multiple(drive, 1, moments.block(0, 0, size, size));
+    return truncate(full, drive);
+  }
+
+  /// The textbook method needs only the model, which it drives from rest.
+  template <LinearModel M>
+    requires(!FitLike<M>)
+  [[nodiscard]] auto reduce(const M& model) const {
+    const auto full = detail::full_model(model);
+    detail::require(full.input_size() > 0,
                     "as_trained is false, but the model has no inputs to drive it");
-    Matrix drive = detail::times(full.b(), detail::transposed(full.b()));
-    if (balancing_.as_trained) {
-      const detail::ConstBlock moments = fit.statistics.regressor_moments;
-      drive = detail::congruent(full.b(), moments.block(size, size, inputs, inputs));
-      detail::add_multiple(drive, 1, moments.block(0, 0, size, size));
-    }
+    return truncate(full, detail::times(full.b(), detail::transposed(full.b())));
+  }
+
+ private:
+  template <Dictionary D>
+  [[nodiscard]] LinearKoopman<D> truncate(const LinearKoopman<D>& full, const Matrix& drive) const {
     const Matrix a = detail::without_growth(full);
     const detail::Projection projection = detail::balance(
         detail::gramian(a, drive, balancing_.horizon),
@@ -46,7 +59,6 @@ class BalancedTruncation {
     return {full.dictionary(), detail::project(full.system(), projection)};
   }
 
- private:
   ReducerOptions options_;
   BalancingOptions balancing_;
 };

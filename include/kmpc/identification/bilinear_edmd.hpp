@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "kmpc/core/episodes.hpp"
 #include "kmpc/identification/detail/lifted_fit.hpp"
 #include "kmpc/model/bilinear_koopman.hpp"
 
@@ -34,6 +35,12 @@ class BilinearEDMD {
                                   .c = std::move(found.output)}},
                                 std::move(found.statistics)};
         });
+  }
+
+  /// From each pair of consecutive rows.
+  template <Dictionary D>
+  [[nodiscard]] BilinearFit<D> identify(const Record& record, const D& dictionary) const {
+    return identify(to_snapshots<detail::Late<void, D>>(record), dictionary);
   }
 
  private:

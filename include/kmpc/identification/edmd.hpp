@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "kmpc/core/episodes.hpp"
 #include "kmpc/identification/detail/lifted_fit.hpp"
 #include "kmpc/identification/edmd_options.hpp"
 #include "kmpc/identification/identifier.hpp"
@@ -61,6 +62,13 @@ class EDMD {
   [[nodiscard]] auto identify(const Source& source, const D& dictionary,
                               const R& reducer = {}) const {
     return detail::fit_linear(SnapshotView(source), dictionary, reducer, options_);
+  }
+
+  /// From each pair of consecutive rows.
+  template <Dictionary D, Reducer<EDMDFit<D>> R = NoReducer>
+  [[nodiscard]] auto identify(const Record& record, const D& dictionary,
+                              const R& reducer = {}) const {
+    return identify(to_snapshots<detail::Late<void, D>>(record), dictionary, reducer);
   }
 
  private:

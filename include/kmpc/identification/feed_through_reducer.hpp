@@ -16,16 +16,15 @@ class FeedThroughReducer {
  public:
   explicit FeedThroughReducer(const ReducerOptions& options = {}) : options_(options) {}
 
-  template <Dictionary D>
-  [[nodiscard]] LinearKoopman<D> reduce(const EDMDFit<D>& fit) const {
-    detail::require_full_fit(fit);
-    const LinearKoopman<D>& full = fit.model;
+  template <LinearFitWithStatistics F>
+  [[nodiscard]] auto reduce(const F& fit) const {
+    const auto full = detail::full_model(fit.model);
     const Index size = full.lifted_size();
     const Matrix next_output = detail::times(full.c(), full.a());
     // Each period shows at most as many modes as the state has entries.
     const Index periods = std::clamp<Index>(options_.rank, 3, std::max<Index>(size, 3));
     const detail::Projection projection = detail::balance(
-        detail::ConstBlock(fit.statistics.regressor_moments).block(0, 0, size, size),
+        detail::regressor_moments(fit).block(0, 0, size, size),
         detail::gramian(detail::transposed(detail::without_growth(full)),
                         detail::times(detail::transposed(next_output), next_output), periods),
         options_, "the path from state to state");
@@ -39,7 +38,7 @@ class FeedThroughReducer {
     if (full.d().size() > 0) {
       detail::add_multiple(system.d, 1, full.d());
     }
-    return {full.dictionary(), std::move(system)};
+    return LinearKoopman(full.dictionary(), std::move(system));
   }
 
  private:

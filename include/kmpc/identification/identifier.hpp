@@ -7,6 +7,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "kmpc/core/record.hpp"
 #include "kmpc/core/snapshots.hpp"
 #include "kmpc/identification/fit_checks.hpp"
 #include "kmpc/model/model.hpp"
@@ -40,13 +41,23 @@ struct Fit {
   }
 };
 
-/// `identify(snapshots, dictionary)` returns a Fit. D is the kind of dictionary that it works with.
+/// All that generic code needs of an identifier's result: a member `model`. It uses the other
+/// members of a Fit where they are there.
+template <class F>
+concept FitLike =
+    requires(const F& fit) { requires Model<std::remove_cvref_t<decltype(fit.model)>>; };
+
+/// `identify(data, dictionary)` learns a model from this type of data.
+template <class I, class Data, class D>
+concept IdentifierFrom =
+    std::copy_constructible<I> &&
+    requires(const I& identifier, const Data& data, const D& dictionary) {
+      requires FitLike<std::remove_cvref_t<decltype(identifier.identify(data, dictionary))>>;
+    };
+
+/// It learns from snapshots, or from a record. D is the kind of dictionary that it works with.
 template <class I, class D>
-concept Identifier = std::copy_constructible<I> && requires(const I& identifier,
-                                                            const Snapshots& snapshots,
-                                                            const D& dictionary) {
-  requires Model<std::remove_cvref_t<decltype(identifier.identify(snapshots, dictionary).model)>>;
-};
+concept Identifier = IdentifierFrom<I, Snapshots, D> || IdentifierFrom<I, Record, D>;
 
 /// `reduce(fit)` returns a model that is no larger than the model of the Fit F.
 template <class R, class F>
@@ -56,8 +67,8 @@ concept Reducer = std::copy_constructible<R> && requires(const R& reducer, const
 
 /// The Reducer that keeps the whole model.
 struct NoReducer {
-  template <class M, class Statistics>
-  [[nodiscard]] M reduce(const Fit<M, Statistics>& fit) const {
+  template <FitLike F>
+  [[nodiscard]] auto reduce(const F& fit) const {
     return fit.model;
   }
 };

@@ -16,8 +16,8 @@ namespace kmpc {
 struct HoldOutOptions {
   /// About this share of the samples is held out, at most 0.5. Default: 0.2.
   double share = 0.2;
-  /// Only this many leading entries of the state are scored. With delays, give the number of
-  /// present ones, since the others are trivial to predict. Default: all.
+  /// Only this many leading entries of the state are scored. Default: all but the snapshots'
+  /// `past_entries`, which are trivial to predict.
   std::optional<Index> scored_states{};
 };
 
@@ -90,10 +90,11 @@ void HoldOut::divide(const HoldOutOptions& options) {
   const Split parts =
       split<Later>(samples, {.share = options.share, .least = 1}, training_.episodes);
   held_ = detail::read_held_out<Later>(training_, parts);
-  held_.scored = options.scored_states.value_or(held_.scored);
-  detail::require(held_.scored >= 1 && held_.scored <= training_.state_size(),
-                  detail::field("scored_states"), " is ", held_.scored,
-                  ", but must be between 1 and ", training_.state_size());
+  const Index size = training_.state_size();
+  const Index scored = options.scored_states.value_or(size - training_.past_entries);
+  detail::require(scored >= 1 && scored <= size, detail::field("scored_states"), " is ", scored,
+                  ", but must be between 1 and ", size);
+  held_.cases.past_entries = size - scored;
   training_ = training_.subset(parts.training());
   typical_ = detail::summarise_states(training_).mean;
   const Score naive = held_.score(cases().states, typical_);

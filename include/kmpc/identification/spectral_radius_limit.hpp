@@ -68,14 +68,16 @@ class SpectralRadiusLimit {
     detail::require_positive("the largest spectral radius", radius);
   }
 
-  template <Dictionary D>
-  [[nodiscard]] LinearKoopman<D> reduce(const EDMDFit<D>& fit) const {
-    detail::require_full_fit(fit);
-    const LinearKoopman<D> model = reducer_.reduce(fit);
+  template <LinearFitWithStatistics F>
+    requires Reducer<R, F>
+  [[nodiscard]] auto reduce(const F& fit) const {
+    const Index size = detail::full_model(fit.model).lifted_size();
+    const auto model = to_linear_koopman(reducer_.reduce(fit));
+    detail::require_size("the reduced model's dictionary",
+                         model.dictionary().size(model.state_size()), size);
     LinearSystem system = model.system();
-    const Index size = fit.model.lifted_size();
     const Index inputs = model.input_size();
-    const detail::ConstBlock moments = fit.statistics.regressor_moments;
+    const detail::ConstBlock moments = detail::regressor_moments(fit);
     Matrix of_states = detail::copy_of(moments.block(0, 0, size, size));
     Matrix with_inputs = detail::copy_of(moments.block(0, size, size, inputs));
     if (model.is_reduced()) {
@@ -89,7 +91,7 @@ class SpectralRadiusLimit {
           detail::root_of_gram(moments.block(size, size, inputs, inputs), lost);
       detail::add_multiple(system.b, 1, detail::solve_root(form, 0).coefficients);
     }
-    return {model.dictionary(), std::move(system)};
+    return LinearKoopman(model.dictionary(), std::move(system));
   }
 
  private:

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <optional>
 
-#include "kmpc/identification/edmd.hpp"
+#include "kmpc/identification/linear_fit.hpp"
 
 namespace kmpc {
 
@@ -76,11 +76,25 @@ LinearSystem project(const LinearSystem& full, const Projection& projection) {
 }
 KMPC_PRECOMPILED(LinearSystem project(const LinearSystem&, const Projection&));
 
-template <Dictionary D>
-void require_full_fit(const EDMDFit<D>& fit) {
-  require(!fit.model.is_reduced(), "the model is reduced already; a reducer needs the full one");
-  require_shape("statistics.target_moments", fit.statistics.target_moments, fit.model.lifted_size(),
-                fit.model.lifted_size());
+template <LinearModel M>
+auto full_model(const M& model) {
+  auto full = to_linear_koopman(model);
+  require(!full.is_reduced(), "the model is reduced already; a reducer needs the full one");
+  return full;
+}
+
+/// One matrix of a fit's statistics, once it is known to suit the model.
+inline const Matrix& checked_moments(const char* name, const Matrix& moments, Index size) {
+  require(moments.size() > 0, field(name), " is empty, but this reducer reads it; ",
+          "with_statistics(model, data) gives a fit that has it");
+  require_shape(name, moments, size, size);
+  return moments;
+}
+
+template <LinearFitWithStatistics F>
+ConstBlock regressor_moments(const F& fit) {
+  return checked_moments("statistics.regressor_moments", fit.statistics.regressor_moments,
+                         fit.model.lifted_size() + fit.model.input_size());
 }
 
 }  // namespace detail
@@ -91,13 +105,15 @@ class SVDReducer {
  public:
   explicit SVDReducer(const ReducerOptions& options = {}) : options_(options) {}
 
-  template <Dictionary D>
-  [[nodiscard]] LinearKoopman<D> reduce(const EDMDFit<D>& fit) const {
-    detail::require_full_fit(fit);
-    const Matrix modes =
-        detail::leading_modes(fit.statistics.target_moments, options_, "the lifted end states");
-    return {fit.model.dictionary(),
-            detail::project(fit.model.system(), {detail::transposed(modes), modes})};
+  template <LinearFitWithStatistics F>
+  [[nodiscard]] auto reduce(const F& fit) const {
+    const auto full = detail::full_model(fit.model);
+    const Matrix modes = detail::leading_modes(
+        detail::checked_moments("statistics.target_moments", fit.statistics.target_moments,
+                                full.lifted_size()),
+        options_, "the lifted end states");
+    return LinearKoopman(full.dictionary(),
+                         detail::project(full.system(), {detail::transposed(modes), modes}));
   }
 
  private:

@@ -22,14 +22,12 @@ struct HeldOutSamples {
   Snapshots cases{};
   /// The variance of each of those means. Empty with one run for each sample.
   Matrix noise{};
-  /// Only this many leading entries of a state are predicted.
-  Index scored = 0;
 
-  /// `typical` is the mean of the training data.
+  /// `typical` is the mean of the training data. Entries that are copies of the past do not count.
   [[nodiscard]] Score score(const ConstBlock& predicted, const Vector& typical) const {
     Score total;
     for (Index i = 0; i < cases.samples(); ++i) {
-      for (Index row = 0; row < scored; ++row) {
+      for (Index row = 0; row < cases.state_size() - cases.past_entries; ++row) {
         total.add({.predicted = predicted(row, i),
                    .actual = cases.next(row, i),
                    .start = cases.states(row, i),
@@ -52,9 +50,9 @@ HeldOutSamples read_held_out(const SnapshotView& whole, const Split& parts) {
                        .inputs = Matrix(source.input_size(), count),
                        .next = Matrix(size, count),
                        .weights = Vector(count),
-                       .episodes = source.episodes},
-                      zeros(size, runs > 1 ? count : 0),
-                      size};
+                       .episodes = source.episodes,
+                       .past_entries = source.past_entries},
+                      zeros(size, runs > 1 ? count : 0)};
   const Blocks blocks{0, count, samples_per_block(source, 32)};
   parallel_for(blocks.count(), [&](Index index) {
     // A subset checks what it reads, and gives each sample a weight.

@@ -106,17 +106,21 @@ struct BasicLiftedSums {
     if (!output) {
       return std::nullopt;
     }
+    return LiftedSolution{std::move(dynamics->coefficients), std::move(output->coefficients),
+                          statistics(dynamics->rank)};
+  }
+
+  [[nodiscard]] EDMDStatistics statistics(Index rank) const {
+    const Index functions = ends.regressors();
     const auto means = [&](const Matrix& sums, Index first, Index count) {
       return copy_of(ConstBlock(sums).middle_rows(first, count), 1 / weight);
     };
     const Matrix products = starts.products();
-    return LiftedSolution{std::move(dynamics->coefficients),
-                          std::move(output->coefficients),
-                          {.regressor_moments = means(products, 0, starts.regressors()),
-                           .cross_moments = means(products, products.rows() - functions, functions),
-                           .target_moments = means(ends.products(), 0, functions),
-                           .weight = weight,
-                           .rank = dynamics->rank}};
+    return {.regressor_moments = means(products, 0, starts.regressors()),
+            .cross_moments = means(products, products.rows() - functions, functions),
+            .target_moments = means(ends.products(), 0, functions),
+            .weight = weight,
+            .rank = rank};
   }
 };
 
