@@ -31,6 +31,7 @@ UMBRELLAS = {"kmpc/kmpc.hpp", "kmpc/io/io.hpp"}
 HEADERS = sorted(path.relative_to(INCLUDE).as_posix() for path in INCLUDE.rglob("*.hpp"))
 PUBLIC = [header for header in HEADERS if "/detail/" not in header]
 MPI = [header for header in HEADERS if "mpi" in Path(header).stem.split("_")]
+CONFORMANCE = "kmpc/evaluation/conformance.hpp"
 
 
 @cache
@@ -44,7 +45,7 @@ def reach(header: str) -> frozenset[str]:
 
 def problems() -> list[str]:
     found = []
-    offered = frozenset().union(*map(reach, [*UMBRELLAS, *MPI]))
+    offered = frozenset().union(*map(reach, [*UMBRELLAS, *MPI, CONFORMANCE]))
     for header in sorted(set(HEADERS) - UMBRELLAS):
         folder = header.split("/")[1]
         if header not in offered:

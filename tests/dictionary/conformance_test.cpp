@@ -1,15 +1,13 @@
 #include <cmath>
 
-#include "kmpc/core/parallel.hpp"
 #include "kmpc/dictionary/observables.hpp"
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "support/allocations.hpp"
 #include "support/catch.hpp"
+#include "support/conformance.hpp"
 #include "support/matrices.hpp"
 
 namespace kmpc::dictionary_conformance_test {
-
-using testing::max_difference;
 
 /// What every Dictionary must do with states of three entries.
 template <Dictionary D>
@@ -18,31 +16,12 @@ void check(const char* name, const D& dictionary, Index size) {
   RandomStream random(1);
   const Matrix states = testing::normal_matrix(3, 37, random);
   REQUIRE(dictionary.size(3) == size);
-  const Matrix lifted = lift(dictionary, states);
-  CHECK(lift(dictionary, Matrix(3, 0)).rows() == size);
-  CHECK(max_difference(lift(D(dictionary), states), lifted) == 0);
-
-  Matrix one_by_one(size, states.cols());
-  detail::parallel_for(states.cols(),
-                       [&](Index i) { one_by_one.col(i) = lift(dictionary, states.col(i)); });
-  CHECK(max_difference(one_by_one, lifted) < 1e-11);
-
-  // It reads from and writes to blocks of larger matrices, and touches nothing around them.
-  Matrix around_states = Matrix::Constant(5, states.cols(), NAN);
-  around_states.middleRows(1, 3) = states;
-  Matrix around = Matrix::Constant(size + 2, states.cols(), 7);
-  Matrix expected = around;
-  expected.middleRows(1, size) = lifted;
-  dictionary.lift(MatrixView(around_states.middleRows(1, 3)),
-                  MatrixRef(around.middleRows(1, size)));
-  CHECK(max_difference(around, expected) < 1e-11);
-
-  CHECK_THROWS_AS(dictionary.lift(MatrixView(states), MatrixRef(around)), InvalidArgument);
-  CHECK_THROWS_AS(dictionary.lift(MatrixView(states), MatrixRef(one_by_one.leftCols(2))),
-                  InvalidArgument);
-  CHECK(testing::count_allocations([&] {
-          dictionary.lift(MatrixView(states.leftCols(1)), MatrixRef(one_by_one.leftCols(1)));
-        }) == 0);
+  CHECK(check_dictionary(dictionary, states, testing::strict) == BrokenRules{});
+  if (testing::can_count_allocations()) {
+    Matrix lifted(size, 1);
+    CHECK(testing::count_allocations(
+              [&] { dictionary.lift(MatrixView(states.leftCols(1)), MatrixRef(lifted)); }) == 0);
+  }
 }
 
 TEST_CASE("every dictionary conforms") {

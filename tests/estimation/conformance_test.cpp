@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "kmpc/dictionary/identity.hpp"
+#include "kmpc/estimation/count_filter.hpp"
 #include "kmpc/estimation/estimate.hpp"
 #include "kmpc/estimation/kalman_filter.hpp"
 #include "kmpc/estimation/network_filter.hpp"
@@ -8,6 +9,7 @@
 #include "kmpc/model/process_system.hpp"
 #include "kmpc/network/network.hpp"
 #include "support/catch.hpp"
+#include "support/conformance.hpp"
 #include "support/matrices.hpp"
 
 namespace kmpc::observer_conformance_test {
@@ -16,31 +18,17 @@ using namespace testing;
 
 static_assert(Smoother<NetworkFilter> && Smoother<KalmanFilter> && !Observer<int>);
 
-/// What every Observer promises. Its measurement is exact, and `row` is complete and shows `state`.
+/// The observer's measurement is exact, and `row` is complete and shows `state`.
 template <Observer O>
-void check_observer(O observer, const Vector& row, const Vector& state) {
-  const Vector input = Vector::Constant(observer.input_size(), 0.25);
+void check_exact(const O& fresh, const Vector& row, const Vector& state) {
+  const Vector input = Vector::Constant(fresh.input_size(), 0.25);
   const Vector unseen = Vector::Constant(row.size(), not_observed);
-  const O fresh = observer;
-  const Vector prior = observer.state();
-  REQUIRE(prior.size() == observer.state_size());
-
+  CHECK(check_observer(fresh, row, input, strict) == BrokenRules{});
+  O observer = fresh;
   observer.correct(unseen);
-  CHECK(max_difference(observer.state(), prior) < 1e-12);
   observer.correct(row);
   CHECK(max_difference(observer.state(), state) < 1e-12);
-  CHECK(fresh.state() == prior);
-
-  O undisturbed = observer;
-  CHECK_THROWS_AS(observer.correct(Vector::Zero(row.size() + 1)), InvalidArgument);
-  Vector bad = Vector::Zero(row.size());
-  bad[row.size() - 1] = infinity;
-  CHECK_THROWS_AS(observer.correct(bad), InvalidArgument);
-  CHECK_THROWS_AS(observer.predict(Vector::Zero(input.size() + 1)), InvalidArgument);
-  CHECK_THROWS_AS(observer.predict(not_observed * input), InvalidArgument);
   observer.predict(input);
-  undisturbed.predict(input);
-  CHECK(observer.state() == undisturbed.state());
   CHECK(max_difference(observer.state(), state) > 0.01);
 
   // A record gives the same as the calls, and smoothing changes all but what is known already.
@@ -72,13 +60,21 @@ TEST_CASE("The library's observers conform") {
   const LinearKoopman linear(
       Identity{},
       {.a = Matrix{{0.9, 0.2}, {-0.2, 0.8}}, .b = Matrix{{0}, {1}}, .c = Matrix::Identity(2, 2)});
-  check_observer(NetworkFilter(on_a_paw(Process::sis())), ill, ill);
-  check_observer(NetworkFilter(on_a_paw(Process::sirs())), codes, state);
-  check_observer(NetworkFilter(on_a_paw(Process::sirs()), {.measurement = {.cell = Cell::level}}),
-                 state, state);
-  check_observer(KalmanFilter(linear), Vector{{3, -1}}, Vector{{3, -1}});
-  check_observer(KalmanFilter(on_a_paw(Process::sirs()), {.measurement = tests, .compartments = 3}),
-                 codes, state);
+  check_exact(NetworkFilter(on_a_paw(Process::sis())), ill, ill);
+  check_exact(NetworkFilter(on_a_paw(Process::sirs())), codes, state);
+  check_exact(NetworkFilter(on_a_paw(Process::sirs()), {.measurement = {.cell = Cell::level}}),
+              state, state);
+  check_exact(KalmanFilter(linear), Vector{{3, -1}}, Vector{{3, -1}});
+  check_exact(KalmanFilter(on_a_paw(Process::sirs()), {.measurement = tests, .compartments = 3}),
+              codes, state);
+
+  CountSystem counts;
+  counts.influence.resize(2, 2);
+  counts.seasons = {7};
+  const CountKoopman prior(counts);
+  for (const CountKoopman& model : {prior, model_after(prior, {Matrix{{9, 12, 14}, {4, 3, 6}}})}) {
+    CHECK(check_observer(CountFilter(model), Vector{{20, 5}}, Vector(), strict) == BrokenRules{});
+  }
 }
 
 }  // namespace kmpc::observer_conformance_test

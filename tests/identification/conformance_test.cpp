@@ -2,12 +2,14 @@
 
 #include "kmpc/identification/balanced_truncation.hpp"
 #include "kmpc/identification/bilinear_edmd.hpp"
+#include "kmpc/identification/count_identifier.hpp"
 #include "kmpc/identification/feed_through_reducer.hpp"
 #include "kmpc/identification/network_identifier.hpp"
 #include "kmpc/identification/spectral_radius_limit.hpp"
 #include "kmpc/simulation/collect.hpp"
 #include "kmpc/simulation/gillespie_sis.hpp"
 #include "support/catch.hpp"
+#include "support/conformance.hpp"
 #include "support/linear_plant.hpp"
 
 namespace kmpc::identification_conformance_test {
@@ -17,42 +19,40 @@ using testing::mentions;
 
 /// What every Identifier must do, on an epidemic of four nodes.
 template <class D, Identifier<D> I>
-void check_identifier(const char* name, const I& identifier, const D& dictionary) {
+void check_on_epidemic(const char* name, const I& identifier, const D& dictionary) {
   INFO(name);
   const GillespieSIS epidemic(Network(4, {{0, 1}, {1, 2}, {2, 3}, {0, 2}}), {.period = 0.5});
   Snapshots data = collect_snapshots(epidemic, {.samples = 300});
   const Snapshots cases = collect_snapshots(epidemic, {.samples = 30, .runs = 500, .seed = 2});
-  const auto fit_on = [&](int threads) {
-    const ThreadLimit limit(threads);
-    return identifier.identify(data, dictionary);
-  };
-  const auto fit = fit_on(1);
+  const Vector state{{0.9, 0.2, 0.4, 0.7}};
+  const Vector input = Vector::Constant(4, 0.3);
+  CHECK(check_identifier(identifier, data, dictionary, state, input, {1e-9, true}) ==
+        BrokenRules{});
+  const auto fit = identifier.identify(data, dictionary);
   const Matrix predicted = predict(fit.model, cases.states, cases.inputs);
   CHECK(relative_error(predicted, cases.mean_next()) <
         relative_error(cases.states, cases.mean_next()) / 5);
   // The held-out error includes the noise of ten runs, as the error on the training data does.
   CHECK(fit.held_out_error.value_or(0) == Approx(prediction_error(fit.model, data)).epsilon(0.3));
-  CHECK(max_difference(predict(fit_on(2).model, cases.states, cases.inputs), predicted) < 1e-6);
-
-  data.next(1, 7) = NAN;
-  CHECK_THROWS_AS(fit_on(1), InvalidArgument);
   data.next = data.states.leftCols(299);
-  CHECK_THROWS_WITH(fit_on(1), mentions("next"));
-  data = {};
-  CHECK_THROWS_AS(fit_on(1), InvalidArgument);
+  CHECK_THROWS_WITH(identifier.identify(data, dictionary), mentions("next"));
 }
 
 TEST_CASE("every identifier conforms") {
   const RuntimeDictionary affine(Monomials(1));
-  check_identifier("EDMD", EDMD(), affine);
-  check_identifier("EDMD by QR", EDMD({.method = LeastSquares::qr}), affine);
-  check_identifier("bilinear", BilinearEDMD(), affine);
-  check_identifier("network", NetworkIdentifier(), SaturatingNodeDictionary{});
+  check_on_epidemic("EDMD", EDMD(), affine);
+  check_on_epidemic("EDMD by QR", EDMD({.method = LeastSquares::qr}), affine);
+  check_on_epidemic("bilinear", BilinearEDMD(), affine);
+  check_on_epidemic("network", NetworkIdentifier(), SaturatingNodeDictionary{});
+
+  const Record counts({{Matrix{{9, 12, 14, 11, 17, 15}, {4, 3, 6, 8, 5, 9}}}});
+  CHECK(check_identifier(CountIdentifier(), counts, CountDictionary{}, Vector{{10, 5}}, Vector(),
+                         testing::strict) == BrokenRules{});
 }
 
 /// What every Reducer must do. `make(rank)` gives one, and `reduces` says if it heeds the rank.
 template <class Make>
-void check_reducer(const char* name, bool reduces, const Make& make) {
+void check_on_rotation(const char* name, bool reduces, const Make& make) {
   INFO(name);
   static_assert(Reducer<decltype(make(1)), EDMDFit<RuntimeDictionary>>);
   const Matrix a{{0.5, 0.3, 0}, {-0.3, 0.5, 0.1}, {0, 0.2, -0.7}};
@@ -61,6 +61,8 @@ void check_reducer(const char* name, bool reduces, const Make& make) {
     // The state occurs twice among the functions, so three modes hold everything.
     const auto fit =
         testing::fit_linear(data, RuntimeDictionary(concatenate(Identity{}, Identity{})));
+    CHECK(check_reducer(make(3), fit, data.states.col(0), data.inputs.col(0), testing::strict) ==
+          BrokenRules{});
     const auto model = make(3).reduce(fit);
     CHECK(model.lifted_size() == (reduces ? 3 : 6));
     CHECK(max_difference(predict(model, data.states, data.inputs, {.periods = 4}),
@@ -76,12 +78,12 @@ void check_reducer(const char* name, bool reduces, const Make& make) {
 }
 
 TEST_CASE("every reducer conforms") {
-  check_reducer("none", false, [](Index) { return NoReducer{}; });
-  check_reducer("SVD", true, [](Index r) { return SVDReducer({.rank = r}); });
-  check_reducer("feed-through", true, [](Index r) { return FeedThroughReducer({.rank = r}); });
-  check_reducer("balanced", true, [](Index r) { return BalancedTruncation({.rank = r}); });
-  check_reducer("limit", true,
-                [](Index r) { return SpectralRadiusLimit(1, SVDReducer({.rank = r})); });
+  check_on_rotation("none", false, [](Index) { return NoReducer{}; });
+  check_on_rotation("SVD", true, [](Index r) { return SVDReducer({.rank = r}); });
+  check_on_rotation("feed-through", true, [](Index r) { return FeedThroughReducer({.rank = r}); });
+  check_on_rotation("balanced", true, [](Index r) { return BalancedTruncation({.rank = r}); });
+  check_on_rotation("limit", true,
+                    [](Index r) { return SpectralRadiusLimit(1, SVDReducer({.rank = r})); });
 }
 
 }  // namespace kmpc::identification_conformance_test
