@@ -179,15 +179,14 @@ void impose(NetworkDraft& draft, const Matrix& allowed) {
 template <class = void>
 class RateLawSearch {
  public:
-  RateLawSearch(const FitShape& shape, const NetworkDraft& draft, const SharedFit<>& fit)
+  RateLawSearch(const FitShape& shape, const NetworkDraft& draft, SharedFit<> fit)
       : shape_(shape),
         draft_(draft),
-        sums_(fit.linearise(draft)),
+        model_(fit.expand(draft)),
         allowed_(draft.allowed),
-        noise_(normal_.loss() / fit.residuals()),
-        ridge_(fit.ridge(draft, normal_.loss())) {
+        noise_(model_.value / fit.residuals()) {
     for (Index u = 0; u < draft.size(); ++u) {
-      sums_(u, u) *= 1 + single_rounding;
+      model_.curvature(u, u) *= 1 + single_rounding;
     }
   }
 
@@ -248,7 +247,7 @@ class RateLawSearch {
   /// Keeps the rules if they raise the error by less than the share `tolerance`, or than chance.
   bool accept(const Matrix& trial, double tolerance) {
     const double chance = chance_per_rule * noise_ * (trace(allowed_) - trace(trial));
-    if (!(cost(trial) - cost(allowed_) <= std::max(tolerance * normal_.loss(), chance))) {
+    if (!(cost(trial) - cost(allowed_) <= std::max(tolerance * model_.value, chance))) {
       return false;
     }
     allowed_ = trial;
@@ -266,13 +265,9 @@ class RateLawSearch {
   [[nodiscard]] Vector best(const Matrix& allowed) const {
     // Makes the projected equations regular, and is too small to move their solution.
     constexpr double shift = 1e-12;
-    Matrix curvature = copy_of(normal_.curvature());
-    Vector slope = applied(curvature, draft_.shared);
-    for (Index u = 0; u < draft_.size(); ++u) {
-      curvature(u, u) += ridge_[u];
-      slope[u] += normal_.slope()(u, 0);
-    }
-    curvature = congruent(allowed, curvature);
+    Vector slope = applied(model_.curvature, draft_.shared);
+    add_multiple(slope, -1, model_.gradient);
+    Matrix curvature = congruent(allowed, model_.curvature);
     const double size = trace(curvature) + 1;
     for (Index u = 0; u < draft_.size(); ++u) {
       curvature(u, u) += shift * size;
@@ -281,21 +276,16 @@ class RateLawSearch {
   }
 
   [[nodiscard]] double cost(const Matrix& allowed) const {
-    const Vector coefficients = best(allowed);
-    Vector step = coefficients;
+    Vector step = best(allowed);
     add_multiple(step, -1, draft_.shared);
-    Vector change = applied(normal_.curvature(), step);
-    add_multiple(change, -2, normal_.slope());
-    return dot(step.data(), change.data(), step.size()) + weighted_squares(ridge_, coefficients);
+    return -model_.gain(step);
   }
 
   const FitShape& shape_;
   const NetworkDraft& draft_;
-  Matrix sums_;
-  NormalEquations normal_{sums_};
+  Quadratic model_;
   Matrix allowed_;
   double noise_;
-  Vector ridge_;
 };
 
 }  // namespace kmpc::detail::netfit

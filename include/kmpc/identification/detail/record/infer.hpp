@@ -61,7 +61,7 @@ void add_information(Inference& inference, const Law<>& law, const Smoother<>& s
   // A posterior that is wider than this is far from normal, and the chain crosses it quickly.
   constexpr double widest_normal = 0.15;
   const double allowance = std::sqrt(1 + 2 / std::max(inference.effective_draws, 1.0));
-  const auto add = [&](size_t rule, size_t move, size_t parameter) {
+  const auto add = [&](size_t rule, size_t move, Index parameter) {
     const auto [of_rate, of_input] = smoother.doubts(move, parameter);
     LearnedRate& learned = inference.posterior.rates[rule];
     widen(learned.rate, of_rate < widest_normal ? allowance * of_rate : 0);

@@ -154,6 +154,19 @@ struct Law {
   }
 };
 
+/// The order of the parameters of a Law: the log of each move's base with its slope, the log of
+/// each channel's rate, and the logits of the sensitivity and the specificity.
+struct Parameters {
+  size_t moves = 0;
+  size_t channels = 0;
+
+  [[nodiscard]] static Index base(size_t move) { return 2 * static_cast<Index>(move); }
+  [[nodiscard]] static Index slope(size_t move) { return base(move) + 1; }
+  [[nodiscard]] Index rate(size_t channel) const { return static_cast<Index>(2 * moves + channel); }
+  [[nodiscard]] Index test(size_t kind) const { return rate(channels + kind); }
+  [[nodiscard]] Index size() const { return test(2); }
+};
+
 /// What a node and one neighbour do to each other, through one Contagion.
 struct Link {
   size_t node = 0;

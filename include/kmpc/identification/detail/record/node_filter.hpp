@@ -6,9 +6,9 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/core/detail/newton.hpp"
 #include "kmpc/identification/detail/record/clues.hpp"
 #include "kmpc/identification/detail/record/presence.hpp"
-#include "kmpc/identification/detail/record/scoring.hpp"
 
 namespace kmpc::detail::record {
 
@@ -35,7 +35,8 @@ template <class = void>
 class NodeFilter {
  public:
   Track<> track;
-  Score score;
+  /// The gradient of minus the log-likelihood, and the sum of the outer products of its terms.
+  Quadratic score;
   Clues<> clues;
   /// One for each move.
   std::vector<Pace> paces;
@@ -49,12 +50,12 @@ class NodeFilter {
         presence_(&presence),
         k_(law.compartments),
         parameters_{law.moves.size(), law.channels.size()},
-        head_(padded_cells(static_cast<Index>(parameters_.size()))),
+        head_(padded_cells(parameters_.size())),
         sources_(seeks_clues ? static_cast<Index>(presence.stride) : 0),
         certain_(law.certain_compartments()),
         chances_(2 * k_),
         slopes_(static_cast<Index>(2 * k_ + 2) * (head_ + sources_)),
-        products_(static_cast<Index>(parameters_.size()) * head_) {}
+        products_(parameters_.size() * head_) {}
 
   /// For clues, `echoes` gets the slope of each of the node's cells by an arc from the node itself,
   /// a row of the presence apart.
@@ -63,7 +64,7 @@ class NodeFilter {
     constexpr size_t few_rows = 256;
     const FlushToZero flush;
     node_ = node;
-    score = Score(parameters_.size());
+    score = {0, filled(parameters_.size(), 0), zeros(parameters_.size(), parameters_.size())};
     paces.assign(law_->moves.size(), {});
     clues = {.contacts = std::vector<double>(sources_ > 0 ? history_->nodes : 0)};
     for (size_t row = 0; row < history_->rows; ++row) {
@@ -111,10 +112,10 @@ class NodeFilter {
     for (size_t source = 0; source < clues.contacts.size(); ++source) {
       clues.contacts[source] -= std::exchange((sums + head_)[source], 0.0F);
     }
-    for (size_t a = 0; a < parameters_.size(); ++a) {
-      score.gradient[a] += std::exchange(sums[a], 0.0F);
-      for (size_t b = 0; b < parameters_.size(); ++b) {
-        score.at(a, b) += std::exchange(products_.data()[a * static_cast<size_t>(head_) + b], 0.0F);
+    for (Index a = 0; a < score.gradient.size(); ++a) {
+      score.gradient[a] -= std::exchange(sums[a], 0.0F);
+      for (Index b = 0; b < score.gradient.size(); ++b) {
+        score.curvature(b, a) += std::exchange(products_[a * head_ + b], 0.0F);
       }
     }
   }
@@ -200,7 +201,7 @@ class NodeFilter {
     const auto carried = static_cast<float>(share);
     move_cells(from, to, carried, old, is_clear_ ? head_ : head_ + sources_);
     if (push > 0) {
-      const auto push_parameter = [&](size_t parameter, double cause) {
+      const auto push_parameter = [&](Index parameter, double cause) {
         from[parameter] -= static_cast<float>(push * cause);
         to[parameter] += static_cast<float>(push * cause);
       };
@@ -244,8 +245,8 @@ class NodeFilter {
                          slopes = slopes_of(2 * k_), sums = slopes_of(2 * k_ + 1),
                          products = products_.data()](auto /*width*/) {
       add_cells(sums, 1.0F, slopes, count);
-      for (size_t a = 0; a < size; ++a) {
-        add_cells(products + static_cast<Index>(a) * head, slopes[a], slopes, head);
+      for (Index a = 0; a < size; ++a) {
+        add_cells(products + a * head, slopes[a], slopes, head);
       }
     });
     if (certain_[seen] != unseen) {

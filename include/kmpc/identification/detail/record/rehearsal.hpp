@@ -144,7 +144,7 @@ void unbias_rates(History<>& history, Law<>& law, TestSampler<>& tests, double f
     History<> rehearsed = Rehearsal<>(history, law).run(random);
     Law<> copy = law;
     TestSampler<>::draw_starts(rehearsed, copy, random);
-    const std::vector<double> bias = read(rehearsed, copy).gradient();
+    const Vector bias = read(rehearsed, copy).gradient();
     const double before = log_speed();
     read(history, law).step(bias, 1.0 / (1 + turns));
     const double change = log_speed() - before;

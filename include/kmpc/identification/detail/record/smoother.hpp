@@ -6,6 +6,7 @@
 #include <numeric>
 #include <vector>
 
+#include "kmpc/core/detail/columns.hpp"
 #include "kmpc/core/parallel.hpp"
 #include "kmpc/identification/detail/record/node_filter.hpp"
 #include "kmpc/identification/detail/record/rate_sampler.hpp"
@@ -93,20 +94,18 @@ class Smoother {
     most_jumps_ = std::clamp(room * slowest * history_->mean_length, 1.0, most_jumps_);
   }
 
-  /// Of the log-likelihood, by the last reading.
-  [[nodiscard]] std::vector<double> gradient() const { return data_score().gradient; }
+  /// Of minus the log-likelihood, by the last reading.
+  [[nodiscard]] Vector gradient() const { return data_score().gradient; }
 
   /// The standard deviations of the logs of a rule's rate without input, and of its change with the
   /// input, by the last reading. `parameter` is the rule's own.
-  [[nodiscard]] std::array<double, 2> doubts(size_t m, size_t parameter) const {
-    const Score score = total_score();
+  [[nodiscard]] std::array<double, 2> doubts(size_t m, Index parameter) const {
+    const Matrix information = total_score().curvature;
     const Move& move = law_->moves[m];
     const auto deviation = [&](double by_slope) {
-      std::vector<double> solved(parameters_.size());
-      solved[parameter] = 1;
-      solved[Parameters::slope(m)] = by_slope = move.has_input ? by_slope : 0;
-      divide_by_information(score, solved);
-      return std::sqrt(solved[parameter] + by_slope * solved[Parameters::slope(m)]);
+      Vector direction = unit_vector(parameter);
+      direction[Parameters::slope(m)] = move.has_input ? by_slope : 0;
+      return standard_error(information, direction);
     };
     const double mean = history_->mean_input;
     return {deviation(-mean / (1 - move.slope * mean)),
@@ -115,31 +114,27 @@ class Smoother {
 
   /// Moves the rates by the last reading. Returns the largest change of a log that counts.
   /// A `bias` is taken off the gradient, and a `gain` shortens the step.
-  double step(const std::vector<double>& bias = {}, double gain = 1) {
+  double step(const Vector& bias = {}, double gain = 1) {
     // The quadratic model of the log-likelihood is not trusted farther. A base may fall faster,
     // since cases from outside are mostly rare.
     constexpr double reach = 0.6;
     constexpr double fall = 1.5;
     constexpr double towards_limit = 0.9;
-    Score score = total_score();
-    for (size_t a = 0; a < bias.size(); ++a) {
+    Quadratic score = total_score();
+    for (Index a = 0; a < bias.size(); ++a) {
       score.gradient[a] = gain * (score.gradient[a] - bias[a]);
     }
-    for (size_t m = 0; m < law_->moves.size(); ++m) {
-      if (!law_->moves[m].has_input) {
-        score.hold(Parameters::slope(m));
-      }
-    }
-    std::vector<std::array<double, 2>> limits(parameters_.size(), {-reach, reach});
+    Vector lower = filled(parameters_.size(), -reach);
+    Vector upper = filled(parameters_.size(), reach);
     const auto [lowest, highest] = slope_limits(*history_);
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       const Move& move = law_->moves[m];
-      limits[Parameters::base(m)][0] = move.channels.empty() ? -reach : -fall;
-      limits[Parameters::slope(m)] = {towards_limit * (lowest - move.slope),
-                                      towards_limit * (highest - move.slope)};
+      lower[Parameters::base(m)] = move.channels.empty() ? -reach : -fall;
+      lower[Parameters::slope(m)] = move.has_input ? towards_limit * (lowest - move.slope) : 0;
+      upper[Parameters::slope(m)] = move.has_input ? towards_limit * (highest - move.slope) : 0;
     }
-    std::vector<double> step = scoring_step(score, limits);
-    if (bias.empty()) {
+    Vector step = newton_step(score, lower, upper).value_or(filled(parameters_.size(), 0));
+    if (bias.size() == 0) {
       limit_pace(step);
     }
     double largest = 0;
@@ -149,9 +144,9 @@ class Smoother {
       move.slope += step[Parameters::slope(m)];
       double change = 0;
       double information = 0;
-      for (const size_t a : rates_of(m)) {
-        change += score.at(a, a) * std::abs(step[a]);
-        information += score.at(a, a);
+      for (const Index a : rates_of(m)) {
+        change += score.curvature(a, a) * std::abs(step[a]);
+        information += score.curvature(a, a);
       }
       largest = std::max({largest, change / information,
                           std::abs(step[Parameters::slope(m)]) / (highest - lowest)});
@@ -169,18 +164,16 @@ class Smoother {
     // A node infects its neighbours, and they infect it again. This reading misses that, so in a
     // long period an effect on one move shows, up to this share, in another.
     constexpr double leak = 0.2;
-    const Score score = total_score();
+    const Matrix information = total_score().curvature;
     double strongest = 0;
     for (const Move& move : law_->moves) {
       strongest = std::max(strongest, std::abs(move.slope));
     }
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
-      std::vector<double> unit(parameters_.size());
-      unit[Parameters::slope(m)] = 1;
-      divide_by_information(score, unit);
-      const double doubt = least_errors * std::sqrt(unit[Parameters::slope(m)]) +
-                           leak * std::min(1.0, jumps_in_period()) * strongest;
+      const double doubt =
+          least_errors * standard_error(information, unit_vector(Parameters::slope(m))) +
+          leak * std::min(1.0, jumps_in_period()) * strongest;
       if (!move.expects_input && std::abs(move.slope) <= doubt) {
         move.has_input = false;
         move.slope = 0;
@@ -195,12 +188,12 @@ class Smoother {
     constexpr double short_period = 0.6;
     for (size_t m = 0; m < law_->moves.size() && jumps_in_period() < short_period; ++m) {
       if (Move& move = law_->moves[m]; move.channels.empty()) {
-        const size_t a = Parameters::base(m);
+        const Index a = Parameters::base(m);
         std::vector<NodeCount> counts;
-        for (size_t node = 0; const Score& own : scores_) {
-          const double jumps = own.at(a, a);
+        for (size_t node = 0; const Quadratic& own : scores_) {
+          const double jumps = own.curvature(a, a);
           counts.push_back(
-              {jumps, std::max(jumps / 4, jumps - own.gradient[a]) / move.factors[node++]});
+              {jumps, std::max(jumps / 4, jumps + own.gradient[a]) / move.factors[node++]});
         }
         const double shape = move.likeness = draw_likeness(counts, random);
         for (size_t node = 0; const NodeCount& count : counts) {
@@ -225,30 +218,36 @@ class Smoother {
   }
 
   /// Slows all moves alike, so that the slowest stays within `most_jumps_`.
-  void limit_pace(std::vector<double>& step) const {
+  void limit_pace(Vector& step) const {
     double least = infinity;
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       const std::vector<size_t>& channels = law_->moves[m].channels;
-      const size_t a = channels.empty() ? Parameters::base(m) : parameters_.rate(channels.front());
+      const Index a = channels.empty() ? Parameters::base(m) : parameters_.rate(channels.front());
       least = std::min(least, std::log(rates_[m] * history_->mean_length / most_jumps_) + step[a]);
     }
     for (size_t m = 0; m < law_->moves.size() && least > 0; ++m) {
-      for (const size_t a : rates_of(m)) {
+      for (const Index a : rates_of(m)) {
         step[a] -= least;
       }
     }
   }
 
-  [[nodiscard]] Score data_score() const {
-    Score score(parameters_.size());
-    for (const Score& own : scores_) {
-      score.add(own);
+  [[nodiscard]] Vector unit_vector(Index parameter) const {
+    return column_of(identity(parameters_.size()), parameter);
+  }
+
+  [[nodiscard]] Quadratic data_score() const {
+    Quadratic score{0, filled(parameters_.size(), 0),
+                    zeros(parameters_.size(), parameters_.size())};
+    for (const Quadratic& own : scores_) {
+      add_multiple(score.gradient, 1, own.gradient);
+      add_multiple(score.curvature, 1, own.curvature);
     }
     return score;
   }
 
-  [[nodiscard]] std::vector<size_t> rates_of(size_t m) const {
-    std::vector<size_t> rates{Parameters::base(m)};
+  [[nodiscard]] std::vector<Index> rates_of(size_t m) const {
+    std::vector<Index> rates{Parameters::base(m)};
     for (const size_t c : law_->moves[m].channels) {
       rates.push_back(parameters_.rate(c));
     }
@@ -256,28 +255,31 @@ class Smoother {
   }
 
   /// With the priors of RateSampler, near enough, which keep a rate that the data leave open.
-  [[nodiscard]] Score total_score() const {
-    Score score = data_score();
-    const auto add_prior = [&](size_t a, double rate) {
-      score.gradient[a] += RateSampler<>::prior_jumps * (1 - rate * history_->mean_length);
-      score.at(a, a) += 1 + rate * history_->mean_length;
+  [[nodiscard]] Quadratic total_score() const {
+    Quadratic score = data_score();
+    const auto add_prior = [&](Index a, double rate) {
+      score.gradient[a] -= RateSampler<>::prior_jumps * (1 - rate * history_->mean_length);
+      score.curvature(a, a) += 1 + rate * history_->mean_length;
     };
     const auto [lowest, highest] = slope_limits(*history_);
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       add_prior(Parameters::base(m), law_->moves[m].base);
       constexpr double precision_of_uniform = 12;
       const double precision = precision_of_uniform / ((highest - lowest) * (highest - lowest));
-      score.gradient[Parameters::slope(m)] -= precision * law_->moves[m].slope;
-      score.at(Parameters::slope(m), Parameters::slope(m)) += precision;
+      const Index slope = Parameters::slope(m);
       if (!law_->moves[m].has_input) {
-        score.hold(Parameters::slope(m));
+        // It is held at 0, and so adds nothing to the others' errors.
+        fill(Block(score.curvature).row(slope), 0);
+        fill(Block(score.curvature).col(slope), 0);
       }
+      score.gradient[slope] += precision * law_->moves[m].slope;
+      score.curvature(slope, slope) += precision;
     }
     for (size_t c = 0; c < law_->channels.size(); ++c) {
       add_prior(parameters_.rate(c), law_->channels[c].rate);
     }
     for (size_t kind = 0; kind < 2; ++kind) {
-      score.at(parameters_.test(kind), parameters_.test(kind)) += 1;
+      score.curvature(parameters_.test(kind), parameters_.test(kind)) += 1;
     }
     return score;
   }
@@ -286,7 +288,7 @@ class Smoother {
   Law<>* law_;
   TestSampler<>* tests_;
   Parameters parameters_;
-  std::vector<Score> scores_;
+  std::vector<Quadratic> scores_;
   std::vector<std::vector<Pace>> paces_;
   double fastest_rate_;
   /// For each move, its jumps in a unit of time at risk.
@@ -296,7 +298,8 @@ class Smoother {
   double most_jumps_ = 2.5;
 };
 
-/// Reads the record and moves the rates, until they rest.
+/// Reads the record and moves the rates, until they rest. This is a fixed-point iteration, and no
+/// case for `minimise`: each reading changes the presence, so no two readings have one objective.
 template <class = void>
 void score_rates(Smoother<>& smoother, const ProgressCallback& progress) {
   // The step after one of this size is far smaller, and the samplers do the rest.
