@@ -7,7 +7,7 @@
 
 #include "kmpc/evaluation/edge_recovery.hpp"
 #include "kmpc/evaluation/test_cases.hpp"
-#include "kmpc/identification/detail/network/regression_fit.hpp"
+#include "kmpc/identification/network_regression.hpp"
 #include "kmpc/model/process_system.hpp"
 #include "kmpc/network/generators.hpp"
 #include "kmpc/simulation/collect.hpp"
@@ -91,9 +91,9 @@ void learn(const Scenario& scenario, const Settings& settings, std::uint64_t see
     return true;
   };
   const auto fit =
-      detail::NetworkRegression({.progress = watch,
-                                 .process = process,
-                                 .layers = known ? scenario.layers : std::vector<Layer>()})
+      NetworkRegression({.progress = watch,
+                         .process = process,
+                         .layers = known ? scenario.layers : std::vector<Layer>()})
           .identify(SimulatedSnapshots(
               plant, {settings.at("samples"), settings.at("runs"), states, inputs, seed}));
   figures.add("core-seconds to simulate and read", simulated);

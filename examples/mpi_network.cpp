@@ -53,6 +53,16 @@ int main(int argc, char** argv) {
   } catch (const kmpc::Error&) {
     stopped = true;
   }
+
+  // The regression cannot allow for tests that err, and says so.
+  bool refused = false;
+  try {
+    std::ignore = kmpc::DistributedNetworkIdentifier(
+                      MPI_COMM_WORLD, {.process = sir, .likelihood = {.learn_sensitivity = true}})
+                      .identify(snapshots);
+  } catch (const kmpc::InvalidArgument&) {
+    refused = true;
+  }
   MPI_Finalize();
-  return !arcs.empty() && agreement == 1 && gap < 0.01 && stopped ? 0 : 1;
+  return !arcs.empty() && agreement == 1 && gap < 0.01 && stopped && refused ? 0 : 1;
 }

@@ -73,6 +73,8 @@
 #include "kmpc/identification/linear_fit.hpp"
 #include "kmpc/identification/network_fit.hpp"
 #include "kmpc/identification/network_identifier.hpp"
+#include "kmpc/identification/network_likelihood.hpp"
+#include "kmpc/identification/network_regression.hpp"
 #include "kmpc/identification/residuals.hpp"
 #include "kmpc/identification/score.hpp"
 #include "kmpc/identification/selection.hpp"

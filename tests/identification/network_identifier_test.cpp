@@ -252,7 +252,8 @@ TEST_CASE("The network identifier names what is wrong") {
   };
   CHECK_THROWS_AS(NetworkIdentifier({.progress = cancel}).identify(data), Cancelled);
   const auto wrong = [](double /*x*/, double s) { return std::array{NodeTerm<>{s * s, 0, s}}; };
-  CHECK_THROWS_WITH(detail::check_node_dictionary(wrong), mentions("by_exposure of term 0"));
+  CHECK_THROWS_WITH(detail::netfit::check_node_terms(detail::netfit::FitDictionary::of(wrong)),
+                    mentions("by_exposure of term 0"));
 }
 
 }  // namespace kmpc::network_identifier_test

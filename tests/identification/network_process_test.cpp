@@ -5,7 +5,7 @@
 
 #include "kmpc/evaluation/edge_recovery.hpp"
 #include "kmpc/evaluation/test_cases.hpp"
-#include "kmpc/identification/detail/network/regression_fit.hpp"
+#include "kmpc/identification/network_regression.hpp"
 #include "kmpc/model/process_system.hpp"
 #include "kmpc/network/generators.hpp"
 #include "kmpc/simulation/collect.hpp"
@@ -16,7 +16,6 @@
 
 namespace kmpc::network_process_test {
 
-using detail::NetworkRegression;
 using testing::max_difference;
 using testing::mentions;
 
@@ -116,11 +115,15 @@ TEST_CASE("A search among each node's best candidates finds what the full search
   for (const Index runs : {1, 7}) {
     const Snapshots data =
         collect_snapshots(plant, {.samples = runs > 1 ? 1200 : 5000, .runs = runs});
-    NetworkRegression regression;
-    const double full = edge_recovery(regression.identify(data).statistics.edges, graph).f1;
-    regression.proposals = 8;
+    const auto score = [&](Index proposals) {
+      const SaturatingNodeDictionary terms;
+      const auto found = detail::netfit::regress(
+          {}, SnapshotView(data), detail::netfit::FitDictionary::of(terms), {}, proposals);
+      return edge_recovery(found.statistics.edges, graph).f1;
+    };
+    const double full = score(0);
     CHECK(full > 0.9);
-    CHECK(edge_recovery(regression.identify(data).statistics.edges, graph).f1 > full - 0.02);
+    CHECK(score(8) > full - 0.02);
   }
 }
 
@@ -192,7 +195,7 @@ TEST_CASE("The regression names a forbidden change, and what else is wrong with 
   CHECK_THROWS_WITH(fit({.process = Process::seir()}), mentions("3 for each node"));
   CHECK_THROWS_WITH(fit({.process = Process::sir(), .groups = {0, 0, 1, 1, 5}}),
                     mentions("node 4 in group 5"));
-  CHECK_THROWS_WITH(fit({.known_graph = ring, .layers = {{"home", ring}}}), mentions("both given"));
+  CHECK_THROWS_WITH(fit({.known_graph = ring, .process = Process::sir(), .layers = {{"", ring}}}), mentions("given twice"));
   const Process layered = on_layers(Process::sir(), std::vector<std::string>{"home", "work"});
   CHECK_THROWS_WITH(fit({.process = layered}), mentions("only one graph"));
   CHECK_THROWS_WITH(fit({.process = layered, .layers = {{"home", ring}}}), mentions("'work'"));

@@ -157,6 +157,10 @@ Episode episode_of(const std::vector<std::string>& cells) {
   return data;
 }
 
+Record record_of(const std::vector<Episode>& episodes) {
+  return Record(episodes, {.axis = TimeAxis{}});
+}
+
 void give(const Truth& truth, Chain<>& chain) {
   for (size_t m = 0; const Truth::Change& change : truth.changes) {
     chain.law.moves[m].base = change.base;
@@ -186,7 +190,7 @@ TEST_CASE("Hidden compartments have their exact chances", "[slow]") {
       .layers = {{"", Network(3, arcs, {.directed = true})}},
       .likelihood = {.measurement = {.sensitivity = 0.8, .specificity = 0.9},
                      .timing = stepwise ? Timing::stepwise : Timing::continuous}};
-  Chain<> chain(record, Problem<>(record, options), options.likelihood);
+  Chain<> chain(record_of(record), Problem(record_of(record), options), options.likelihood);
   const Truth truth{4,
                     {{0, 1, 0.1, 1.2, 2, -0.8}, {1, 2, 1.5}, {2, 3, 0.8, 0, 0, 1}, {3, 0, 1}},
                     arcs,
@@ -216,10 +220,10 @@ TEST_CASE("Arcs have their exact probabilities", "[slow]") {
   const std::vector<Episode> record{
       episode_of({"1110.00111.10", "0011.100.1110", "000000.100000"})};
   const NetworkIdentifierOptions options{.likelihood = {.timing = Timing::continuous}};
-  const Problem<> problem(record, options);
-  Chain<> chain(record, problem, options.likelihood);
+  const Problem problem(record_of(record), options);
+  Chain<> chain(record_of(record), problem, options.likelihood);
   Truth truth{2, {{0, 1, 0.2, 1.5, 1, -1}, {1, 0, 0.8}}, {}, chain.law.reports};
-  chain.law.layers[0] = Arcs<>(problem.networks[0]);
+  chain.law.layers[0] = WeightedArcs(problem.candidates());
   ArcSampler sampler(PathLikelihood<>(chain.law, chain.tally, 0), true, std::nullopt);
   sampler.start(false, chain.random());
   give(truth, chain);
@@ -265,7 +269,7 @@ TEST_CASE("Rates have their exact posterior means", "[slow]") {
   const Network graph(5, {{0, 1}, {1, 2}, {2, 3}, {3, 4}, {4, 0}});
   const NetworkIdentifierOptions options{.layers = {{"", graph}},
                                          .likelihood = {.timing = Timing::continuous}};
-  Chain<> chain(record, Problem<>(record, options), options.likelihood);
+  Chain<> chain(record_of(record), Problem(record_of(record), options), options.likelihood);
   RateSampler<> rates(chain.history, chain.law, chain.tally);
   std::array<double, 2> sampled{};
   for (int sweep = 0; sweep < sweeps; ++sweep) {

@@ -38,9 +38,10 @@ std::vector<Episode> observe(const S& plant, const Process& process, Index episo
 }
 
 /// Without the model, which takes longest.
-Posterior posterior_of(const std::vector<Episode>& record, NetworkIdentifierOptions options) {
+Posterior posterior_of(const std::vector<Episode>& episodes, NetworkIdentifierOptions options) {
+  const Record record(episodes);
   options.likelihood.sweeps = 40;
-  const detail::record::Problem<> problem(record, options);
+  const detail::record::Problem problem(record, options);
   return detail::record::infer(record, problem, options.likelihood, {}).posterior;
 }
 
@@ -160,32 +161,33 @@ TEST_CASE("A period longer than an illness leaves the rates right", "[slow]") {
   CHECK(posterior.rates[1].input == Estimate{});
 }
 
-TEST_CASE("A rehearsal follows the law, and keeps the holes of the record") {
+TEST_CASE("A simulated history follows the law, and keeps the holes of the record") {
   using namespace detail::record;
   // Node 0 stays infected, since its factor is 0, and node 1 is a chain of two states.
   constexpr int episodes = 4000;
-  const std::vector<Episode> record(episodes, {Matrix{{1, not_observed}, {0, 0}}});
+  const Record record(std::vector<Episode>(episodes, {Matrix{{1, not_observed}, {0, 0}}}));
   const NetworkIdentifierOptions options{.layers = {{"", Network(2, {{0, 1}})}}};
-  Chain<> chain(record, Problem<>(record, options), options.likelihood);
+  Chain<> chain(record, Problem(record, options), options.likelihood);
   chain.law.channels[0].rate = 1;
   chain.law.moves[0].base = 0.5;
   chain.law.moves[1].base = 1;
   chain.law.moves[1].factors = {0, 0.5};
-  const History<> rehearsed = Rehearsal<>(chain.history, chain.law).run(chain.random());
+  const History<> simulated =
+      simulate_history(Process::sis(), chain.law, chain.history, chain.random());
   double infected = 0;
-  for (size_t row = 1; row < rehearsed.rows; row += 2) {
-    infected += rehearsed.at(1, row).seen;
+  for (size_t row = 1; row < simulated.rows; row += 2) {
+    infected += simulated.at(1, row).seen;
   }
   // Three standard errors.
   CHECK(infected / episodes == Approx(0.75 * (1 - std::exp(-2))).margin(0.023));
-  CHECK(rehearsed.at(0, 1).seen == unseen);
+  CHECK(simulated.at(0, 1).seen == unseen);
 }
 
 TEST_CASE("Clues that reward a rate without end cannot make it run away") {
   using namespace detail::record;
-  const auto record = observe(Gillespie(sis, graph), sis, 4);
+  const Record record(observe(Gillespie(sis, graph), sis, 4));
   const NetworkIdentifierOptions options{.period = 0.25};
-  const Problem<> problem(record, options);
+  const Problem problem(record, options);
   Chain<> chain(record, problem, options.likelihood);
   Search<> search(chain, problem, std::nullopt, {});
   detail::record::Smoother<> smoother(chain.history, chain.law, chain.tests, 0,

@@ -35,8 +35,13 @@ struct LikelihoodOptions {
   Index sweeps = 0;
   /// Default: 1.
   std::uint64_t seed = 1;
-  /// What messages call the nodes. Default: their numbers.
+  /// What messages call the nodes. Default: a Record's labels, or else their numbers.
   std::vector<std::string> node_labels{};
+
+  /// Whether a cell may be wrong.
+  [[nodiscard]] bool tests_err() const {
+    return measurement.errs() || learn_sensitivity || learn_specificity;
+  }
 };
 
 }  // namespace kmpc

@@ -21,22 +21,24 @@ struct NetworkIdentifierOptions {
   std::optional<Network> known_graph{};
   /// The time from a state to its end state, which sets the unit of the rates. Default: 1.
   double period = 1;
-  /// The most samples to read, spread evenly over the source. Default (0): as many as hold 50
-  /// million states of a node, or with a known graph 50 million end states, but at least 48.
+  /// The most samples to read, spread evenly over the source. A record's samples are its pairs of
+  /// rows. Default (0): all for the likelihood. The regression reads as many as hold 50 million
+  /// states of a node, or with a known graph 50 million end states, but at least 48.
   Index max_samples = 0;
   /// Default: none.
   ProgressCallback progress{};
   /// The compartments and the transitions that may occur. Its rates and its period are not read.
   /// Default: one value for each node, which rises and falls, as in SIS.
   std::optional<Process> process{};
-  /// Known graphs for several kinds of contact, in place of `known_graph`. They are matched to the
-  /// process by `on_layers`, and each gets rates of its own. Default: none.
+  /// Known graphs for several kinds of contact. They are matched to the process by `on_layers`,
+  /// and each gets rates of its own. Beside them, `known_graph` is the plain network. Default:
+  /// none.
   std::vector<Layer> layers{};
   /// The input that acts on each node, if inputs go by group. Default: none.
   std::vector<Index> groups{};
   /// Whether the regression takes the weights of a known graph as they are. Default: no.
   bool keep_weights = false;
-  /// Default: the one that suits the data.
+  /// What NetworkIdentifier runs. Default: the one that suits the data.
   std::optional<NetworkMethod> method{};
   /// Default: exact cells, and no prior graph.
   LikelihoodOptions likelihood{};

@@ -1,63 +1,97 @@
 #pragma once
 
-#include <type_traits>
 #include <utility>
-#include <vector>
 
-#include "kmpc/identification/detail/record/choice.hpp"
-#include "kmpc/identification/network_fit.hpp"
-#include "kmpc/model/predict.hpp"
+#include "kmpc/identification/detail/record/lack_of_fit.hpp"
+#include "kmpc/identification/network_likelihood.hpp"
+#include "kmpc/identification/network_regression.hpp"
 
 namespace kmpc {
+namespace detail {
 
-/// Learns who acts on whom, and the rates of a NetworkKoopman model, from snapshots or a record.
-/// It takes the NetworkMethod that suits the data, and its statistics say which, and why.
-class NetworkIdentifier {
- public:
-  explicit NetworkIdentifier(NetworkIdentifierOptions options = {}) : options_(std::move(options)) {
-    detail::require_positive("period", options_.period);
-    detail::require_at_least("max_samples", options_.max_samples, 0);
-    detail::require_at_least("sweeps", options_.likelihood.sweeps, 0);
-    options_.likelihood.measurement.validate();
-  }
+/// Chooses the method. The first rule that applies decides.
+struct ByEither {
+  /// From so many on, the regression finds the graph about as well, and sooner.
+  static constexpr Index ample_pairs = 30'000;
+  static constexpr Index ample_snapshots = 2500;
+  static constexpr const char* ample = "the data are complete, exact and many";
 
-  /// The source has no inputs, one for all nodes, or one for each node or group. No sample is read
-  /// twice.
-  template <SnapshotSource Source, NodeDictionary D = SaturatingNodeDictionary>
-  [[nodiscard]] Fit<NetworkKoopman<D>, NetworkStatistics> identify(const Source& source,
-                                                                   const D& dictionary = {}) const {
-    if constexpr (requires { source.validate(); }) {
-      source.validate();
+  template <class = void>
+  static NetworkResult fit(const NetworkIdentifierOptions& options, const Record& data,
+                           const ModelKind& kind) {
+    const auto regression = [&](const char* reason) {
+      return since(reason, ByRegression::fit(options, data, kind));
+    };
+    if (const char* need = need_for_likelihood(options, &data); options.method || need != nullptr) {
+      return as_required(options, data, kind, need);
     }
-    return fit(dictionary, [&](const detail::record::ModelKind& kind) {
-      return detail::record::identify_snapshots(options_, SnapshotView(source), kind,
-                                                !std::is_same_v<D, SaturatingNodeDictionary>);
-    });
+    if (!record::holds_codes(data, options.process.value_or(Process::sis()))) {
+      return regression(record::not_compartments);
+    }
+    if (!options.process && data.pairs() >= ample_pairs) {
+      return regression(ample);
+    }
+    NetworkResult result = ByLikelihood::fit(options, data, kind);
+    // Without a process, SIS was only a guess.
+    if (!options.process && options.layers.empty() &&
+        record::lacks_fit(result, data, options, kind)) {
+      return regression("the data do not follow the rate laws of SIS");
+    }
+    return since("the data are a record of compartments", std::move(result));
   }
 
-  /// A record has a row for each node. A cell holds the number of its compartment, or
-  /// `not_observed`; real values leave only the regression. Times are in the unit of the period.
-  template <NodeDictionary D = SaturatingNodeDictionary>
-  [[nodiscard]] Fit<NetworkKoopman<D>, NetworkStatistics> identify(
-      const std::vector<Episode>& record, const D& dictionary = {}) const {
-    return fit(dictionary, [&](const detail::record::ModelKind& kind) {
-      return detail::record::identify_record(options_, record, kind);
-    });
+  template <class = void>
+  static NetworkResult fit(const NetworkIdentifierOptions& options, const SnapshotView& source,
+                           const ModelKind& kind) {
+    if (const char* need = need_for_likelihood(options); options.method || need != nullptr) {
+      return as_required(options, source, kind, need);
+    }
+    if (!kind.has_default_dictionary) {
+      return since("a node dictionary is given", ByRegression::fit(options, source, kind));
+    }
+    const bool is_series = !source.episodes.empty();
+    if (source.runs() > 1 || (!is_series && source.samples() >= ample_snapshots) ||
+        (options.max_samples > 0 && options.max_samples < source.samples())) {
+      return since(ample, ByRegression::fit(options, source, kind));
+    }
+    const Snapshots data = record::read_snapshots(source, options);
+    if (const char* obstacle = record::obstacle_in(data)) {
+      return since(obstacle, ByRegression::fit(options, SnapshotView(data), kind));
+    }
+    NetworkResult result =
+        fit(options, record::record_of(data, options.process.value_or(Process::sis())), kind);
+    if (!is_series && result.statistics.posterior) {
+      result.statistics.reason = "the snapshots are few";
+    }
+    return result;
   }
 
  private:
-  template <NodeDictionary D, class Identify>
-  static Fit<NetworkKoopman<D>, NetworkStatistics> fit(const D& dictionary,
-                                                       const Identify& identify) {
-    const auto predict_ends = [&](const NetworkSystem& system, const Snapshots& cases) {
-      return predict(NetworkKoopman<D>(system, dictionary), cases.states, cases.inputs);
-    };
-    auto result = identify({detail::netfit::FitDictionary::of(dictionary), predict_ends});
-    return {NetworkKoopman<D>(std::move(result.system), dictionary), std::move(result.statistics),
-            result.held_out_error, std::move(result.checks)};
+  static NetworkResult since(const char* reason, NetworkResult result) {
+    result.statistics.reason = reason;
+    return result;
   }
 
-  NetworkIdentifierOptions options_;
+  /// By the method that the options name, or else by the likelihood, for which there is a `need`.
+  template <class Data>
+  static NetworkResult as_required(const NetworkIdentifierOptions& options, const Data& data,
+                                   const ModelKind& kind, const char* need) {
+    return options.method == NetworkMethod::regression
+               ? ByRegression::fit(options, data, kind)
+               : since(options.method ? was_asked_for : need,
+                       ByLikelihood::fit(options, data, kind));
+  }
+};
+
+}  // namespace detail
+
+/// Learns who acts on whom, and the rates of a NetworkKoopman model. It runs NetworkRegression or
+/// NetworkLikelihood, whichever suits the data, and its statistics say which, and why. `identify`
+/// takes snapshots, episodes or a Record, and a node dictionary.
+class NetworkIdentifier : public detail::NetworkPolicy<detail::ByEither> {
+ public:
+  explicit NetworkIdentifier(NetworkIdentifierOptions options = {})
+      : NetworkPolicy(std::move(options)) {}
 };
 
 }  // namespace kmpc

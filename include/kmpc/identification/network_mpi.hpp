@@ -9,12 +9,12 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/identification/detail/network/regression_fit.hpp"
 #include "kmpc/identification/mpi.hpp"
+#include "kmpc/identification/network_regression.hpp"
 
 namespace kmpc {
 
-/// The regression of NetworkIdentifier, with the samples shared out over MPI ranks. Every rank
+/// NetworkRegression, with the samples shared out over MPI ranks. Every rank
 /// calls `identify` with the same arguments, reads and keeps its own share of the source, and
 /// returns the whole fit: that of one process, up to rounding.
 class DistributedNetworkIdentifier {
@@ -29,16 +29,18 @@ class DistributedNetworkIdentifier {
     const detail::MPITeam team(communicator_);
     std::optional<Fit<NetworkKoopman<D>, NetworkStatistics>> fit;
     team.together([&] {
-      detail::require_positive("period", options_.period);
-      detail::require_at_least("max_samples", options_.max_samples, 0);
-      detail::require(options_.method != NetworkMethod::likelihood, detail::field("method"),
-                      " is likelihood, but only the regression runs over MPI");
+      detail::check_options(options_);
+      detail::require_regression(options_);
+      if constexpr (requires { source.validate(); }) {
+        source.validate();
+      }
       detail::require(team.agrees_on(fingerprint(SnapshotView(source), detail::node_terms<D>)),
                       "the ranks differ in their source, dictionary or options, but must agree");
-      detail::NetworkRegression regression(options_);
-      regression.ranks = {team.rank(), team.size(),
-                          [&](double* values, Index size) { add_up(team, values, size); }};
-      fit.emplace(regression.identify(source, dictionary));
+      const detail::Ranks ranks{team.rank(), team.size(),
+                                [&](double* values, Index size) { add_up(team, values, size); }};
+      fit.emplace(detail::fit_with(dictionary, [&](const detail::ModelKind& kind) {
+        return detail::ByRegression::fit(options_, SnapshotView(source), kind, ranks);
+      }));
     });
     return std::move(fit).value();
   }
@@ -69,7 +71,8 @@ class DistributedNetworkIdentifier {
     for (const Index count :
          {source.samples(), source.runs(), source.state_size(), source.input_size(), terms, arcs,
           options_.max_samples, process.size(), Index{std::ssize(process.rules())},
-          Index{std::ssize(options_.groups)}, Index{options_.keep_weights}}) {
+          Index{std::ssize(options_.groups)}, Index{options_.keep_weights},
+          Index{std::ssize(source.episodes)}}) {
       values.push_back(static_cast<double>(count));
     }
     Snapshots first;

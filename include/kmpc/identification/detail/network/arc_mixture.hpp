@@ -13,7 +13,7 @@ namespace kmpc::detail::netfit {
 
 struct ChosenArcs {
   /// Those that are more likely than not.
-  ArcTable table{};
+  ArcLists table{};
   /// Those and the doubtful ones, in the order of a table.
   std::vector<LikelyArc> likely{};
   /// The numbers of chosen arcs that are expected to be false, and of true ones left out.

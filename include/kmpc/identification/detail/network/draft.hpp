@@ -2,67 +2,29 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
+#include <numeric>
 #include <vector>
 
 #include "kmpc/core/detail/block.hpp"
 #include "kmpc/identification/detail/network/samples.hpp"
 #include "kmpc/identification/detail/network/shape.hpp"
+#include "kmpc/network/adjacency.hpp"
 
 namespace kmpc::detail::netfit {
 
-/// The arcs into each node, by rising source. Row `layer * nodes + node` has those of one layer.
-struct ArcTable {
-  std::vector<Index> starts{0};
-  std::vector<std::int32_t> sources{};
-  std::vector<double> weights{};
-
-  [[nodiscard]] Index size() const { return std::ssize(sources); }
-  [[nodiscard]] Index first(Index row) const { return starts.begin()[row]; }
-  [[nodiscard]] Index source(Index arc) const { return sources.begin()[arc]; }
-  [[nodiscard]] double& weight(Index arc) { return weights.begin()[arc]; }
-  [[nodiscard]] double weight(Index arc) const { return weights.begin()[arc]; }
-
-  template <class = void>
-  void add(Index from, double strength) {
-    sources.push_back(static_cast<std::int32_t>(from));
-    weights.push_back(strength);
-  }
-  void end_row() { starts.push_back(size()); }
-
-  /// 0 if there is no such arc.
-  [[nodiscard]] double weight_between(Index row, Index from) const {
-    const auto end = sources.begin() + first(row + 1);
-    const auto found = std::lower_bound(sources.begin() + first(row), end, from);
-    return found != end && *found == from ? weight(found - sources.begin()) : 0;
-  }
-  [[nodiscard]] double row_sum(Index row) const {
-    double sum = 0;
-    for (Index arc = first(row); arc < first(row + 1); ++arc) {
-      sum += weight(arc);
-    }
-    return sum;
-  }
-  [[nodiscard]] double magnitude() const {
-    double sum = 0;
-    for (const double strength : weights) {
-      sum += std::abs(strength);
-    }
-    return sum;
-  }
-  void scale(double factor) {
-    for (double& strength : weights) {
-      strength *= factor;
-    }
-  }
-};
+/// 0 if there is no such arc.
+inline double weight_between(const ArcLists& arcs, Index to, Index from) {
+  const Index arc = arcs.find(to, from);
+  return arc == ArcLists::none ? 0 : arcs.weight(arc);
+}
 
 inline double sum_of(const std::vector<double>& values) {
-  double sum = 0;
-  for (const double value : values) {
-    sum += value;
-  }
-  return sum;
+  return std::accumulate(values.begin(), values.end(), 0.0);
+}
+
+inline double magnitude(const ArcLists& arcs) {
+  return std::accumulate(arcs.weights.begin(), arcs.weights.end(), 0.0,
+                         [](double sum, double weight) { return sum + std::abs(weight); });
 }
 
 /// An unknown of the rate laws.
@@ -83,7 +45,8 @@ struct NetworkDraft {
   /// Enough for rates of a few changes a period. The fit makes up for the rest of the error.
   static constexpr Index first_steps = 6;
 
-  ArcTable arcs{};
+  /// Those into each node. Row `layer * nodes + node` has those of one layer.
+  ArcLists arcs{};
   /// What each arc's weight is taken to be, up to a common factor, before the data are seen.
   std::vector<double> expected_weights{};
   /// Empty for none. Only a graph that is learned has one, and that has one layer.

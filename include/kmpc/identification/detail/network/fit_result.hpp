@@ -12,19 +12,6 @@
 // A fitted draft, in the terms of the user.
 namespace kmpc::detail::netfit {
 
-template <class = void>
-void write_layer(const ArcTable& arcs, Index nodes, Index layer, InfluenceMatrix& influence) {
-  const Index first = arcs.first(layer * nodes);
-  const Index count = arcs.first((layer + 1) * nodes) - first;
-  influence.resize(nodes, nodes);
-  influence.resizeNonZeros(count);
-  for (Index node = 0; node <= nodes; ++node) {
-    influence.outerIndexPtr()[node] = static_cast<int>(arcs.first(layer * nodes + node) - first);
-  }
-  std::copy_n(arcs.sources.data() + first, count, influence.innerIndexPtr());
-  std::copy_n(arcs.weights.data() + first, count, influence.valuePtr());
-}
-
 /// The transitions with their rates, in the units of the data.
 template <class = void>
 std::vector<NetworkTransition> fitted_transitions(const Fitting& fitting, double period) {
@@ -34,7 +21,7 @@ std::vector<NetworkTransition> fitted_transitions(const Fitting& fitting, double
   std::vector<NetworkTransition> transitions = shape.transitions;
   for (NetworkTransition& transition : transitions) {
     transition.rate = zeros(shape.dictionary.terms, columns);
-    transition.rate_input = shape.inputs > 0 ? transition.rate : Matrix();
+    transition.rate_input = shape.inputs.inputs() > 0 ? transition.rate : Matrix();
   }
   for (Index u = 0; const Coefficient& unknown : fitting.draft.unknowns) {
     NetworkTransition& transition = transitions.begin()[unknown.transition];
@@ -52,26 +39,26 @@ std::vector<NetworkTransition> fitted_transitions(const Fitting& fitting, double
 }
 
 template <class = void>
-NetworkSystem fitted_system(const Fitting& fitting, double period) {
+NetworkSystem fitted_system(const Fitting& fitting, const NetworkIdentifierOptions& options) {
   const FitShape& shape = fitting.shape;
   const NetworkSamples& samples = fitting.samples;
   const NetworkDraft& draft = fitting.draft;
-  NetworkSystem system{.inputs = shape.inputs,
-                       .period = period,
+  NetworkSystem system{.inputs = shape.inputs.inputs(),
+                       .period = options.period,
                        .steps = draft.steps,
                        .origin = samples.origin,
                        .scale = samples.scale,
                        .lower = samples.bounds.lower,
                        .upper = samples.bounds.upper,
                        .compartments = shape.plan.compartments,
-                       .groups = shape.groups};
-  write_layer(draft.arcs, shape.nodes, 0, system.influence);
+                       .groups = options.groups};
+  system.influence = to_influence(draft.arcs, shape.nodes);
   for (Index layer = 1; layer < shape.plan.layers; ++layer) {
-    write_layer(draft.arcs, shape.nodes, layer, system.further_layers.emplace_back().influence);
+    system.further_layers.emplace_back().influence = to_influence(draft.arcs, shape.nodes, layer);
   }
   system.background.resize(std::ssize(draft.background));
   std::copy(draft.background.begin(), draft.background.end(), system.background.data());
-  set_transitions(system, fitted_transitions(fitting, period));
+  set_transitions(system, fitted_transitions(fitting, options.period));
   return system;
 }
 
@@ -80,7 +67,7 @@ NetworkSystem fitted_system(const Fitting& fitting, double period) {
 template <class = void>
 Process fitted_process(const Fitting& fitting, const std::vector<double>& units, double period) {
   const FitShape& shape = fitting.shape;
-  const ArcTable& arcs = fitting.draft.arcs;
+  const ArcLists& arcs = fitting.draft.arcs;
   const std::vector<NetworkTransition> fitted = fitted_transitions(fitting, period);
   std::vector<Transition> transitions = shape.process->transitions();
   for (std::size_t t = 0; t < transitions.size(); ++t) {
@@ -113,15 +100,15 @@ Process fitted_process(const Fitting& fitting, const std::vector<double>& units,
 template <class = void>
 std::vector<std::vector<LikelyArc>> likely_arcs(const Fitting& fitting,
                                                 std::vector<LikelyArc> found) {
-  const ArcTable& arcs = fitting.draft.arcs;
+  const ArcLists& arcs = fitting.draft.arcs;
   const Index nodes = fitting.shape.nodes;
   std::vector<std::vector<LikelyArc>> layers(static_cast<std::size_t>(fitting.shape.plan.layers));
   for (LikelyArc& arc : found) {
-    arc.weight = arc.probability > 0.5 ? arcs.weight_between(arc.to, arc.from) : arc.weight;
+    arc.weight = arc.probability > 0.5 ? weight_between(arcs, arc.to, arc.from) : arc.weight;
   }
   for (Index row = 0; found.empty() && row < std::ssize(layers) * nodes; ++row) {
     for (Index arc = arcs.first(row); arc < arcs.first(row + 1); ++arc) {
-      layers.begin()[row / nodes].push_back({arcs.source(arc), row % nodes, arcs.weight(arc)});
+      layers.begin()[row / nodes].push_back({arcs.far_end(arc), row % nodes, arcs.weight(arc)});
     }
   }
   if (!found.empty()) {
@@ -147,7 +134,7 @@ std::string doubts(const NetworkDraft& draft, double confidence, Index samples) 
                 " samples are too few to find them", remedy);
   }
   const double background = std::max(0.0, sum_of(draft.background));
-  const double untraced = background / (background + draft.arcs.magnitude());
+  const double untraced = background / (background + magnitude(draft.arcs));
   if (confidence < least_confidence) {
     return join(samples, " samples are too few to find all interactions: the ", arcs,
                 " arcs found have an expected F1 score of ", std::floor(100 * confidence) / 100,

@@ -30,7 +30,7 @@ class NetworkFitter {
   [[nodiscard]] bool needs_exposure() const { return needs_exposure_; }
 
   /// The mean weight of each layer is 1.
-  void fit_known(ArcTable arcs) {
+  void fit_known(ArcLists arcs) {
     draft_.arcs = std::move(arcs);
     draft_.expected_weights = draft_.arcs.weights;
     refiner_.start_shared(draft_);

@@ -102,13 +102,13 @@ class GraphSearch {
   }
 
   /// Arcs that the draft has keep their fitted weights. Returns how many those are.
-  double inherit_weights(ArcTable& table) const {
+  double inherit_weights(ArcLists& table) const {
     double kept = 0;
     for (Index node = 0; node < samples_.nodes; ++node) {
       for (Index arc = table.first(node); arc < table.first(node + 1); ++arc) {
-        if (const double weight = draft_.arcs.weight_between(node, table.source(arc));
+        if (const double weight = weight_between(draft_.arcs, node, table.far_end(arc));
             weight != 0) {
-          table.weight(arc) = weight;
+          table.weights.begin()[arc] = weight;
           kept += 1;
         }
       }
@@ -116,9 +116,15 @@ class GraphSearch {
     return kept;
   }
 
+  static void scale(ArcLists& table, double factor) {
+    for (double& weight : table.weights) {
+      weight *= factor;
+    }
+  }
+
   /// Moves exposure between the background and the chosen arcs, whose mean strength becomes 1.
   /// Returns what it was.
-  double adopt(ArcTable table, bool last, double missed_arcs) {
+  double adopt(ArcLists table, bool last, double missed_arcs) {
     // The background goes if it stands for hardly any arcs, and for little exposure.
     constexpr double few_missed = 0.02;
     constexpr double little_background = 0.2;
@@ -127,18 +133,18 @@ class GraphSearch {
     std::vector<double>& background = draft_.background;
     const bool is_first = draft_.arcs.size() == 0;
     for (Index node = 0; node < samples_.nodes; ++node) {
-      background.begin()[node] += draft_.arcs.row_sum(node);
+      background.begin()[node] += draft_.arcs.strength(node);
     }
-    if (is_first && table.magnitude() > sum_of(background)) {
+    if (is_first && magnitude(table) > sum_of(background)) {
       // Judged one by one, arcs claim the same effect several times over.
-      table.scale(sum_of(background) / table.magnitude());
+      scale(table, sum_of(background) / magnitude(table));
     }
     const auto arcs = static_cast<double>(table.size());
-    const double unit = table.magnitude() / arcs;
+    const double unit = magnitude(table) / arcs;
     for (Index node = 0; node < samples_.nodes; ++node) {
-      background.begin()[node] = (background.begin()[node] - table.row_sum(node)) / unit;
+      background.begin()[node] = (background.begin()[node] - table.strength(node)) / unit;
     }
-    table.scale(1 / unit);
+    scale(table, 1 / unit);
     draft_.arcs = std::move(table);
     draft_.expected_weights.assign(draft_.arcs.weights.size(), 1);
     if (last && missed_arcs < few_missed * arcs && sum_of(background) < little_background * arcs) {

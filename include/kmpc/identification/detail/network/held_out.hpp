@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "kmpc/identification/detail/network/tile_flow.hpp"
+#include "kmpc/identification/score.hpp"
 #include "kmpc/identification/unidentified_inputs.hpp"
 
 // Whether a fit can be trusted, from the samples that were kept: none is read again.
@@ -18,7 +19,7 @@ struct KeptStarts {
   mutable Vector first_inputs{};
 
   [[nodiscard]] Index state_size() const { return kept.nodes * kept.entries; }
-  [[nodiscard]] Index input_size() const { return shape.inputs; }
+  [[nodiscard]] Index input_size() const { return shape.inputs.inputs(); }
   [[nodiscard]] Index samples() const { return kept.weights.size(); }
   [[nodiscard]] Index runs() const { return 1; }
 
@@ -34,8 +35,8 @@ struct KeptStarts {
         for (Index entry = 0; entry < kept.entries; ++entry) {
           block.states(entry * kept.nodes + node, k) = kept.start(tile, entry)[cell];
         }
-        if (shape.inputs > 0) {
-          block.inputs(shape.input_of(node), k) = kept.input(tile)[cell];
+        if (shape.inputs.inputs() > 0) {
+          block.inputs(shape.inputs.of(node), k) = kept.input(tile)[cell];
         }
       }
     }
@@ -91,29 +92,17 @@ std::optional<double> check_fit(const Fitting& fitting, FitChecks& checks) {
       [&](double weight, Index at, double /*start*/, double end) { means[at] += weight * end; });
   samples.ranks.sum(means.data(), means.size());
   const double zero = samples.scaled(0);
-  double size = 0;
-  double persistence = 0;
-  double mean = 0;
+  Score score;
   for_each_value(samples, samples.held_out, [&](double weight, Index at, double start, double end) {
-    const double usual = means[at] / total;
-    size += weight * (end - zero) * (end - zero);
-    persistence += weight * (end - start) * (end - start);
-    mean += weight * (end - usual) * (end - usual);
+    score.add({.actual = end - zero,
+               .start = start - zero,
+               .typical = means[at] / total - zero,
+               .weight = weight});
   });
-  for (double* sum : {&size, &persistence, &mean}) {
-    samples.ranks.sum(sum, 1);
-  }
-  if (!(size > 0)) {
-    return std::nullopt;
-  }
-  const auto percent = [&](double squares) { return 100 * std::sqrt(squares / size); };
-  const double error = percent(squared_error(fitting, samples.held_out, samples.weights));
-  NaiveErrors naive{percent(persistence), percent(mean)};
-  if (samples.held_out_noise) {
-    naive.noise = percent(*samples.held_out_noise);
-  }
-  checks.compare(error, naive);
-  return error;
+  score.merge_ranks([&](double* values, Index size) { samples.ranks.sum(values, size); });
+  score.model_squares = squared_error(fitting, samples.held_out, samples.weights);
+  score.noise_squares = samples.held_out_noise.value_or(ScoredValue::unknown);
+  return score.report(checks);
 }
 
 }  // namespace kmpc::detail::netfit

@@ -182,7 +182,7 @@ class LocalEquations {
       }
       unknowns_.for_each_weight(node, [&](Index unknown, Index layer, Index arc) KMPC_INLINE {
         write(unknown, layer, plan.compartments * flow.stride(), [&](Index channel) {
-          return flow.source(0, channel) + flow.draft().arcs.source(arc) * sample_lanes;
+          return flow.source(0, channel) + flow.draft().arcs.far_end(arc) * sample_lanes;
         });
       });
       load_lanes(term, flow.residual(result) + cell);

@@ -56,7 +56,7 @@ class LocalStep {
         result.background.begin()[node] = usual_background_ + offset[coefficients];
       }
       unknowns_.for_each_weight(node, [&](Index unknown, Index /*layer*/, Index arc) {
-        result.arcs.weight(arc) = expected(arc) * (usual_weight_ + offset[unknown]);
+        result.arcs.weights.begin()[arc] = expected(arc) * (usual_weight_ + offset[unknown]);
       });
     });
     return result;

@@ -105,7 +105,7 @@ std::vector<Coefficient> independent_coefficients(const FitShape& shape) {
     assign(Block(effects).col(col), Block(effects).col(col), is_new ? 1 / remainder : 0);
     if (is_new || (is_plain && constant[unknown.term] != 0)) {
       unknowns.push_back(unknown);
-      if (shape.inputs > 0) {
+      if (shape.inputs.inputs() > 0) {
         unknown.by_input = true;
         unknowns.push_back(unknown);
       }
@@ -201,7 +201,7 @@ class RateLawSearch {
     // A little beyond the inputs that were seen, so that the rate is not negative at the limit.
     constexpr double end = 1.002;
     const Index terms = shape_.dictionary.terms;
-    for (Index t = shape_.plan.transitions() - 1; t >= 0 && shape_.inputs > 0; --t) {
+    for (Index t = shape_.plan.transitions() - 1; t >= 0 && shape_.inputs.inputs() > 0; --t) {
       const auto vanishes = [&](double level, double slope) {
         return accept(with_rule(allowed_, t, 0, terms, level, slope), input_tolerance);
       };

@@ -8,10 +8,11 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/core/random.hpp"
 #include "kmpc/core/snapshot_view.hpp"
+#include "kmpc/identification/detail/network/plan.hpp"
 #include "kmpc/identification/detail/network/sample_checks.hpp"
 #include "kmpc/identification/detail/network/sample_scales.hpp"
+#include "kmpc/identification/split.hpp"
 
 namespace kmpc::detail::netfit {
 
@@ -29,13 +30,15 @@ class SampleReader {
   SampleReader(const FitShape& shape, const SnapshotView& source, Index count, const Ranks& ranks)
       : shape_(shape),
         source_(source),
-        blocks_{0, count,
-                samples_per_block(source, std::clamp<Index>(count / fewest_blocks, 1, most_block))},
+        blocks_{0, count, samples_per_block(source, spread_block_length(count))},
+        in_source_(spread_evenly(source.samples(), blocks_)),
         slots_(count) {
     // A tenth, and up to a sixth where that fills a tile. A thousand tell an error well enough.
-    constexpr Index most_held_out = 1000;
-    const Index held_out =
-        std::min(most_held_out, std::max(count / 10, std::min(count / 6, sample_lanes)));
+    const Split parts = split(count, {.by = SplitBy::lot,
+                                      .share = 0.1,
+                                      .least = std::min(count / 6, sample_lanes),
+                                      .most = 1000});
+    const Index held_out = parts.held_out_rows;
     samples_.ranks = ranks;
     samples_.nodes = shape.nodes;
     samples_.entries = shape.plan.states();
@@ -48,12 +51,10 @@ class SampleReader {
         Cells<float>(samples_.own_count(all) * (2 * samples_.entries + 1) * samples_.stride);
     records_.resize(static_cast<std::size_t>(all.count * sample_lanes));
     changes_.setZero(shape.nodes);
-    for (Index k = 0; k < count; ++k) {
-      slots_[k] = k < held_out ? k : k - held_out + samples_.training.first * sample_lanes;
-    }
-    RandomStream random(0);
-    for (Index left = count; left > 1; --left) {
-      std::swap(slots_[left - 1], slots_[random.below(left)]);
+    for (Index place = 0; const Index k : parts.order) {
+      slots_[k] = place < parts.training_rows ? samples_.training.first * sample_lanes + place
+                                              : place - parts.training_rows;
+      ++place;
     }
     if (shape.process) {
       checker_.emplace(*shape.process, shape.nodes);
@@ -82,9 +83,6 @@ class SampleReader {
   }
 
  private:
-  /// Enough blocks to spread over the source and the threads, and short enough for the cache.
-  static constexpr Index fewest_blocks = 16;
-  static constexpr Index most_block = 128;
   static constexpr Index word_bits = 64;
 
   [[nodiscard]] std::vector<Index> own_samples(Index index) const {
@@ -99,7 +97,7 @@ class SampleReader {
 
   /// `position` counts the samples of this rank in earlier blocks.
   void read_block(Index index, Index position, Snapshots& block) {
-    const Index skipped = (source_.samples() - samples_.count) / blocks_.count() * index;
+    const Index skipped = in_source_.begin()[blocks_.first(index)] - blocks_.first(index);
     std::vector<Index> chosen = own_samples(index);
     const Index count = std::ssize(chosen);
     for (Index& sample : chosen) {
@@ -185,11 +183,11 @@ class SampleReader {
       store(samples_.entries + entry, record.states,
             [&](Index node) { return mean[entry * n + node]; });
     }
-    if (shape_.inputs > 0) {
+    if (shape_.inputs.inputs() > 0) {
       const double* input = &block.inputs(0, k);
-      record.inputs = range_of(input, shape_.inputs);
+      record.inputs = range_of(input, shape_.inputs.inputs());
       store(2 * samples_.entries, record.inputs,
-            [&](Index node) { return input[shape_.input_of(node)]; });
+            [&](Index node) { return input[shape_.inputs.of(node)]; });
     }
   }
 
@@ -258,6 +256,8 @@ class SampleReader {
   const FitShape& shape_;
   const SnapshotView& source_;
   Blocks blocks_;
+  /// The number that each sample has in the source.
+  std::vector<Index> in_source_;
   /// The lane of all tiles that each sample goes to.
   Cells<Index> slots_;
   NetworkSamples samples_;

@@ -234,7 +234,7 @@ class ArcScreen {
   ArcEvidence evidence(Index to, Index from, const double* sums, const NetworkDraft& draft) const {
     const double background = draft.background.empty() ? 0 : draft.background.begin()[to];
     const double present =
-        draft.arcs.weight_between(to, from) + background / static_cast<double>(shape_.nodes);
+        weight_between(draft.arcs, to, from) + background / static_cast<double>(shape_.nodes);
     const double information = sums[information_part];
     if (!(information > least_information)) {
       return {present, infinity};

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "kmpc/model/detail/stage.hpp"
+#include "kmpc/process/input_map.hpp"
 #include "kmpc/process/process.hpp"
 
 namespace kmpc::detail::netfit {
@@ -58,8 +59,7 @@ struct FitDictionary {
 struct FitShape {
   FitDictionary dictionary;
   Index nodes = 0;
-  Index inputs = 0;
-  std::vector<Index> groups{};
+  InputMap inputs{};
   /// On its layers. Without one, a node has a value of any scale, which rises and falls.
   std::optional<Process> process{};
   /// Without their rates.
@@ -72,12 +72,6 @@ struct FitShape {
   [[nodiscard]] bool is_declared() const { return !plan.is_pair(); }
   [[nodiscard]] bool is_spontaneous(Index transition) const {
     return is_declared() && !process->rules().begin()[transition].induced();
-  }
-  [[nodiscard]] Index input_of(Index node) const {
-    if (!groups.empty()) {
-      return groups.begin()[node];
-    }
-    return inputs == 1 ? 0 : node;
   }
   /// Whether nodes are exposed to the compartment that an entry of a node's state stands for.
   [[nodiscard]] bool induces(Index entry) const {

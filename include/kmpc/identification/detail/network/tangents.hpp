@@ -121,12 +121,12 @@ class Tangents {
     const Index last = well_mixed_ ? first : draft.arcs.first(row + 1);
     const auto common =
         static_cast<float>((draft.background.empty() ? 0 : draft.background.begin()[node]) +
-                           (well_mixed_ ? draft.arcs.row_sum(row) : 0));
+                           (well_mixed_ ? draft.arcs.strength(row) : 0));
     const Index width = width_;
     const float* x = at + offset(plan_.channel(channel).by, 0);
     const float* mean = means_.data() + channel * width;
     const float* weights = flow_.weights();
-    const std::int32_t* sources = draft.arcs.sources.data();
+    const std::int32_t* sources = draft.arcs.ends.data();
     float* exposure = exposures_.data() + channel * width;
     constexpr Index lanes = lane_count<float, Width>;
     for (Index cell = 0; cell < width; cell += 2 * lanes) {

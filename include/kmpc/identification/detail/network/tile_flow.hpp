@@ -144,8 +144,8 @@ class TileFlow {
 
   void expose(Index stage, Index channel) {
     const Index n = nodes();
-    const Index* starts = draft().arcs.starts.data() + plan().channel(channel).layer * n;
-    const std::int32_t* sources = draft().arcs.sources.data();
+    const std::int32_t* starts = draft().arcs.starts.data() + plan().channel(channel).layer * n;
+    const std::int32_t* sources = draft().arcs.ends.data();
     const double* background = draft().background.empty() ? nullptr : draft().background.data();
     const float* x = source(stage, channel);
     float* mean = means_.data() + (stage * plan().exposures() + channel) * sample_lanes;

@@ -13,16 +13,6 @@
 
 namespace kmpc::detail::record {
 
-/// The number of the arc, or `none`.
-template <class = void>
-size_t find_arc(const Network& network, Index from, Index to) {
-  const auto targets = network.neighbours(from);
-  const auto found = std::lower_bound(targets.begin(), targets.end(), to);
-  return found == targets.end() || *found != to
-             ? none
-             : static_cast<size_t>(network.first_arc(from) + (found - targets.begin()));
-}
-
 /// The prior over the arcs of a pair of nodes. An outcome has bit 0 set for the first arc, and bit
 /// 1 for the second. Their shares are learned, and with them the density, whether the graph is
 /// directed, and how far a prior graph can be trusted.
@@ -34,7 +24,7 @@ struct PairPrior {
 
   /// Dirichlet counts. Before the data, a node has about five neighbours, most contacts are mutual,
   /// and four listed pairs in five are as listed.
-  static Table pseudo_counts(size_t nodes) {
+  static Table pseudo_counts(Index nodes) {
     const double unlinked = std::max(1.0, static_cast<double>(nodes) / 5);
     return {{{unlinked, 0.1, 0.1, 1}, {0.5, 4, 0.1, 0.5}, {1, 0.1, 0.1, 4}}};
   }
@@ -57,7 +47,7 @@ struct PairPrior {
 
 /// Two nodes, between which there may be arcs. Both arcs share the factor on their weights.
 struct Pair {
-  std::array<size_t, 2> arcs{none, none};
+  std::array<Index, 2> arcs{ArcLists::none, ArcLists::none};
   /// The log of that factor, in standard deviations.
   double deviate = 0;
   std::uint8_t kind = 0;
@@ -82,26 +72,26 @@ class ArcSampler {
   ArcSampler(Likelihood given, bool search, const std::optional<Network>& prior)
       : likelihood(std::move(given)), search_(search) {
     const Network& network = arcs().network;
-    size_t arc = 0;
+    Index arc = 0;
     network.for_each_arc([&](Index from, Index to, double /*weight*/) {
-      Pair pair{.arcs = {arc++, network.directed() ? none : find_arc(network, to, from)}};
+      Pair pair{.arcs = {arc++, network.directed() ? ArcLists::none : arcs().find(to, from)}};
       if (prior) {
-        const bool back = find_arc(*prior, to, from) != none;
-        const bool forth = find_arc(*prior, from, to) != none;
+        const bool back = prior->lists().find(to, from) != ArcLists::none;
+        const bool forth = prior->lists().find(from, to) != ArcLists::none;
         pair.kind = static_cast<std::uint8_t>(int{forth} + int{back});
         if (back && !forth) {
           std::swap(pair.arcs[0], pair.arcs[1]);
         }
       }
-      pair.outcome = pair.arcs[1] == none || pair.kind == 1 ? 1 : 3;
+      pair.outcome = pair.arcs[1] == ArcLists::none || pair.kind == 1 ? 1 : 3;
       if (network.directed() || from < to) {
         pairs_.push_back(pair);
       }
     });
-    chances_.assign(arcs().size(), 1);
+    chances_.assign(arcs().weights.size(), 1);
   }
 
-  [[nodiscard]] Arcs<>& arcs() { return likelihood.arcs(); }
+  [[nodiscard]] WeightedArcs& arcs() { return likelihood.arcs(); }
   [[nodiscard]] bool searches() const { return search_; }
   [[nodiscard]] const std::vector<Pair>& pairs() const { return pairs_; }
   /// The chance that each arc had at its last draw. Its mean is a far better estimate than the
@@ -120,7 +110,7 @@ class ArcSampler {
 
   /// Starts from the prior graph, or else from a random one with about eight neighbours a node.
   void start(bool has_prior, RandomStream& random) {
-    const double density = std::min(0.3, 8 / static_cast<double>(arcs().network.nodes()));
+    const double density = std::min(0.3, 8 / static_cast<double>(arcs().nodes()));
     for (Pair& pair : pairs_) {
       pair.deviate = random.normal();
       if (search_ && pair.kind == 0 && (has_prior || random.uniform() >= density)) {
@@ -144,7 +134,7 @@ class ArcSampler {
   /// Draws every pair that is due. While `adapting`, it learns which pairs are all but settled;
   /// those are drawn only now and then.
   void draw_arcs(bool adapting, RandomStream& random) {
-    PairPrior::Table counts = PairPrior::pseudo_counts(arcs().first_in.size() - 1);
+    PairPrior::Table counts = PairPrior::pseudo_counts(arcs().nodes());
     for (const Pair& pair : pairs_) {
       ++counts[pair.kind][pair.outcome];
     }
@@ -209,7 +199,7 @@ class ArcSampler {
 
   void write_weights() {
     for (const Pair& pair : pairs_) {
-      for (size_t side = 0; side < 2 && pair.arcs[side] != none; ++side) {
+      for (size_t side = 0; side < 2 && pair.arcs[side] != ArcLists::none; ++side) {
         arcs().weights[pair.arcs[side]] = holds(pair, side) ? weight(pair, side) : 0;
       }
     }
@@ -217,8 +207,7 @@ class ArcSampler {
 
   static bool holds(const Pair& pair, size_t side) { return ((pair.outcome >> side) & 1) != 0; }
   double weight(const Pair& pair, size_t side) {
-    return arcs().network.weight(static_cast<Index>(pair.arcs[side])) *
-           std::exp(spread_ * pair.deviate);
+    return arcs().network.weight(pair.arcs[side]) * std::exp(spread_ * pair.deviate);
   }
 
   /// The Metropolis test of a spread. Its prior is a gamma law with the shape 1/2 and the mean
@@ -238,7 +227,7 @@ class ArcSampler {
     }
     const double full = weight(pair, 0);
     for (size_t side = 0; side < 2; ++side) {
-      const size_t arc = pair.arcs[side];
+      const Index arc = pair.arcs[side];
       const double evidence =
           holds(pair, side) ? -likelihood.gain(arc, 0) : likelihood.gain(arc, full);
       const double factor = std::exp(std::clamp(evidence, -decisive, decisive));

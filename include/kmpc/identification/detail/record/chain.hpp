@@ -27,10 +27,9 @@ class Chain {
   std::optional<ArcSampler<PathLikelihood<>>> arcs;
 
   /// A layer that is to be searched starts empty.
-  Chain(const std::vector<Episode>& episodes, const Problem<>& problem,
-        const LikelihoodOptions& options)
-      : history(episodes, problem.input_of, problem.process.period()),
-        law(problem.process, first_networks(problem), history),
+  Chain(const Record& data, const Problem& problem, const LikelihoodOptions& options)
+      : history(data, problem.inputs, problem.process.period()),
+        law(problem.process, problem.networks, history),
         tests(history, problem.process, options),
         random_(options.seed) {
     law.reports = tests.reports(tests.test());
@@ -62,7 +61,7 @@ class Chain {
   /// Takes over the search for a layer's arcs.
   template <class Sampler>
   void go_on_searching(Sampler& other, size_t layer, const std::optional<Network>& prior) {
-    law.layers[layer] = Arcs<>(other.arcs().network);
+    law.layers[layer] = WeightedArcs(other.arcs().network);
     arcs.emplace(PathLikelihood<>(law, tally, layer), true, prior);
     arcs->take_over(other);
   }
@@ -142,14 +141,6 @@ class Chain {
     return static_cast<double>(
         std::count_if(history.stays.begin(), history.stays.end(),
                       [&](const Stay& stay) { return certain[stay.seen] == unseen; }));
-  }
-
-  static std::vector<Network> first_networks(const Problem<>& problem) {
-    std::vector<Network> networks = problem.networks;
-    if (problem.search) {
-      networks[problem.open_layer] = Network(problem.nodes, {});
-    }
-    return networks;
   }
 
   /// The test needs exact cells and even times, and decides only on odds of 20 to 1.

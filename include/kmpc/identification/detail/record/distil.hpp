@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "kmpc/identification/detail/network/regression_fit.hpp"
+#include "kmpc/identification/detail/network/regression.hpp"
 #include "kmpc/simulation/collect.hpp"
 #include "kmpc/simulation/learned_process.hpp"
 
@@ -62,9 +62,8 @@ inline Index affordable_samples(const NetworkIdentifierOptions& options) {
 
 /// A model need be no sharper than the `pairs` of rows that it stems from.
 template <class D = void>
-netfit::RegressionResult distil(Posterior posterior, const NetworkIdentifierOptions& options,
-                                const netfit::FitDictionary& dictionary, Index pairs,
-                                std::uint64_t seed) {
+NetworkResult distil(Posterior posterior, const NetworkIdentifierOptions& options,
+                     const netfit::FitDictionary& dictionary, Index pairs, std::uint64_t seed) {
   // A few cases from outside must not make a controller protect a healthy network for ever.
   constexpr double least_outside_share = 0.02;
   constexpr Index runs = 16;
@@ -91,7 +90,7 @@ netfit::RegressionResult distil(Posterior posterior, const NetworkIdentifierOpti
       .seed = seed};
   const Snapshots data =
       collect_snapshots(BasicLearnedProcess<D>(std::move(posterior)), sampling, options.progress);
-  return netfit::regress_network(options, SnapshotView(data), dictionary, {}, 0);
+  return netfit::regress(options, SnapshotView(data), dictionary);
 }
 
 }  // namespace kmpc::detail::record

@@ -5,10 +5,16 @@
 #include <string>
 #include <vector>
 
+#include "kmpc/identification/detail/network/policy.hpp"
 #include "kmpc/identification/detail/record/infer.hpp"
 
 // What a fit by likelihood tells its user.
 namespace kmpc::detail::record {
+
+inline const std::vector<std::string>& labels_of(const Record& data,
+                                                 const LikelihoodOptions& options) {
+  return options.node_labels.empty() ? data.state_labels() : options.node_labels;
+}
 
 /// "node 'a'", or "nodes 'a', 'b' and 7 more".
 template <class = void>
@@ -25,17 +31,17 @@ std::string name_nodes(const std::vector<Index>& nodes, const std::vector<std::s
 
 /// Throws ImpossibleChange for a change that the process cannot make, unless the test explains it.
 template <class = void>
-void require_possible(const std::vector<Episode>& episodes, const Process& process,
+void require_possible(const Record& data, const Process& process,
                       const LikelihoodOptions& options) {
-  if (options.measurement.errs() || options.learn_sensitivity || options.learn_specificity) {
+  if (options.tests_err()) {
     return;
   }
-  for (Index index = 0; const Episode& episode : episodes) {
+  for (Index index = 0; const Episode& episode : data.episodes()) {
     if (const auto change = find_forbidden_change(process, episode.states)) {
       const auto name = [&](Index c) { return process.compartments()[static_cast<size_t>(c)]; };
       throw ImpossibleChange(
           join("in row ", change->column + 1, " of episode ", index + 1, ", ",
-               name_nodes({change->node}, options.node_labels), " has gone from ",
+               name_nodes({change->node}, labels_of(data, options)), " has gone from ",
                name(change->from), " to ", name(change->to), ", which the process does not allow"),
           *change, index);
     }
@@ -44,12 +50,12 @@ void require_possible(const std::vector<Episode>& episodes, const Process& proce
 }
 
 template <class = void>
-void warn_of_nodes(const std::vector<Episode>& episodes, const Problem<>& problem,
+void warn_of_nodes(const Record& data, const Problem& problem,
                    const std::vector<std::string>& labels, std::vector<std::string>& warnings) {
   // For each node, the compartment that it was last seen in, and whether that has changed.
   std::vector<double> last(static_cast<size_t>(problem.nodes), not_observed);
   std::vector<char> has_changed(last.size());
-  for (const Episode& episode : episodes) {
+  for (const Episode& episode : data.episodes()) {
     for (size_t cell = 0; cell < static_cast<size_t>(episode.states.size()); ++cell) {
       const size_t node = cell % last.size();
       if (const double code = episode.states.data()[cell]; !std::isnan(code)) {
@@ -133,10 +139,10 @@ std::string doubt_arcs(const std::vector<LikelyArc>& arcs, Index pairs) {
 
 /// All but what comes from the model itself.
 template <class = void>
-NetworkStatistics statistics_of(Inference inference, const std::vector<Episode>& episodes,
-                                const Problem<>& problem, const LikelihoodOptions& options) {
-  NetworkStatistics statistics{.samples = count_pairs(episodes),
-                               .method = NetworkMethod::likelihood};
+NetworkStatistics statistics_of(Inference inference, const Record& data, const Problem& problem,
+                                const LikelihoodOptions& options) {
+  NetworkStatistics statistics{
+      .samples = data.pairs(), .method = NetworkMethod::likelihood, .reason = was_asked_for};
   const Posterior& posterior = inference.posterior;
   for (const LikelyArc& arc : posterior.layers.front()) {
     if (arc.probability > 0.5) {
@@ -149,7 +155,7 @@ NetworkStatistics statistics_of(Inference inference, const std::vector<Episode>&
         "no episode has two rows, which is too few to learn anything: the arcs "
         "and rates are only what is plausible without data";
   } else {
-    warn_of_nodes(episodes, problem, options.node_labels, statistics.warnings);
+    warn_of_nodes(data, problem, labels_of(data, options), statistics.warnings);
     warn_of_rates(inference, statistics.warnings);
     if (problem.search && problem.nodes > 1) {
       statistics.message = doubt_arcs(posterior.layers[problem.open_layer], statistics.samples);

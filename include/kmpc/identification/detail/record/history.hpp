@@ -6,7 +6,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "kmpc/core/episodes.hpp"
+#include "kmpc/core/record.hpp"
+#include "kmpc/process/input_map.hpp"
 
 namespace kmpc::detail::record {
 
@@ -60,36 +61,30 @@ struct History {
   /// The cells from this row on are kept from the Smoother.
   size_t first_hidden_row = ~size_t{0};
 
-  /// The episodes have been checked. `input_of` is empty without inputs.
-  History(const std::vector<Episode>& episodes, const std::vector<Index>& input_of, double period)
-      : nodes(static_cast<size_t>(episodes.front().states.rows())), mean_length(period) {
+  /// The record holds compartments. A step of its axis takes the time `period`.
+  History(const Record& data, const InputMap& inputs, double period)
+      : nodes(static_cast<size_t>(data.state_size())), pairs(static_cast<size_t>(data.pairs())) {
     double span = 0;
-    for (const Episode& episode : episodes) {
-      const Index count = episode.states.cols();
-      for (Index t = 0; t < count && count > 1; ++t) {
-        const bool is_timed = episode.times.size() > 0 && t + 1 < count;
-        const double step = is_timed ? episode.times[t + 1] - episode.times[t] : period;
-        lengths.push_back(t + 1 < count ? step : 0);
-        span += lengths.back();
-        pairs += t + 1 < count ? 1 : 0;
+    for (Index e = 0; e < data.size(); ++e) {
+      for (Index t = 0, count = data[e].states.cols(); t < count && count > 1; ++t) {
+        span += lengths.emplace_back(t + 1 < count ? period * data.gap(e, t) : 0);
       }
     }
     rows = lengths.size();
     mean_length = pairs > 0 ? span / static_cast<double>(pairs) : period;
     stays.resize(nodes * rows);
     jumps.resize(rows);
-    if (!input_of.empty() && pairs > 0) {
-      measure_inputs(episodes, input_of);
+    if (inputs.kinds() > 0 && pairs > 0) {
+      measure_inputs(data, inputs);
     }
-    for (size_t row = 0; const Episode& episode : episodes) {
-      const Index count = episode.states.cols();
-      for (Index t = 0; t < count && count > 1; ++t, ++row) {
-        for (size_t node = 0; node < nodes; ++node) {
-          const double code = episode.states(static_cast<Index>(node), t);
-          at(node, row).seen = std::isnan(code) ? unseen : static_cast<std::uint8_t>(code);
-          if (!input_of.empty() && t + 1 < count) {
-            at(node, row).input =
-                static_cast<float>(episode.inputs(input_of[node], t) - mean_input);
+    for (size_t row = 0; const Episode& episode : data.episodes()) {
+      for (Index t = 0, count = episode.states.cols(); t < count && count > 1; ++t, ++row) {
+        for (Index node = 0; node < data.state_size(); ++node) {
+          Stay& stay = at(static_cast<size_t>(node), row);
+          const double code = episode.states(node, t);
+          stay.seen = std::isnan(code) ? unseen : static_cast<std::uint8_t>(code);
+          if (inputs.kinds() > 0 && t + 1 < count) {
+            stay.input = static_cast<float>(episode.inputs(inputs.of(node), t) - mean_input);
           }
         }
       }
@@ -135,12 +130,12 @@ struct History {
   }
 
  private:
-  void measure_inputs(const std::vector<Episode>& episodes, const std::vector<Index>& input_of) {
+  void measure_inputs(const Record& data, const InputMap& inputs) {
     lowest_input = infinity;
     highest_input = -infinity;
-    for (const Episode& episode : episodes) {
+    for (const Episode& episode : data.episodes()) {
       for (Index t = 0; t + 1 < episode.states.cols(); ++t) {
-        for (const Index input : input_of) {
+        for (const Index input : inputs.table()) {
           const double value = episode.inputs(input, t);
           mean_input += value;
           lowest_input = std::min(lowest_input, value);

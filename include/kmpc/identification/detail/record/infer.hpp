@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "kmpc/identification/detail/record/rehearsal.hpp"
+#include "kmpc/identification/detail/record/indirect_inference.hpp"
 #include "kmpc/identification/detail/record/search.hpp"
 #include "kmpc/identification/detail/record/summary.hpp"
 
@@ -23,7 +23,7 @@ struct Inference {
 
 /// Runs a chain that stands near the answer. `seconds` is a guide to the number of sweeps.
 template <class = void>
-Inference sample(Chain<>& chain, const Problem<>& problem, Index given_sweeps, double seconds,
+Inference sample(Chain<>& chain, const Problem& problem, Index given_sweeps, double seconds,
                  const ProgressCallback& progress) {
   constexpr double fewest_a_second = 10;
   constexpr double most_a_second = 750;
@@ -37,7 +37,7 @@ Inference sample(Chain<>& chain, const Problem<>& problem, Index given_sweeps, d
   Summary<> summary(chain, problem);
   std::optional<ArcSummary<>> arcs;
   if (chain.arcs) {
-    arcs.emplace(problem.networks[problem.open_layer], static_cast<size_t>(sweeps - burn_in));
+    arcs.emplace(chain.arcs->arcs().network, static_cast<size_t>(sweeps - burn_in));
   }
   for (Index sweep = 0; sweep < sweeps; ++sweep) {
     chain.sweep(sweep < burn_in);
@@ -109,7 +109,7 @@ void add_search(Posterior& posterior, const Search<>& search, size_t layer) {
 
 /// The law as it stands, and the arcs of the open layer as they are given.
 template <class = void>
-Posterior present_state(const Chain<>& chain, const Problem<>& problem, const ArcSummary<>* arcs) {
+Posterior present_state(const Chain<>& chain, const Problem& problem, const ArcSummary<>* arcs) {
   Summary<> summary(chain, problem);
   summary.add(1);
   Posterior posterior = summary.posterior();
@@ -122,16 +122,15 @@ Posterior present_state(const Chain<>& chain, const Problem<>& problem, const Ar
 
 /// The first stages do without the last `held_out` pairs of rows, and so give a trial fit for free.
 template <class = void>
-Inference infer(const std::vector<Episode>& episodes, const Problem<>& problem,
-                const LikelihoodOptions& options, const ProgressCallback& progress,
-                size_t held_out = 0) {
+Inference infer(const Record& data, const Problem& problem, const LikelihoodOptions& options,
+                const ProgressCallback& progress, size_t held_out = 0) {
   // On so few nodes the exact sampler of paths and arcs is quick, and one neighbour counts for so
   // much that the smoothed likelihood is at its worst.
   constexpr Index most_exact_nodes = 8;
   constexpr double seconds = 3.5;
   // With fewer jumps in a period, the paths soon forget where the rates started.
   constexpr double long_period = 1;
-  Chain<> chain(episodes, problem, options);
+  Chain<> chain(data, problem, options);
   std::optional<Search<>> search;
   if (problem.search) {
     search.emplace(chain, problem, options.prior_graph, progress);
@@ -152,8 +151,8 @@ Inference infer(const std::vector<Episode>& episodes, const Problem<>& problem,
   const bool is_smoothed = search && problem.nodes > most_exact_nodes;
   const double jumps = chain.law.timing == Timing::continuous ? smoother.jumps_in_period() : 0;
   if (jumps > long_period) {
-    unbias_rates(chain.history, chain.law, chain.tests, smoother.fastest_rate(), chain.random(),
-                 progress);
+    unbias_rates(problem.process, chain.history, chain.law, chain.tests, smoother.fastest_rate(),
+                 chain.random(), progress);
     smoother.read(false, progress);
   }
   if (search && !is_smoothed) {
@@ -173,7 +172,7 @@ Inference infer(const std::vector<Episode>& episodes, const Problem<>& problem,
   result.trial = std::move(trial);
   return result;
 }
-KMPC_PRECOMPILED(Inference infer(const std::vector<Episode>&, const Problem<>&,
-                                 const LikelihoodOptions&, const ProgressCallback&, size_t));
+KMPC_PRECOMPILED(Inference infer(const Record&, const Problem&, const LikelihoodOptions&,
+                                 const ProgressCallback&, size_t));
 
 }  // namespace kmpc::detail::record

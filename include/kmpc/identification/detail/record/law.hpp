@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "kmpc/core/random.hpp"
 #include "kmpc/identification/detail/record/history.hpp"
 #include "kmpc/network/network.hpp"
 #include "kmpc/process/process.hpp"
@@ -15,51 +16,28 @@ namespace kmpc::detail::record {
 inline constexpr size_t none = ~size_t{0};
 
 /// The arcs that a layer may hold, numbered as in its Network, with their present weights.
-template <class = void>
-struct Arcs {
+struct WeightedArcs : Adjacency {
   Network network;
   /// 0 for an arc that is absent.
-  std::vector<double> weights;
-  /// The sources of the arcs into node i are those from first_in[i] up to first_in[i + 1].
-  std::vector<size_t> first_in;
-  std::vector<std::uint32_t> sources;
-  /// The arc at each of those places, and the place of each arc among those into its target.
-  std::vector<std::uint32_t> arcs_in;
-  std::vector<std::uint32_t> ranks;
+  std::vector<double> weights = network.lists().weights;
 
-  explicit Arcs(const Network& candidates)
-      : network(candidates),
-        first_in(static_cast<size_t>(network.nodes()) + 1),
-        sources(static_cast<size_t>(network.arcs())),
-        arcs_in(sources.size()) {
-    network.for_each_arc([&](Index from, Index to, double weight) {
-      origins_.push_back(static_cast<std::uint32_t>(from));
-      weights.push_back(weight);
-      ranks.push_back(static_cast<std::uint32_t>(first_in[static_cast<size_t>(to) + 1]++));
-    });
-    for (size_t node = 1; node < first_in.size(); ++node) {
-      first_in[node] += first_in[node - 1];
+  template <class = void>
+  explicit WeightedArcs(const Network& candidates)
+      : Adjacency(candidates.lists()), network(candidates) {
+    weights.resize(static_cast<size_t>(arcs()), 1);
+  }
+
+  /// The arcs that are present, with their weights over `unit`.
+  template <class = void>
+  [[nodiscard]] Network present(double unit = 1) const {
+    std::vector<Edge> edges;
+    for (Index arc = 0; arc < arcs(); ++arc) {
+      if (weights[arc] > 0) {
+        edges.push_back({source(arc), target(arc), weights[arc] / unit});
+      }
     }
-    std::uint32_t arc = 0;
-    network.for_each_arc([&](Index from, Index to, double /*weight*/) {
-      const size_t place = first_in[static_cast<size_t>(to)] + ranks[arc];
-      sources[place] = static_cast<std::uint32_t>(from);
-      arcs_in[place] = arc++;
-    });
+    return {nodes(), edges, {.directed = true}};
   }
-
-  [[nodiscard]] size_t size() const { return weights.size(); }
-  [[nodiscard]] size_t target(size_t arc) const {
-    return static_cast<size_t>(network.target(static_cast<Index>(arc)));
-  }
-  [[nodiscard]] size_t source(size_t arc) const { return origins_[arc]; }
-  [[nodiscard]] size_t first_out(size_t node) const {
-    return static_cast<size_t>(network.first_arc(static_cast<Index>(node)));
-  }
-  [[nodiscard]] size_t in_degree(size_t node) const { return first_in[node + 1] - first_in[node]; }
-
- private:
-  std::vector<std::uint32_t> origins_;
 };
 
 /// An induced rule of the Process.
@@ -96,7 +74,7 @@ struct Law {
   Timing timing = Timing::continuous;
   std::vector<Move> moves;
   std::vector<Channel> channels;
-  std::vector<Arcs<>> layers;
+  std::vector<WeightedArcs> layers;
   /// For each row that starts an episode, the odds of the compartments there.
   std::vector<double> start_shares;
   /// As Measurement::likelihoods gives it.
@@ -138,6 +116,15 @@ struct Law {
   /// The chance of the report, in that compartment.
   [[nodiscard]] double report(size_t compartment, std::uint8_t seen) const {
     return seen == unseen ? 1 : reports(static_cast<Index>(compartment), seen);
+  }
+
+  [[nodiscard]] std::uint8_t draw_report(size_t compartment, RandomStream& random) const {
+    std::uint8_t seen = 0;
+    double left = random.uniform() - report(compartment, seen);
+    while (left >= 0 && seen + size_t{1} < compartments) {
+      left -= report(compartment, ++seen);
+    }
+    return seen;
   }
 
   /// For each value of Stay::seen, the only compartment that can give it, or else `unseen`.
@@ -204,11 +191,12 @@ void link_nodes(const Law<>& law, size_t nodes, Contagion& contagion) {
     };
     for (const size_t c : move.channels) {
       if (const Channel& channel = law.channels[c]; channel.by == contagion.by) {
-        const Arcs<>& arcs = law.layers[channel.layer];
-        for (size_t place = arcs.first_in[node]; place < arcs.first_in[node + 1]; ++place) {
-          add(arcs.sources[place], channel.rate * arcs.weights[arcs.arcs_in[place]], 0);
+        const WeightedArcs& arcs = law.layers[channel.layer];
+        const auto own = static_cast<Index>(node);
+        for (const Index arc : arcs.in(own)) {
+          add(arcs.source(arc), channel.rate * arcs.weights[arc], 0);
         }
-        for (size_t arc = arcs.first_out(node); arc < arcs.first_out(node + 1); ++arc) {
+        for (Index arc = arcs.first_out(own); arc < arcs.first_out(own + 1); ++arc) {
           add(arcs.target(arc), 0, channel.rate * arcs.weights[arc]);
         }
       }

@@ -138,10 +138,12 @@ class NodeFilter {
       return dot_cells(&anchor_->weights[node_ * presence_->stride], present,
                        static_cast<Index>(presence_->stride));
     }
-    const Arcs<>& arcs = law_->layers[channel.layer];
+    const WeightedArcs& arcs = law_->layers[channel.layer];
     double sum = 0;
-    for (size_t place = arcs.first_in[node_]; place < arcs.first_in[node_ + 1]; ++place) {
-      sum += arcs.weights[arcs.arcs_in[place]] * present[arcs.sources[place]];
+    const auto node = static_cast<Index>(node_);
+    for (const Adjacency::Node* source = arcs.sources(node).data();
+         const Index arc : arcs.in(node)) {
+      sum += arcs.weights[arc] * present[*source++];
     }
     return sum;
   }

@@ -23,9 +23,9 @@ class PathLikelihood {
     }
   }
 
-  Arcs<>& arcs() { return law_->layers[layer_]; }
-  static void fetch(size_t /*arc*/) {}
-  [[nodiscard]] static double mutual(size_t /*arc*/) { return 0; }
+  WeightedArcs& arcs() { return law_->layers[layer_]; }
+  static void fetch(Index /*arc*/) {}
+  [[nodiscard]] static double mutual(Index /*arc*/) { return 0; }
 
   void refresh() {
     tally_->take_weights(*law_, layer_);
@@ -47,7 +47,7 @@ class PathLikelihood {
     return sum - inverses.log();
   }
 
-  double gain(size_t arc, double new_weight) {
+  double gain(Index arc, double new_weight) {
     const double change = new_weight - arcs().weights[arc];
     const size_t node = arcs().target(arc);
     double sum = 0;
@@ -77,7 +77,7 @@ class PathLikelihood {
     return sum + odds.log();
   }
 
-  void set(size_t arc, double new_weight) {
+  void set(Index arc, double new_weight) {
     const double change = new_weight - arcs().weights[arc];
     arcs().weights[arc] = new_weight;
     for (size_t c = 0; c < law_->channels.size() && change != 0; ++c) {

@@ -96,7 +96,7 @@ class RateSampler {
 
   RateSampler(const History<>& history, Law<>& law, Tally<>& tally)
       : history_(&history), law_(&law), tally_(&tally) {
-    for (const Arcs<>& arcs : law.layers) {
+    for (const WeightedArcs& arcs : law.layers) {
       double total = 0;
       for (const double weight : arcs.weights) {
         total += weight;

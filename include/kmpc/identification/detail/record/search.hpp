@@ -20,14 +20,14 @@ class Search {
   std::optional<ArcSummary<>> arcs;
   std::vector<double> strengths;
 
-  Search(Chain<>& chain, const Problem<>& problem, const std::optional<Network>& prior,
+  Search(Chain<>& chain, const Problem& problem, const std::optional<Network>& prior,
          ProgressCallback progress)
-      : sampler(SmoothedLikelihood<>(problem.networks[problem.open_layer]), true, prior),
+      : sampler(SmoothedLikelihood<>(problem.candidates()), true, prior),
         chain_(&chain),
         layer_(problem.open_layer),
         progress_(std::move(progress)) {
     sampler.start(prior.has_value(), chain.random());
-    chain.law.layers[layer_] = Arcs<>(drawn_graph());
+    chain.law.layers[layer_] = WeightedArcs(drawn_graph());
     chain.start_rates();
     // At first every pair is equally likely; a prior graph takes half of the exposure.
     weights_ = sampler.arcs().weights;
@@ -66,7 +66,7 @@ class Search {
       strength /= last;
     }
     multiply_rates(1 / mean_of(strengths));
-    chain_->law.layers[layer_] = Arcs<>(drawn_graph());
+    chain_->law.layers[layer_] = WeightedArcs(drawn_graph());
   }
 
  private:
@@ -89,16 +89,7 @@ class Search {
 
   /// The graph that the sampler stands at, with a mean weight of 1.
   Network drawn_graph() {
-    const Arcs<>& all = sampler.arcs();
-    const double unit = weight_unit(all.network, all.weights);
-    std::vector<Edge> edges;
-    for (size_t arc = 0; arc < all.size(); ++arc) {
-      if (all.weights[arc] > 0) {
-        edges.push_back({static_cast<Index>(all.source(arc)), static_cast<Index>(all.target(arc)),
-                         all.weights[arc] / unit});
-      }
-    }
-    return {all.network.nodes(), edges, {.directed = true}};
+    return sampler.arcs().present(weight_unit(sampler.arcs().network, sampler.arcs().weights));
   }
 
   /// That of the last rounds. The total exposure stays, since the scoring looks after it.

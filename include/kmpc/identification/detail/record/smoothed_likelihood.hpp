@@ -25,7 +25,7 @@ class SmoothedLikelihood {
   explicit SmoothedLikelihood(const Network& candidates)
       : arcs_(candidates), nodes_(static_cast<size_t>(candidates.nodes())) {}
 
-  [[nodiscard]] Arcs<>& arcs() { return arcs_; }
+  [[nodiscard]] WeightedArcs& arcs() { return arcs_; }
   /// The factors on the law's rates: on those of the open layer, and on the other causes.
   [[nodiscard]] double strength() const { return strength_; }
   [[nodiscard]] double others() const { return others_; }
@@ -62,14 +62,14 @@ class SmoothedLikelihood {
   /// The exposure that these weights give to all nodes together.
   [[nodiscard]] double total_contact(const std::vector<double>& weights) const {
     double sum = 0;
-    for (size_t arc = 0; arc < weights.size(); ++arc) {
+    for (Index arc = 0; arc < arcs_.arcs(); ++arc) {
       sum += weights[arc] * nodes_[arcs_.target(arc)].clues.contacts[source(arc)];
     }
     return sum;
   }
 
   // The interface of ArcSampler.
-  void fetch([[maybe_unused]] size_t arc) const {
+  void fetch([[maybe_unused]] Index arc) const {
 #ifdef __GNUC__
     const Clues<>& clues = nodes_[arcs_.target(arc)].clues;
     const size_t each = clues.words_of_source();
@@ -79,7 +79,7 @@ class SmoothedLikelihood {
 #endif
   }
 
-  double gain(size_t arc, double new_weight) {
+  double gain(Index arc, double new_weight) {
     const Node& node = nodes_[arcs_.target(arc)];
     const double change = new_weight - arcs_.weights[arc];
     LogProduct odds;
@@ -94,7 +94,7 @@ class SmoothedLikelihood {
            survival(node, node.contact, strength_, others_);
   }
 
-  void set(size_t arc, double new_weight) {
+  void set(Index arc, double new_weight) {
     if (const double change = new_weight - arcs_.weights[arc]; change != 0) {
       arcs_.weights[arc] = new_weight;
       expose(arc, change);
@@ -103,7 +103,7 @@ class SmoothedLikelihood {
   }
 
   /// What the log-likelihood loses if the arc and its reverse both have the weight 1.
-  [[nodiscard]] double mutual(size_t arc) const {
+  [[nodiscard]] double mutual(Index arc) const {
     return strength_ * strength_ *
            std::max(0.0F, mutual_[arcs_.target(arc) * stride_ + source(arc)]);
   }
@@ -114,12 +114,11 @@ class SmoothedLikelihood {
       node.contact = 0;
     }
     cycles_ = 0;
-    const size_t others = nodes_.size() - 1;
-    for (size_t arc = 0; arc < arcs_.size(); ++arc) {
+    for (Index arc = 0; arc < arcs_.arcs(); ++arc) {
       if (const double weight = arcs_.weights[arc]; weight > 0) {
         expose(arc, weight);
-        if (const size_t to = arcs_.target(arc); to > source(arc)) {
-          cycles_ += weight * arcs_.weights[to * others + source(arc)] * mutual(arc);
+        if (arcs_.target(arc) > source(arc)) {
+          cycles_ += weight * arcs_.weights[arcs_.reverse(arc)] * mutual(arc);
         }
       }
     }
@@ -192,7 +191,7 @@ class SmoothedLikelihood {
     std::vector<float> leverages{};
   };
 
-  [[nodiscard]] size_t source(size_t arc) const { return arcs_.source(arc); }
+  [[nodiscard]] Index source(Index arc) const { return arcs_.source(arc); }
 
   void add_up_echoes(std::vector<float>& echoes) {
     // An echo is the share of a case that a neighbour would explain, and so stays below 1.
@@ -212,7 +211,7 @@ class SmoothedLikelihood {
     });
   }
 
-  void expose(size_t arc, double weight) {
+  void expose(Index arc, double weight) {
     Node& node = nodes_[arcs_.target(arc)];
     node.contact += weight * node.clues.contacts[source(arc)];
     with_widest_vectors([count = node.clues.size(), step = static_cast<float>(weight),
@@ -279,7 +278,7 @@ class SmoothedLikelihood {
            jumps * (strength * prior_times_[0] + others * prior_times_[1]);
   }
 
-  Arcs<> arcs_;
+  WeightedArcs arcs_;
   std::vector<Node> nodes_;
   size_t stride_ = 0;
   /// What multiplies the two factors in the exponent of their prior.

@@ -42,9 +42,9 @@ class Smoother {
     }
   }
 
-  void take_mean_graph(const Arcs<>& arcs, const std::vector<double>& weights) {
+  void take_mean_graph(const WeightedArcs& arcs, const std::vector<double>& weights) {
     anchor.weights.assign(history_->nodes * presence.stride, 0);
-    for (size_t arc = 0; arc < arcs.size(); ++arc) {
+    for (Index arc = 0; arc < arcs.arcs(); ++arc) {
       anchor.weights[arcs.target(arc) * presence.stride + arcs.source(arc)] =
           static_cast<float>(weights[arc]);
     }

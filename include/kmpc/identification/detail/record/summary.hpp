@@ -16,7 +16,7 @@ namespace kmpc::detail::record {
 template <class = void>
 class Summary {
  public:
-  Summary(const Chain<>& chain, const Problem<>& problem)
+  Summary(const Chain<>& chain, const Problem& problem)
       : chain_(&chain),
         problem_(&problem),
         traces_(problem.process.rules().size()),
@@ -37,8 +37,8 @@ class Summary {
   [[nodiscard]] Posterior posterior() const {
     Posterior result{.timing = chain_->law.timing,
                      .nodes = problem_->nodes,
-                     .inputs = problem_->inputs,
-                     .input_of = problem_->input_of,
+                     .inputs = problem_->inputs.inputs(),
+                     .input_of = problem_->inputs.table(),
                      .input_lower = chain_->history.lowest_input,
                      .input_upper = chain_->history.highest_input};
     std::vector<Transition> transitions = problem_->process.transitions();
@@ -162,7 +162,7 @@ class Summary {
   }
 
   const Chain<>* chain_;
-  const Problem<>* problem_;
+  const Problem* problem_;
   size_t added_ = 0;
   std::vector<Trace> traces_;
   /// For each move, the sums of the nodes' factors, and the sweeps in which they differed.

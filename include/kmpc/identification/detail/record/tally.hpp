@@ -117,20 +117,20 @@ class Tally {
 
   /// Calls `visit(first jump, word)` with the jumps that the arc could have caused, 64 at a time.
   template <class Visit>
-  void for_each_word(const Law<>& law, size_t c, size_t arc, const Visit& visit) const {
+  void for_each_word(const Law<>& law, size_t c, Index arc, const Visit& visit) const {
     const Channel& channel = law.channels[c];
-    const Arcs<>& arcs = law.layers[channel.layer];
-    const size_t node = arcs.target(arc);
+    const WeightedArcs& arcs = law.layers[channel.layer];
+    const Index node = arcs.target(arc);
     const std::vector<size_t>& first = moves[channel.move].first;
-    size_t word = channels[c].first_word[node] + arcs.ranks[arc];
+    size_t word = channels[c].first_word[node] + arcs.rank(arc);
     for (size_t jump = first[node]; jump < first[node + 1]; jump += word_bits) {
       visit(jump, channels[c].suspects[word]);
-      word += arcs.in_degree(node);
+      word += arcs.in(node).size();
     }
   }
 
   template <class Visit>
-  void for_each_suspected(const Law<>& law, size_t c, size_t arc, const Visit& visit) const {
+  void for_each_suspected(const Law<>& law, size_t c, Index arc, const Visit& visit) const {
     for_each_word(law, c, arc, [&](size_t first, std::uint64_t word) {
       for (; word != 0; word &= word - 1) {
         visit(first + static_cast<size_t>(std::countr_zero(word)));
@@ -140,13 +140,13 @@ class Tally {
 
   /// Follows a change of a layer's weights. take_rates must come next.
   void take_weights(const Law<>& law, size_t layer) {
-    const Arcs<>& arcs = law.layers[layer];
+    const WeightedArcs& arcs = law.layers[layer];
     for (size_t c = 0; c < channels.size(); ++c) {
       if (ChannelTally& own = channels[c]; law.channels[c].layer == layer) {
         const MoveTally& move = moves[law.channels[c].move];
         own.exposures.assign(move.jumps.size(), 0);
         own.doses.assign(move.at_risk.size(), {});
-        for (size_t arc = 0; arc < arcs.size(); ++arc) {
+        for (Index arc = 0; arc < arcs.arcs(); ++arc) {
           if (const double weight = arcs.weights[arc]; weight > 0) {
             own.doses[arcs.target(arc)].add(weight, own.contacts[arc]);
             for_each_suspected(law, c, arc, [&](size_t jump) { own.exposures[jump] += weight; });
@@ -221,16 +221,17 @@ class Tally {
       move.at_risk.resize(nodes);
     }
     for (size_t c = 0; c < channels.size(); ++c) {
-      const Arcs<>& arcs = law.layers[law.channels[c].layer];
+      const WeightedArcs& arcs = law.layers[law.channels[c].layer];
       const std::vector<size_t>& first = moves[law.channels[c].move].first;
       ChannelTally& own = channels[c];
       own.first_word.assign(nodes + 1, 0);
       for (size_t node = 0; node < nodes; ++node) {
         const size_t words = (first[node + 1] - first[node] + word_bits - 1) / word_bits;
-        own.first_word[node + 1] = own.first_word[node] + words * arcs.in_degree(node);
+        own.first_word[node + 1] =
+            own.first_word[node] + words * arcs.in(static_cast<Index>(node)).size();
       }
       own.suspects.assign(own.first_word.back(), 0);
-      own.contacts.assign(arcs.size(), {});
+      own.contacts.assign(arcs.weights.size(), {});
     }
   }
 
@@ -274,10 +275,10 @@ class Tally {
     const std::uint64_t bit = std::uint64_t{1} << (number % word_bits);
     const std::uint8_t* shown = shown_.data();
     for (const size_t c : law.moves[jump.move].channels) {
-      const Arcs<>& arcs = law.layers[law.channels[c].layer];
-      const size_t degree = arcs.in_degree(jump.node);
+      const WeightedArcs& arcs = law.layers[law.channels[c].layer];
+      const auto sources = arcs.sources(jump.node);
+      const size_t degree = sources.size();
       const size_t by = law.channels[c].by;
-      const std::uint32_t* sources = arcs.sources.data() + arcs.first_in[jump.node];
       std::uint64_t* words = channels[c].suspects.data() + channels[c].first_word[jump.node] +
                              number / word_bits * degree;
       for (size_t rank = 0; rank < degree; ++rank) {
@@ -293,10 +294,10 @@ class Tally {
       const Channel& channel = law.channels[c];
       if (const double sign = int{shown_[node] == channel.by} - int{state == channel.by};
           sign != 0) {
-        const Arcs<>& arcs = law.layers[channel.layer];
+        const WeightedArcs& arcs = law.layers[channel.layer];
         const Clock* clocks = clocks_[channel.move].data();
-        Span* contact = channels[c].contacts.data() + arcs.first_out(node);
-        for (const Network::Node target : arcs.network.neighbours(static_cast<Index>(node))) {
+        Span* contact = channels[c].contacts.data() + arcs.first_out(static_cast<Index>(node));
+        for (const Adjacency::Node target : arcs.targets(static_cast<Index>(node))) {
           Span now = clocks[target].offset;
           now.add(time, clocks[target].pace);
           (contact++)->add(sign, now);

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <utility>
+
+#include "kmpc/identification/detail/network/regression.hpp"
+#include "kmpc/identification/detail/network/trial.hpp"
+
+// The regression minimises, over the arcs W and the coefficients c of a NetworkKoopman model F,
+//
+//     sum over samples of weight |mean end state - F(state, input; W, c)|^2.
+//
+// Score tests against the residuals propose arcs, a mixture model chooses among them, and
+// Levenberg-Marquardt fits the coefficients. docs/network-model.md has the steps.
+namespace kmpc {
+namespace detail {
+
+/// Throws if the options or the record ask for what only the likelihood does.
+inline void require_regression(const NetworkIdentifierOptions& options,
+                               const Record* record = nullptr) {
+  require(options.method != NetworkMethod::likelihood, field("method"),
+          " is likelihood, but this identifier runs only the regression");
+  if (const char* need = need_for_likelihood(options, record)) {
+    fail(need, ", so the ", field("method"), " must be the likelihood");
+  }
+}
+
+struct ByRegression {
+  /// The regression holds out samples at random, whose neighbours in time would flatter it. So for
+  /// a series, a second fit does without the end, and is scored there.
+  template <class = void>
+  static NetworkResult fit(const NetworkIdentifierOptions& options, const SnapshotView& source,
+                           const ModelKind& kind, const Ranks& ranks = {}) {
+    require_regression(options);
+    NetworkResult result = netfit::regress(options, source, kind.dictionary, ranks);
+    result.statistics.reason = was_asked_for;
+    if (source.episodes.empty()) {
+      return result;
+    }
+    result.held_out_error.reset();
+    result.checks = {.unidentified_inputs = std::move(result.checks.unidentified_inputs)};
+    const Split parts = split(source.samples(), {.most = most_trial_cases}, source.episodes);
+    const SnapshotView training = source.subset(parts.training());
+    if (const auto typical = mean_end_state(training); typical && parts.held_out_rows > 0) {
+      const NetworkSystem trial = netfit::regress(options, training, kind.dictionary, ranks).system;
+      const HeldOutSamples held = read_held_out(source, parts);
+      result.held_out_error =
+          held.score(kind.predict(trial, held.cases), *typical).report(result.checks);
+    }
+    return result;
+  }
+
+  template <class = void>
+  static NetworkResult fit(const NetworkIdentifierOptions& options, const Record& record,
+                           const ModelKind& kind) {
+    require_regression(options, &record);
+    const Snapshots pairs = pairs_of(record, options.process);
+    return fit(options, SnapshotView(pairs), kind);
+  }
+};
+
+}  // namespace detail
+
+/// Learns a NetworkKoopman model by least squares on pairs of complete states. It needs no rate
+/// law, but many data. `identify` takes snapshots, episodes or a Record, and a node dictionary. It
+/// reads no sample twice, unless the samples are a series.
+class NetworkRegression : public detail::NetworkPolicy<detail::ByRegression> {
+ public:
+  explicit NetworkRegression(NetworkIdentifierOptions options = {})
+      : NetworkPolicy(std::move(options)) {}
+};
+
+}  // namespace kmpc
