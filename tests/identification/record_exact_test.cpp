@@ -168,13 +168,13 @@ void give(const Truth& truth, Chain<>& chain) {
   }
   chain.law.channels[0].rate = truth.changes[0].rate;
   chain.law.start_shares.assign(chain.law.start_shares.size(), 1);
-  chain.tally.count(chain.history, chain.law);
+  chain.statistics.count(chain.history, chain.law);
 }
 
 void draw_paths(Chain<>& chain) {
-  chain.tally.write_hazards();
+  chain.statistics.write_hazards();
   redraw_paths<0>(chain.history, chain.law, 2, chain.random());
-  chain.tally.count(chain.history, chain.law);
+  chain.statistics.count(chain.history, chain.law);
 }
 
 // The chains below are worth over 2,000 independent draws, so a chance is right to within 0.011.
@@ -224,7 +224,7 @@ TEST_CASE("Arcs have their exact probabilities", "[slow]") {
   Chain<> chain(record_of(record), problem, options.likelihood);
   Truth truth{2, {{0, 1, 0.2, 1.5, 1, -1}, {1, 0, 0.8}}, {}, chain.law.reports};
   chain.law.layers[0] = WeightedArcs(problem.candidates());
-  ArcSampler sampler(PathLikelihood<>(chain.law, chain.tally, 0), true, std::nullopt);
+  ArcSampler sampler(PathLikelihood<>(chain.law, chain.statistics, 0), true, std::nullopt);
   sampler.start(false, chain.random());
   give(truth, chain);
   std::array<double, 6> sampled{};
@@ -270,7 +270,7 @@ TEST_CASE("Rates have their exact posterior means", "[slow]") {
   const NetworkIdentifierOptions options{.layers = {{"", graph}},
                                          .likelihood = {.timing = Timing::continuous}};
   Chain<> chain(record_of(record), Problem(record_of(record), options), options.likelihood);
-  RateSampler<> rates(chain.history, chain.law, chain.tally);
+  RateSampler<> rates(chain.history, chain.law, chain.statistics);
   std::array<double, 2> sampled{};
   for (int sweep = 0; sweep < sweeps; ++sweep) {
     draw_paths(chain);
@@ -302,14 +302,14 @@ TEST_CASE("Rates have their exact posterior means", "[slow]") {
   CHECK(sampled[1] == Approx(exact[1] / total).margin(0.05));
 }
 
-TEST_CASE("Overshooting keeps a gamma law") {
+TEST_CASE("Overrelaxation keeps a gamma law") {
   constexpr double shape = 40;
   constexpr int draws = 40'000;
   RandomStream random(1);
   double value = shape;
   std::array<double, 2> moments{};
   for (int draw = 0; draw < draws; ++draw) {
-    value = overshoot_gamma(value, shape, random);
+    value = overrelax_gamma(value, shape, random);
     moments = {moments[0] + value / draws, moments[1] + (value - shape) * (value - shape) / draws};
   }
   // The squares are correlated by 0.81, so their mean has a standard error of 2.2%.

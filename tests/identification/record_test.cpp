@@ -183,7 +183,7 @@ TEST_CASE("A simulated history follows the law, and keeps the holes of the recor
   CHECK(simulated.at(0, 1).seen == unseen);
 }
 
-TEST_CASE("Clues that reward a rate without end cannot make it run away") {
+TEST_CASE("A surrogate that rewards a rate without end cannot make it run away") {
   using namespace detail::record;
   const Record record(observe(Gillespie(sis, graph), sis, 4));
   const NetworkIdentifierOptions options{.period = 0.25};
@@ -194,17 +194,17 @@ TEST_CASE("Clues that reward a rate without end cannot make it run away") {
                                       chain.fastest_rate());
   search.approach(smoother);
   smoother.read(true, {});
-  smoother.echoes.assign(smoother.echoes.size(), 0);
-  for (Clues<>& clues : smoother.clues) {
-    clues.contacts.assign(clues.contacts.size(), -1);
+  smoother.feedback.assign(smoother.feedback.size(), 0);
+  for (NodeSurrogate<>& surrogate : smoother.surrogates) {
+    surrogate.contacts.assign(surrogate.contacts.size(), -1);
   }
-  SmoothedLikelihood<>& likelihood = search.sampler.likelihood;
-  likelihood.take_clues(smoother, chain.law, 0.25);
+  SurrogateLikelihood<>& likelihood = search.sampler.likelihood;
+  likelihood.take_surrogates(smoother, chain.law, 0.25);
   for (int draw = 0; draw < 200; ++draw) {
     likelihood.draw_rates(chain.random());
   }
-  CHECK(likelihood.strength() > 0.9 * SmoothedLikelihood<>::trusted_factor);
-  CHECK(likelihood.strength() <= SmoothedLikelihood<>::trusted_factor);
+  CHECK(likelihood.strength() > 0.9 * SurrogateLikelihood<>::trusted_factor);
+  CHECK(likelihood.strength() <= SurrogateLikelihood<>::trusted_factor);
 }
 
 /// A node is adopted only while at least two of its neighbours are active.

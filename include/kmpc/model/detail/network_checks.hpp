@@ -28,10 +28,6 @@ void require_all_moderate(std::string_view name, const Dense& values) {
   }
 }
 
-inline void require_node_inputs(Index inputs, Index nodes, const std::vector<Index>& groups = {}) {
-  static_cast<void>(InputMap(nodes, inputs, groups));
-}
-
 template <class = void>
 void validate_layer(const NetworkSystem& system, Index layer) {
   const std::string prefix = layer == 0 ? "" : join("further_layers[", layer - 1, "].");

@@ -133,8 +133,8 @@ class ArcMixture {
 
   [[nodiscard]] double all_pairs() const { return static_cast<double>(nodes_ * (nodes_ - 1)) / 2; }
 
-  /// The draft's errors widen the scores of absent arcs, and noise that all nodes share shifts the
-  /// correlations. Both are measured on the pairs that look unlinked.
+  /// The iterate's errors widen the scores of absent arcs, and noise that all nodes share shifts
+  /// the correlations. Both are measured on the pairs that look unlinked.
   void calibrate() {
     // Links hardly reach down to the lower quartile, which for a standard normal is -0.674.
     constexpr Landmark quartile{-0.674, 0.25};

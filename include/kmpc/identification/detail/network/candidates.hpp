@@ -38,7 +38,8 @@ class PairSearch {
 
   [[nodiscard]] bool takes_all() const { return proposals_ >= nodes_ - 1; }
 
-  /// In the order of their first nodes, and then of their second. The screen has looked at a draft.
+  /// In the order of their first nodes, and then of their second. The screen has looked at an
+  /// iterate.
   [[nodiscard]] std::vector<NodePair> find(const NoiseCorrelations<>& correlations,
                                            const ProgressCallback& progress) {
     const Blocks bands{0, nodes_, band_nodes};

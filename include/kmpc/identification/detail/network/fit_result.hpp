@@ -9,7 +9,7 @@
 #include "kmpc/identification/detail/network/graph_search.hpp"
 #include "kmpc/model/process_system.hpp"
 
-// A fitted draft, in the terms of the user.
+// A fitted iterate, in the terms of the user.
 namespace kmpc::detail::netfit {
 
 /// The transitions with their rates, in the units of the data.
@@ -17,16 +17,16 @@ template <class = void>
 std::vector<NetworkTransition> fitted_transitions(const Fitting& fitting, double period) {
   const FitShape& shape = fitting.shape;
   const NetworkSamples& samples = fitting.samples;
-  const Index columns = fitting.draft.nodes_differ(samples) ? shape.nodes : 1;
+  const Index columns = fitting.iterate.nodes_differ(samples) ? shape.nodes : 1;
   std::vector<NetworkTransition> transitions = shape.transitions;
   for (NetworkTransition& transition : transitions) {
     transition.rate = zeros(shape.dictionary.terms, columns);
     transition.rate_input = shape.inputs.inputs() > 0 ? transition.rate : Matrix();
   }
-  for (Index u = 0; const Coefficient& unknown : fitting.draft.unknowns) {
+  for (Index u = 0; const Coefficient& unknown : fitting.iterate.unknowns) {
     NetworkTransition& transition = transitions.begin()[unknown.transition];
     for (Index node = 0; node < columns; ++node) {
-      double value = fitting.draft.value(u, node, samples) / period;
+      double value = fitting.iterate.value(u, node, samples) / period;
       if (unknown.by_input) {
         transition.rate_input(unknown.term, node) = value /= samples.input_radius;
         value *= -samples.input_centre;
@@ -42,22 +42,22 @@ template <class = void>
 NetworkSystem fitted_system(const Fitting& fitting, const NetworkIdentifierOptions& options) {
   const FitShape& shape = fitting.shape;
   const NetworkSamples& samples = fitting.samples;
-  const NetworkDraft& draft = fitting.draft;
+  const Iterate& iterate = fitting.iterate;
   NetworkSystem system{.inputs = shape.inputs.inputs(),
                        .period = options.period,
-                       .steps = draft.steps,
+                       .steps = iterate.steps,
                        .origin = samples.origin,
                        .scale = samples.scale,
                        .lower = samples.bounds.lower,
                        .upper = samples.bounds.upper,
                        .compartments = shape.plan.compartments,
                        .groups = options.groups};
-  system.influence = to_influence(draft.arcs, shape.nodes);
+  system.influence = to_influence(iterate.arcs, shape.nodes);
   for (Index layer = 1; layer < shape.plan.layers; ++layer) {
-    system.further_layers.emplace_back().influence = to_influence(draft.arcs, shape.nodes, layer);
+    system.further_layers.emplace_back().influence = to_influence(iterate.arcs, shape.nodes, layer);
   }
-  system.background.resize(std::ssize(draft.background));
-  std::copy(draft.background.begin(), draft.background.end(), system.background.data());
+  system.background.resize(std::ssize(iterate.background));
+  std::copy(iterate.background.begin(), iterate.background.end(), system.background.data());
   set_transitions(system, fitted_transitions(fitting, options.period));
   return system;
 }
@@ -67,7 +67,7 @@ NetworkSystem fitted_system(const Fitting& fitting, const NetworkIdentifierOptio
 template <class = void>
 Process fitted_process(const Fitting& fitting, const std::vector<double>& units, double period) {
   const FitShape& shape = fitting.shape;
-  const ArcLists& arcs = fitting.draft.arcs;
+  const ArcLists& arcs = fitting.iterate.arcs;
   const std::vector<NetworkTransition> fitted = fitted_transitions(fitting, period);
   std::vector<Transition> transitions = shape.process->transitions();
   for (std::size_t t = 0; t < transitions.size(); ++t) {
@@ -100,7 +100,7 @@ Process fitted_process(const Fitting& fitting, const std::vector<double>& units,
 template <class = void>
 std::vector<std::vector<LikelyArc>> likely_arcs(const Fitting& fitting,
                                                 std::vector<LikelyArc> found) {
-  const ArcLists& arcs = fitting.draft.arcs;
+  const ArcLists& arcs = fitting.iterate.arcs;
   const Index nodes = fitting.shape.nodes;
   std::vector<std::vector<LikelyArc>> layers(static_cast<std::size_t>(fitting.shape.plan.layers));
   for (LikelyArc& arc : found) {
@@ -123,18 +123,18 @@ std::vector<std::vector<LikelyArc>> likely_arcs(const Fitting& fitting,
 
 /// A sentence on what a learned graph lacks. Empty if it can be trusted.
 template <class = void>
-std::string doubts(const NetworkDraft& draft, double confidence, Index samples) {
+std::string graph_warning(const Iterate& iterate, double confidence, Index samples) {
   // Past either of these, a controller that trusts the graph does clearly worse.
   constexpr double least_confidence = 0.9;
   constexpr double most_untraced = 0.25;
   constexpr const char* remedy = "; collect more samples or runs, or give the graph";
-  const Index arcs = draft.arcs.size();
+  const Index arcs = iterate.arcs.size();
   if (arcs == 0) {
     return join("no interaction stands out from the noise: there are none, or ", samples,
                 " samples are too few to find them", remedy);
   }
-  const double background = std::max(0.0, sum_of(draft.background));
-  const double untraced = background / (background + magnitude(draft.arcs));
+  const double background = std::max(0.0, sum_of(iterate.background));
+  const double untraced = background / (background + magnitude(iterate.arcs));
   if (confidence < least_confidence) {
     return join(samples, " samples are too few to find all interactions: the ", arcs,
                 " arcs found have an expected F1 score of ", std::floor(100 * confidence) / 100,
@@ -154,7 +154,7 @@ std::vector<std::string> unseen_transitions(const Fitting& fitting) {
   std::vector<std::string> warnings;
   for (Index t = 0; fitting.shape.process && t < fitting.shape.plan.transitions(); ++t) {
     bool is_used = false;
-    for (const Coefficient& unknown : fitting.draft.unknowns) {
+    for (const Coefficient& unknown : fitting.iterate.unknowns) {
       is_used = is_used || unknown.transition == t;
     }
     if (!is_used) {

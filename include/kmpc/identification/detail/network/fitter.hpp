@@ -5,44 +5,44 @@
 #include <utility>
 
 #include "kmpc/identification/detail/network/graph_search.hpp"
-#include "kmpc/identification/detail/network/rate_law.hpp"
+#include "kmpc/identification/detail/network/law_search.hpp"
 
 namespace kmpc::detail::netfit {
 
-/// Takes a draft from nothing to a fitted model, in steps that must each help held-out samples.
+/// Takes an iterate from nothing to a fitted model, in steps that must each help held-out samples.
 template <class = void>
 class NetworkFitter {
  public:
   NetworkFitter(const FitShape& shape, const NetworkSamples& samples, ProgressCallback progress)
       : shape_(shape), samples_(samples), refiner_(shape, samples, std::move(progress)) {
-    draft_.arcs.starts.assign(static_cast<std::size_t>(shape.plan.layers * shape.nodes + 1), 0);
-    draft_.unknowns = independent_coefficients(shape);
-    draft_.shared.setZero(draft_.size());
-    draft_.allowed = identity(draft_.size());
+    iterate_.arcs.starts.assign(static_cast<std::size_t>(shape.plan.layers * shape.nodes + 1), 0);
+    iterate_.unknowns = independent_coefficients(shape);
+    iterate_.shared.setZero(iterate_.size());
+    iterate_.allowed = identity(iterate_.size());
     if (shape.is_declared() || (samples.may_absorb() && samples.quiet_starts > 0)) {
       needs_exposure_ = true;
-      impose(draft_, absorbing(draft_.allowed, shape, draft_.unknowns));
+      impose(iterate_, absorbing(iterate_.allowed, shape, iterate_.unknowns));
     }
   }
 
-  [[nodiscard]] const NetworkDraft& draft() const { return draft_; }
+  [[nodiscard]] const Iterate& iterate() const { return iterate_; }
   /// Whether nothing is induced without exposure.
   [[nodiscard]] bool needs_exposure() const { return needs_exposure_; }
 
   /// The mean weight of each layer is 1.
   void fit_known(ArcLists arcs) {
-    draft_.arcs = std::move(arcs);
-    draft_.expected_weights = draft_.arcs.weights;
-    refiner_.start_shared(draft_);
+    iterate_.arcs = std::move(arcs);
+    iterate_.expected_weights = iterate_.arcs.weights;
+    refiner_.start_shared(iterate_);
     finish();
   }
 
   FoundGraph fit_unknown(Index proposals) {
     FoundGraph found;
     if (shape_.nodes > 1) {
-      found = GraphSearch<>(refiner_, draft_).run(proposals);
+      found = GraphSearch<>(refiner_, iterate_).run(proposals);
     } else {
-      refiner_.start_shared(draft_);
+      refiner_.start_shared(iterate_);
     }
     finish();
     return found;
@@ -50,8 +50,9 @@ class NetworkFitter {
 
  private:
   void finish() {
-    refiner_.fit_shared(draft_, fine_touch);
-    if (samples_.binary && needs_exposure_ && draft_.deviations.size() > 0 && can_refine_nodes()) {
+    refiner_.fit_shared(iterate_, fine_touch);
+    if (samples_.binary && needs_exposure_ && iterate_.deviations.size() > 0 &&
+        can_refine_nodes()) {
       part_recovery_from_infection();
     }
     choose_rate_law();
@@ -67,24 +68,24 @@ class NetworkFitter {
   /// free.
   void part_recovery_from_infection() {
     constexpr double undecided = 0.5;
-    impose(draft_, absorbing(draft_.allowed, shape_, draft_.unknowns, undecided));
-    refiner_.fit_shared(draft_, fine_fit);
+    impose(iterate_, absorbing(iterate_.allowed, shape_, iterate_.unknowns, undecided));
+    refiner_.fit_shared(iterate_, fine_fit);
     refine_nodes();
-    refiner_.fit_shared(draft_, fine_touch);
+    refiner_.fit_shared(iterate_, fine_touch);
   }
 
   void choose_rate_law() {
     // The quadratic model has misled the search if the simpler law is this much worse.
     constexpr double misled = 1.05;
-    RateLawSearch<> search(shape_, draft_, refiner_.shared_fit(fine_fit));
+    RateLawSearch<> search(shape_, iterate_, refiner_.shared_fit(fine_fit));
     const bool absorbs = needs_exposure_ || (samples_.may_absorb() && search.accept_absorbing());
     search.simplify();
-    NetworkDraft trial = search.result();
+    Iterate trial = search.result();
     refiner_.fit_shared(trial, fine_fit);
-    const double before = refiner_.error(draft_);
+    const double before = refiner_.error(iterate_);
     if (refiner_.error(trial) <= misled * before ||
         samples_.size(samples_.held_out) < sample_lanes) {
-      draft_ = std::move(trial);
+      iterate_ = std::move(trial);
       needs_exposure_ = absorbs;
     }
   }
@@ -94,7 +95,7 @@ class NetworkFitter {
     constexpr double fewest_samples = 100;
     constexpr double most_bytes = 5e8;
     return samples_.size(samples_.training) >= fewest_samples &&
-           LocalUnknowns({shape_, samples_, draft_}).bytes() <= most_bytes;
+           LocalUnknowns({shape_, samples_, iterate_}).bytes() <= most_bytes;
   }
 
   void refine_nodes() {
@@ -108,9 +109,9 @@ class NetworkFitter {
     constexpr int most_passes = 8;
     TileSpan span = samples_.training.head(first_samples);
     for (int pass = 0; pass < most_passes; ++pass) {
-      const double gain = refiner_.refine_nodes(draft_, span);
+      const double gain = refiner_.refine_nodes(iterate_, span);
       if (gain > moving_gain) {
-        refiner_.fit_shared(draft_, fine_touch);
+        refiner_.fit_shared(iterate_, fine_touch);
       }
       if (gain < (span.count < samples_.training.count ? first_gain : later_gain)) {
         break;
@@ -126,10 +127,10 @@ class NetworkFitter {
     // Beyond these the time of a prediction, and the memory of a tile, are out of proportion.
     constexpr Index most_steps = 48;
     constexpr Index most_node_steps = 1'500'000;
-    while (draft_.steps < most_steps && 2 * draft_.steps * shape_.nodes <= most_node_steps) {
-      NetworkDraft trial = draft_;
+    while (iterate_.steps < most_steps && 2 * iterate_.steps * shape_.nodes <= most_node_steps) {
+      Iterate trial = iterate_;
       trial.steps *= 2;
-      const double before = refiner_.error(draft_);
+      const double before = refiner_.error(iterate_);
       if (std::abs(refiner_.error(trial) - before) <= gain * before) {
         return;
       }
@@ -137,14 +138,14 @@ class NetworkFitter {
       if (!(refiner_.error(trial) < (1 - gain) * before)) {
         return;
       }
-      draft_ = std::move(trial);
+      iterate_ = std::move(trial);
     }
   }
 
   const FitShape& shape_;
   const NetworkSamples& samples_;
   Refiner<> refiner_;
-  NetworkDraft draft_;
+  Iterate iterate_;
   bool needs_exposure_ = false;
 };
 

@@ -10,20 +10,20 @@
 
 namespace kmpc::detail::netfit {
 
-/// What a search says of the arcs that it gave a draft.
+/// What a search says of the arcs that it gave an iterate.
 struct FoundGraph {
   /// The F1 score that they are expected to have.
   double confidence = 0;
-  /// With the doubtful ones. Weights are in the units that the draft had when it took them.
+  /// With the doubtful ones. Weights are in the units that the iterate had when it took them.
   std::vector<LikelyArc> likely{};
 };
 
-/// Gives a draft without arcs the graph that the data show.
+/// Gives an iterate without arcs the graph that the data show.
 template <class = void>
 class GraphSearch {
  public:
-  GraphSearch(const Refiner<>& refiner, NetworkDraft& draft)
-      : refiner_(refiner), samples_(refiner.samples()), draft_(draft) {}
+  GraphSearch(const Refiner<>& refiner, Iterate& iterate)
+      : refiner_(refiner), samples_(refiner.samples()), iterate_(iterate) {}
 
   /// `proposals` is as in PairSearch.
   FoundGraph run(Index proposals) {
@@ -38,21 +38,21 @@ class GraphSearch {
     bool has_together = false;
     FoundGraph found;
     for (int round = 0; round < most_rounds; ++round) {
-      screen.look_at(draft_, refiner_.progress());
-      // Residuals change with the draft, but a search of a large graph is too dear to repeat.
+      screen.look_at(iterate_, refiner_.progress());
+      // Residuals change with the iterate, but a search of a large graph is too dear to repeat.
       if (round == 0 || (samples_.noise.runs == 0 && search.takes_all())) {
         const NoiseCorrelations<> correlations(samples_, screen.residual());
         has_together = correlations.known();
         pairs = search.find(correlations, refiner_.progress());
       }
-      screen.weigh(pairs, draft_);
+      screen.weigh(pairs, iterate_);
       ChosenArcs chosen = ArcMixture<>(samples_.nodes, pairs, has_together).choose();
       const auto arcs = static_cast<double>(chosen.table.size());
       if (arcs == 0) {
-        return draft_.arcs.size() > 0 ? found : FoundGraph{0, chosen.likely};
+        return iterate_.arcs.size() > 0 ? found : FoundGraph{0, chosen.likely};
       }
       const double changed =
-          arcs + static_cast<double>(draft_.arcs.size()) - 2 * inherit_weights(chosen.table);
+          arcs + static_cast<double>(iterate_.arcs.size()) - 2 * inherit_weights(chosen.table);
       const double right = arcs - chosen.false_arcs;
       const double doubtful = chosen.false_arcs + chosen.missed_arcs / 2;
       const bool last =
@@ -86,27 +86,27 @@ class GraphSearch {
   void start() {
     // The dictionary bends at an exposure of 1, so the start should be that of a usual degree.
     constexpr Index usual_degree = 8;
-    draft_.background.assign(static_cast<std::size_t>(samples_.nodes),
-                             static_cast<double>(std::min(samples_.nodes - 1, usual_degree)));
-    refiner_.start_shared(draft_);
+    iterate_.background.assign(static_cast<std::size_t>(samples_.nodes),
+                               static_cast<double>(std::min(samples_.nodes - 1, usual_degree)));
+    refiner_.start_shared(iterate_);
     refine(background_passes, false);
   }
 
   void refine(const Passes& passes, bool may_deviate) {
     const TileSpan span = samples_.training.head(passes.samples);
     for (int pass = 0;
-         pass < passes.most && refiner_.refine_nodes(draft_, span, may_deviate) >= passes.gain;
+         pass < passes.most && refiner_.refine_nodes(iterate_, span, may_deviate) >= passes.gain;
          ++pass) {
-      refiner_.fit_shared(draft_, rough_touch);
+      refiner_.fit_shared(iterate_, rough_touch);
     }
   }
 
-  /// Arcs that the draft has keep their fitted weights. Returns how many those are.
+  /// Arcs that the iterate has keep their fitted weights. Returns how many those are.
   double inherit_weights(ArcLists& table) const {
     double kept = 0;
     for (Index node = 0; node < samples_.nodes; ++node) {
       for (Index arc = table.first(node); arc < table.first(node + 1); ++arc) {
-        if (const double weight = weight_between(draft_.arcs, node, table.far_end(arc));
+        if (const double weight = weight_between(iterate_.arcs, node, table.far_end(arc));
             weight != 0) {
           table.weights.begin()[arc] = weight;
           kept += 1;
@@ -130,10 +130,10 @@ class GraphSearch {
     constexpr double little_background = 0.2;
     // Rates that were fitted to exposures off by more than this factor are no use as a start.
     constexpr double restart_factor = 2;
-    std::vector<double>& background = draft_.background;
-    const bool is_first = draft_.arcs.size() == 0;
+    std::vector<double>& background = iterate_.background;
+    const bool is_first = iterate_.arcs.size() == 0;
     for (Index node = 0; node < samples_.nodes; ++node) {
-      background.begin()[node] += draft_.arcs.strength(node);
+      background.begin()[node] += iterate_.arcs.strength(node);
     }
     if (is_first && magnitude(table) > sum_of(background)) {
       // Judged one by one, arcs claim the same effect several times over.
@@ -145,15 +145,15 @@ class GraphSearch {
       background.begin()[node] = (background.begin()[node] - table.strength(node)) / unit;
     }
     scale(table, 1 / unit);
-    draft_.arcs = std::move(table);
-    draft_.expected_weights.assign(draft_.arcs.weights.size(), 1);
+    iterate_.arcs = std::move(table);
+    iterate_.expected_weights.assign(iterate_.arcs.weights.size(), 1);
     if (last && missed_arcs < few_missed * arcs && sum_of(background) < little_background * arcs) {
       background.clear();
     }
     if (unit < 1 / restart_factor || unit > restart_factor) {
-      refiner_.start_shared(draft_);
+      refiner_.start_shared(iterate_);
     } else {
-      refiner_.fit_shared(draft_, rough_fit);
+      refiner_.fit_shared(iterate_, rough_fit);
     }
     if (is_first) {
       try_equal_weights();
@@ -165,23 +165,23 @@ class GraphSearch {
   /// the simpler, and so win a near tie.
   void try_equal_weights() {
     constexpr double tie = 1.005;
-    NetworkDraft equal = draft_;
+    Iterate equal = iterate_;
     for (double& weight : equal.arcs.weights) {
       weight = std::copysign(1.0, weight);
     }
-    equal.background.assign(draft_.background.size(),
-                            sum_of(draft_.background) / static_cast<double>(samples_.nodes));
+    equal.background.assign(iterate_.background.size(),
+                            sum_of(iterate_.background) / static_cast<double>(samples_.nodes));
     refiner_.start_shared(equal);
     // One after the other, since every rank must add up the same thing.
-    const double before = refiner_.error(draft_);
+    const double before = refiner_.error(iterate_);
     if (refiner_.error(equal) < tie * before) {
-      draft_ = std::move(equal);
+      iterate_ = std::move(equal);
     }
   }
 
   const Refiner<>& refiner_;
   const NetworkSamples& samples_;
-  NetworkDraft& draft_;
+  Iterate& iterate_;
 };
 
 }  // namespace kmpc::detail::netfit

@@ -13,17 +13,18 @@ namespace kmpc::detail::netfit {
 /// Where a node's own unknowns lie: its coefficients, its background, then its incoming weights.
 class LocalUnknowns {
  public:
-  explicit LocalUnknowns(const Fitting& fitting) : shape_(fitting.shape), draft_(fitting.draft) {}
+  explicit LocalUnknowns(const Fitting& fitting)
+      : shape_(fitting.shape), iterate_(fitting.iterate) {}
 
-  [[nodiscard]] Index coefficients() const { return draft_.size(); }
-  [[nodiscard]] bool background() const { return !draft_.background.empty(); }
+  [[nodiscard]] Index coefficients() const { return iterate_.size(); }
+  [[nodiscard]] bool background() const { return !iterate_.background.empty(); }
   [[nodiscard]] Index first_weight() const { return coefficients() + (background() ? 1 : 0); }
   /// A hub keeps its weights: their cost grows with the square, and each matters little.
   [[nodiscard]] Index weights(Index node) const {
     constexpr Index most = 128;
     Index degree = 0;
     for (Index row = node; row < shape_.plan.layers * shape_.nodes; row += shape_.nodes) {
-      degree += draft_.arcs.first(row + 1) - draft_.arcs.first(row);
+      degree += iterate_.arcs.first(row + 1) - iterate_.arcs.first(row);
     }
     return degree <= most && !shape_.keep_weights ? degree : 0;
   }
@@ -38,7 +39,7 @@ class LocalUnknowns {
     const Index end = size(node);
     for (Index layer = 0, unknown = first_weight(); unknown < end; ++layer) {
       const Index row = layer * shape_.nodes + node;
-      for (Index arc = draft_.arcs.first(row); arc < draft_.arcs.first(row + 1); ++arc) {
+      for (Index arc = iterate_.arcs.first(row); arc < iterate_.arcs.first(row + 1); ++arc) {
         visit(unknown++, layer, arc);
       }
     }
@@ -55,7 +56,7 @@ class LocalUnknowns {
 
  private:
   const FitShape& shape_;
-  const NetworkDraft& draft_;
+  const Iterate& iterate_;
 };
 
 /// Each node's normal equations in its own unknowns, with the paths of the others held fixed.
@@ -104,7 +105,7 @@ class LocalEquations {
         },
         progress, "fitting each node");
     samples.ranks.sum(sums_.data(), sums_.size());
-    parallel_for(n, [&](Index node) { of(node).restrict(fitting.draft.allowed); });
+    parallel_for(n, [&](Index node) { of(node).restrict(fitting.iterate.allowed); });
   }
 
   [[nodiscard]] NormalEquations of(Index node) {
@@ -153,7 +154,7 @@ class LocalEquations {
       Lanes<float, Width> input, term, pull;
       load_lanes(input, flow.input() + cell);
       float* column = rows + part;
-      for (const Coefficient& unknown : flow.draft().unknowns) {
+      for (const Coefficient& unknown : flow.iterate().unknowns) {
         load_lanes(term, scratch.trace.by_term(result, unknown, node) + part);
         if (unknown.by_input) {
           term *= input;
@@ -182,7 +183,7 @@ class LocalEquations {
       }
       unknowns_.for_each_weight(node, [&](Index unknown, Index layer, Index arc) KMPC_INLINE {
         write(unknown, layer, plan.compartments * flow.stride(), [&](Index channel) {
-          return flow.source(0, channel) + flow.draft().arcs.far_end(arc) * sample_lanes;
+          return flow.source(0, channel) + flow.iterate().arcs.far_end(arc) * sample_lanes;
         });
       });
       load_lanes(term, flow.residual(result) + cell);

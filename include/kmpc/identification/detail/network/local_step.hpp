@@ -8,12 +8,13 @@
 namespace kmpc::detail::netfit {
 
 /// One Gauss-Newton step for every node, by empirical Bayes: how far the nodes differ in each kind
-/// of unknown is itself estimated, so that differences without support in the data vanish.
+/// of unknown is itself estimated, so that differences without support in the data vanish. With
+/// the spreads D, a node's offsets from the common values are  (J'J / noise + D^-2)^-1 J'r / noise.
 template <class = void>
 class LocalStep {
  public:
   LocalStep(const Fitting& fitting, TileSpan span, const ProgressCallback& progress)
-      : draft_(fitting.draft),
+      : iterate_(fitting.iterate),
         nodes_(fitting.shape.nodes),
         unknowns_(fitting),
         equations_(fitting, span, progress) {
@@ -22,9 +23,9 @@ class LocalStep {
       loss += equations_.of(node).loss();
     }
     noise_ = std::max(loss / fitting.samples.residuals(span), least_noise);
-    usual_background_ = sum_of(draft_.background) / static_cast<double>(nodes_);
-    if (const double expected = sum_of(draft_.expected_weights); expected > 0) {
-      usual_weight_ = sum_of(draft_.arcs.weights) / expected;
+    usual_background_ = sum_of(iterate_.background) / static_cast<double>(nodes_);
+    if (const double expected = sum_of(iterate_.expected_weights); expected > 0) {
+      usual_weight_ = sum_of(iterate_.arcs.weights) / expected;
     }
     drop_common_step();
     for (Index node = 0; node < nodes_; ++node) {
@@ -33,7 +34,7 @@ class LocalStep {
   }
 
   /// Unless `with_deviations` is set, all nodes keep the shared coefficients.
-  [[nodiscard]] NetworkDraft take(bool with_deviations) {
+  [[nodiscard]] Iterate take(bool with_deviations) {
     const Index coefficients = unknowns_.coefficients();
     Vector spreads(unknowns_.kinds());
     for (Index kind = 0; kind < spreads.size(); ++kind) {
@@ -42,7 +43,7 @@ class LocalStep {
     for (int iteration = 0; iteration < spread_iterations; ++iteration) {
       update(spreads);
     }
-    NetworkDraft result = draft_;
+    Iterate result = iterate_;
     if (with_deviations) {
       result.deviations.resize(coefficients, nodes_);
     }
@@ -73,7 +74,7 @@ class LocalStep {
   /// The spreads are those of all nodes, so a few hundred of them tell enough.
   static constexpr Index most_witnesses = 256;
 
-  [[nodiscard]] double expected(Index arc) const { return draft_.expected_weights.begin()[arc]; }
+  [[nodiscard]] double expected(Index arc) const { return iterate_.expected_weights.begin()[arc]; }
 
   /// Nodes that all move one way amplify each other, which their own equations do not know. So
   /// whatever a change of the shared coefficients could explain is left to the shared fit.
@@ -105,15 +106,15 @@ class LocalStep {
     Vector unit(normal.size());
     fill(offset, 0);
     fill(unit, 1);
-    for (Index u = 0; u < coefficients && draft_.deviations.size() > 0; ++u) {
-      offset[u] = draft_.deviations(u, node);
+    for (Index u = 0; u < coefficients && iterate_.deviations.size() > 0; ++u) {
+      offset[u] = iterate_.deviations(u, node);
     }
     if (unknowns_.background()) {
-      offset[coefficients] = draft_.background.begin()[node] - usual_background_;
+      offset[coefficients] = iterate_.background.begin()[node] - usual_background_;
     }
     unknowns_.for_each_weight(node, [&](Index unknown, Index /*layer*/, Index arc) {
       unit[unknown] = expected(arc);
-      offset[unknown] = draft_.arcs.weight(arc) - usual_weight_ * expected(arc);
+      offset[unknown] = iterate_.arcs.weight(arc) - usual_weight_ * expected(arc);
     });
     add_product(normal.slope(), 1, normal.curvature(), offset);
     scale_each_row(normal.sums.middle_rows(0, normal.size()), unit);
@@ -185,7 +186,7 @@ class LocalStep {
     }
   }
 
-  const NetworkDraft& draft_;
+  const Iterate& iterate_;
   Index nodes_;
   LocalUnknowns unknowns_;
   LocalEquations<> equations_;

@@ -18,12 +18,12 @@ class LocalTrace {
       : plan_(fitting.shape.plan),
         terms_(fitting.shape.dictionary.terms),
         used_(plan_.transitions() * terms_),
-        by_exposure_(2 * fitting.draft.steps * plan_.states() * plan_.exposures() * cells),
+        by_exposure_(2 * fitting.iterate.steps * plan_.states() * plan_.exposures() * cells),
         by_term_(plan_.states() * used_.size() * cells),
         pulls_(2 * plan_.states() * plan_.states() * cells),
         values_(plan_.exposures() * terms_ * cells),
         spare_((plan_.exposures() + 1) * cells) {
-    for (const Coefficient& unknown : fitting.draft.unknowns) {
+    for (const Coefficient& unknown : fitting.iterate.unknowns) {
       used_[unknown.transition * terms_ + unknown.term] = 1;
     }
   }

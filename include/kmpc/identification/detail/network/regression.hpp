@@ -51,7 +51,7 @@ Index samples_to_read(const FitShape& shape, const SnapshotView& source, Index m
   const Index of_sample = 2 * plan.states() + 1 + (search ? searched : 0);
   const Index of_stage = plan.by_rate(plan.states(), 0) + plan.compartments + plan.exposures();
   const Index of_thread =
-      sample_lanes * (2 * NetworkDraft::first_steps * of_stage +
+      sample_lanes * (2 * Iterate::first_steps * of_stage +
                       6 * plan.states() * plan.transitions() * shape.dictionary.terms);
   const Index threads = std::min<Index>(thread_count(), own / sample_lanes + 1);
   require_memory(dense_bytes(n, own * of_sample + threads * of_thread) / 2,
@@ -105,21 +105,21 @@ NetworkResult regress(const NetworkIdentifierOptions& options, const SnapshotVie
     fitter.fit_known(known_arcs(plan.networks, units));
   }
 
-  const Fitting fitting{shape, samples, fitter.draft()};
+  const Fitting fitting{shape, samples, fitter.iterate()};
   NetworkResult result{.system = fitted_system(fitting, options)};
   result.held_out_error = check_fit(fitting, result.checks);
   NetworkStatistics& statistics = result.statistics;
   statistics.edges = learned_edges(result.system);
   statistics.samples = samples.count;
   statistics.absorbing = fitter.needs_exposure();
-  for (const Coefficient& unknown : fitter.draft().unknowns) {
+  for (const Coefficient& unknown : fitter.iterate().unknowns) {
     const NetworkTransition& flow = shape.transitions.begin()[unknown.transition];
     if (flow.from == 0 && (flow.by == 0 || shape.is_spontaneous(unknown.transition))) {
       statistics.absorbing = false;
     }
   }
   if (plan.search && shape.nodes > 1) {
-    statistics.message = doubts(fitter.draft(), found.confidence, samples.count);
+    statistics.message = graph_warning(fitter.iterate(), found.confidence, samples.count);
     statistics.too_few_data = !statistics.message.empty();
   }
   statistics.arcs = likely_arcs(fitting, std::move(found.likely));

@@ -32,8 +32,12 @@ struct NodePair {
   ArcEvidence to_second{};
 };
 
-/// A score test of arcs against the residuals of a draft, with sandwich variances. Each node has
-/// rows with a cell for every channel of every training sample of this rank.
+/// A score test of arcs against the residuals of an iterate, with sandwich variances. With
+/// the residuals r of a target, and the response J of its prediction to an arc,
+///
+///     change of weight = sum J r / sum J^2,     variance = sum (J r)^2 / (sum J^2)^2.
+///
+/// Each node has rows with a cell for every channel of every training sample of this rank.
 template <class = void>
 class ArcScreen {
  public:
@@ -55,8 +59,8 @@ class ArcScreen {
   /// One for each sample, of what RunNoise marks.
   [[nodiscard]] const NodeRows& residual() const { return residual_; }
 
-  void look_at(const NetworkDraft& draft, const ProgressCallback& progress) {
-    const Fitting fitting{shape_, samples_, draft};
+  void look_at(const Iterate& iterate, const ProgressCallback& progress) {
+    const Fitting fitting{shape_, samples_, iterate};
     parallel_for_with(
         length_ / sample_lanes,
         [&] { return Scratch{TileFlow<>(fitting, Slopes::with_rates), LocalTrace<>(fitting)}; },
@@ -69,8 +73,8 @@ class ArcScreen {
     centre_activity();
   }
 
-  /// Fills in the evidence for both arcs of each pair. `draft` is the one that was looked at.
-  void weigh(std::vector<NodePair>& pairs, const NetworkDraft& draft) const {
+  /// Fills in the evidence for both arcs of each pair. `iterate` is the one that was looked at.
+  void weigh(std::vector<NodePair>& pairs, const Iterate& iterate) const {
     // Enough pairs that a task outweighs its start, and few enough to share out.
     constexpr Index task_pairs = 1024;
     const Blocks tasks{0, std::ssize(pairs), task_pairs};
@@ -90,8 +94,8 @@ class ArcScreen {
     }
     samples_.ranks.sum(sums.data(), sums.size());
     for (const double* sum = sums.data(); NodePair& pair : pairs) {
-      pair.to_first = evidence(pair.first, pair.second, sum, draft);
-      pair.to_second = evidence(pair.second, pair.first, sum + parts, draft);
+      pair.to_first = evidence(pair.first, pair.second, sum, iterate);
+      pair.to_second = evidence(pair.second, pair.first, sum + parts, iterate);
       sum += 2 * parts;
     }
   }
@@ -231,10 +235,10 @@ class ArcScreen {
     sums[variance_part] += sum_of_lanes<Width>(variance);
   }
 
-  ArcEvidence evidence(Index to, Index from, const double* sums, const NetworkDraft& draft) const {
-    const double background = draft.background.empty() ? 0 : draft.background.begin()[to];
+  ArcEvidence evidence(Index to, Index from, const double* sums, const Iterate& iterate) const {
+    const double background = iterate.background.empty() ? 0 : iterate.background.begin()[to];
     const double present =
-        weight_between(draft.arcs, to, from) + background / static_cast<double>(shape_.nodes);
+        weight_between(iterate.arcs, to, from) + background / static_cast<double>(shape_.nodes);
     const double information = sums[information_part];
     if (!(information > least_information)) {
       return {present, infinity};

@@ -11,57 +11,58 @@ namespace kmpc::detail::netfit {
 ///
 ///     (sum of the squared residuals + sum_u ridge_u c_u^2) / 2
 ///
-/// over the range of NetworkDraft::allowed. The ridge follows the error, as a prior's would.
+/// over the range of Iterate::allowed. The ridge follows the error, as a prior's would.
 template <class = void>
 class SharedFit {
  public:
-  /// A second term's coefficient of 1 has to lower the squared error by the share `reluctance`.
-  /// That keeps a draft that is still wrong from bending its rates to fit. `well_mixed` is as in
+  /// A second term's coefficient of 1 has to lower the squared error by the share `ridge_penalty`.
+  /// That keeps an iterate that is still wrong from bending its rates to fit. `well_mixed` is as in
   /// Tangents; the loss stays exact.
-  SharedFit(const FitShape& shape, const NetworkSamples& samples, TileSpan span, double reluctance,
-            bool well_mixed)
+  SharedFit(const FitShape& shape, const NetworkSamples& samples, TileSpan span,
+            double ridge_penalty, bool well_mixed)
       : shape_(shape),
         samples_(samples),
         span_(span),
-        reluctance_(reluctance),
+        ridge_penalty_(ridge_penalty),
         well_mixed_(well_mixed) {}
 
   /// A fit that stops short of the minimum is of use too: held-out samples judge every stage.
-  void improve(NetworkDraft& draft, int iterations, const ProgressCallback& progress) {
+  void improve(Iterate& iterate, int iterations, const ProgressCallback& progress) {
     // A step that gains less than this share of the error is the last: no prediction would show it.
     constexpr double least_gain = 3e-4;
     // Chance alone gains the noise once for each unknown.
-    const double chance = static_cast<double>(draft.size()) / residuals();
+    const double chance = static_cast<double>(iterate.size()) / residuals();
     int iteration = 0;
     const auto value = [&](const Vector& point) {
-      draft.shared = applied(draft.allowed, point);
-      return penalised(squared_error({shape_, samples_, draft}, span_, samples_.emphasis), draft);
+      iterate.shared = applied(iterate.allowed, point);
+      return penalised(squared_error({shape_, samples_, iterate}, span_, samples_.emphasis),
+                       iterate);
     };
     const auto expand_at = [&](const Vector& point) {
       report(progress, "fitting the rates", iteration++, iterations);
-      draft.shared = applied(draft.allowed, point);
-      return expand(draft);
+      iterate.shared = applied(iterate.allowed, point);
+      return expand(iterate);
     };
-    const Minimum found = minimise({value, expand_at}, draft.shared,
+    const Minimum found = minimise({value, expand_at}, iterate.shared,
                                    {.most_iterations = iterations,
                                     .tolerance = 0,
                                     .relative_tolerance = std::max(chance, least_gain),
                                     .least_damping = single_rounding});
-    draft.shared = applied(draft.allowed, found.point);
+    iterate.shared = applied(iterate.allowed, found.point);
     report(progress, "fitting the rates", iterations, iterations);
   }
 
-  /// The objective near a draft, by Gauss and Newton. It renews the ridge.
-  [[nodiscard]] Quadratic expand(const NetworkDraft& draft) {
-    Matrix sums = linearise(draft);
+  /// The objective near an iterate, by Gauss and Newton. It renews the ridge.
+  [[nodiscard]] Quadratic expand(const Iterate& iterate) {
+    Matrix sums = linearise(iterate);
     const NormalEquations normal{sums};
-    set_ridge(draft, normal.loss());
-    for (Index u = 0; u < draft.size(); ++u) {
+    set_ridge(iterate, normal.loss());
+    for (Index u = 0; u < iterate.size(); ++u) {
       sums(u, u) += ridge_[u];
-      sums(draft.size(), u) -= ridge_[u] * draft.shared[u];
+      sums(iterate.size(), u) -= ridge_[u] * iterate.shared[u];
     }
-    normal.restrict(draft.allowed);
-    Quadratic model{penalised(normal.loss(), draft), Vector(draft.size()),
+    normal.restrict(iterate.allowed);
+    Quadratic model{penalised(normal.loss(), iterate), Vector(iterate.size()),
                     copy_of(normal.curvature())};
     assign(model.gradient, normal.slope(), -1);
     return model;
@@ -70,9 +71,9 @@ class SharedFit {
   [[nodiscard]] double residuals() const { return samples_.residuals(span_); }
 
  private:
-  [[nodiscard]] double penalised(double loss, const NetworkDraft& draft) const {
-    for (Index u = 0; u < draft.size(); ++u) {
-      loss += ridge_[u] * draft.shared[u] * draft.shared[u];
+  [[nodiscard]] double penalised(double loss, const Iterate& iterate) const {
+    for (Index u = 0; u < iterate.size(); ++u) {
+      loss += ridge_[u] * iterate.shared[u] * iterate.shared[u];
     }
     return loss / 2;
   }
@@ -80,27 +81,27 @@ class SharedFit {
   /// A wide prior settles what the data
   /// leave open, such as the effect of a constant input. Later terms weigh more: on a dense graph
   /// a saturating term is as good as a constant, until an outbreak is nearly over.
-  void set_ridge(const NetworkDraft& draft, double loss) {
+  void set_ridge(const Iterate& iterate, double loss) {
     // Of a coefficient, in changes of state a period: wider than any rate that a period resolves.
     constexpr double prior_variance = 25;
     // Keeps the equations regular even where the fit is perfect.
     constexpr double floor = 1e-12;
     const double prior = 1 / (residuals() * prior_variance);
-    ridge_.resize(draft.size());
-    for (Index u = 0; const Coefficient& unknown : draft.unknowns) {
+    ridge_.resize(iterate.size());
+    for (Index u = 0; const Coefficient& unknown : iterate.unknowns) {
       const double lateness = static_cast<double>(unknown.term + 1) / 2;
-      ridge_[u++] = loss * (prior + lateness * lateness * reluctance_) + floor;
+      ridge_[u++] = loss * (prior + lateness * lateness * ridge_penalty_) + floor;
     }
   }
 
   /// The lower triangle of the sums of NormalEquations.
-  [[nodiscard]] Matrix linearise(const NetworkDraft& draft) const {
-    const Index size = draft.size() + 1;
+  [[nodiscard]] Matrix linearise(const Iterate& iterate) const {
+    const Index size = iterate.size() + 1;
     const Index tiles = samples_.own_count(span_);
     Matrix parts = zeros(size, size * tiles);
     const auto part = [&](Index index) { return Block(parts).middle_cols(index * size, size); };
     parallel_for_with(
-        tiles, [&] { return Tangents<>({shape_, samples_, draft}, well_mixed_); },
+        tiles, [&] { return Tangents<>({shape_, samples_, iterate}, well_mixed_); },
         [&](Tangents<>& tangents, Index index) {
           tangents.add_tile(samples_.own_tile(span_, index), {part(index)});
         });
@@ -115,7 +116,7 @@ class SharedFit {
   const FitShape& shape_;
   const NetworkSamples& samples_;
   TileSpan span_;
-  double reluctance_;
+  double ridge_penalty_;
   bool well_mixed_;
   Vector ridge_;
 };

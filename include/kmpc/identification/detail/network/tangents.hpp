@@ -20,7 +20,7 @@ class Tangents {
       : flow_(fitting, Slopes::with_rates),
         plan_(fitting.shape.plan),
         well_mixed_(well_mixed),
-        unknowns_(fitting.draft.size()),
+        unknowns_(fitting.iterate.size()),
         width_(Blocks{0, unknowns_ * sample_lanes, 2 * cell_tile}.count() * 2 * cell_tile),
         exposes_first_(std::any_of(plan_.channels.begin(), plan_.channels.end(),
                                    [](const auto& channel) { return channel.by == 0; })),
@@ -31,7 +31,7 @@ class Tangents {
         exposures_(means_),
         terms_(plan_.exposures() * fitting.shape.dictionary.terms * block_cells),
         columns_((unknowns_ + 1) * NodeRows::piece) {
-    for (const Coefficient& unknown : fitting.draft.unknowns) {
+    for (const Coefficient& unknown : fitting.iterate.unknowns) {
       const Index channel = plan_.route(unknown.transition).channel;
       directs_.push_back({unknown.transition * flow_.stride(),
                           (channel * fitting.shape.dictionary.terms + unknown.term) * block_cells,
@@ -80,7 +80,7 @@ class Tangents {
     std::fill_n(means_.data(), means_.size(), 0.0F);
     for (Index c = 0; c < plan_.exposures(); ++c) {
       with_widest_vectors([&](auto /*width*/) {
-        for (Index node = 0; node < n && (well_mixed_ || !flow_.draft().background.empty());
+        for (Index node = 0; node < n && (well_mixed_ || !flow_.iterate().background.empty());
              ++node) {
           add_cells(means_.data() + c * width_, 1 / static_cast<float>(n),
                     at + offset(plan_.channel(c).by, node), width_);
@@ -115,18 +115,18 @@ class Tangents {
 
   template <class Width>
   [[gnu::always_inline]] void expose(Index channel, Index node, const float* at) {
-    const NetworkDraft& draft = flow_.draft();
+    const Iterate& iterate = flow_.iterate();
     const Index row = plan_.channel(channel).layer * flow_.nodes() + node;
-    const Index first = draft.arcs.first(row);
-    const Index last = well_mixed_ ? first : draft.arcs.first(row + 1);
+    const Index first = iterate.arcs.first(row);
+    const Index last = well_mixed_ ? first : iterate.arcs.first(row + 1);
     const auto common =
-        static_cast<float>((draft.background.empty() ? 0 : draft.background.begin()[node]) +
-                           (well_mixed_ ? draft.arcs.strength(row) : 0));
+        static_cast<float>((iterate.background.empty() ? 0 : iterate.background.begin()[node]) +
+                           (well_mixed_ ? iterate.arcs.strength(row) : 0));
     const Index width = width_;
     const float* x = at + offset(plan_.channel(channel).by, 0);
     const float* mean = means_.data() + channel * width;
     const float* weights = flow_.weights();
-    const std::int32_t* sources = draft.arcs.ends.data();
+    const std::int32_t* sources = iterate.arcs.ends.data();
     float* exposure = exposures_.data() + channel * width;
     constexpr Index lanes = lane_count<float, Width>;
     for (Index cell = 0; cell < width; cell += 2 * lanes) {

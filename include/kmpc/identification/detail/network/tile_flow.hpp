@@ -3,18 +3,18 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kmpc/identification/detail/network/draft.hpp"
+#include "kmpc/identification/detail/network/iterate.hpp"
 
 namespace kmpc::detail::netfit {
 
-/// A draft, with what it is fitted to.
+/// An iterate, with what it is fitted to.
 struct Fitting {
   const FitShape& shape;
   const NetworkSamples& samples;
-  const NetworkDraft& draft;
+  const Iterate& iterate;
 };
 
-/// Integrates a draft over one period for a tile of samples, by the same rule as NetworkKoopman.
+/// Integrates an iterate over one period for a tile of samples, by the same rule as NetworkKoopman.
 template <class = void>
 class TileFlow {
  public:
@@ -24,25 +24,25 @@ class TileFlow {
         wanted_(wanted),
         kept_(wanted == Slopes::none ? 0 : stages()),
         slope_rows_(plan().by_rate(plan().states(), 0)),
-        weights_(draft().arcs.size()),
+        weights_(iterate().arcs.size()),
         states_(std::max<Index>(2, kept_ + 1) * plan().compartments * stride()),
         exposures_((kept_ + 1) * plan().exposures() * stride()),
         means_(stages() * plan().exposures() * sample_lanes),
         slopes_(kept_ * slope_rows_ * stride()),
         residuals_(plan().compartments * stride()) {
     for (Index arc = 0; arc < weights_.size(); ++arc) {
-      weights_[arc] = static_cast<float>(draft().arcs.weight(arc));
+      weights_[arc] = static_cast<float>(iterate().arcs.weight(arc));
     }
     tile_coefficients();
   }
 
   [[nodiscard]] const FitShape& shape() const { return fitting_.shape; }
   [[nodiscard]] const FlowPlan& plan() const { return fitting_.shape.plan; }
-  [[nodiscard]] const NetworkDraft& draft() const { return fitting_.draft; }
+  [[nodiscard]] const Iterate& iterate() const { return fitting_.iterate; }
   [[nodiscard]] const NetworkSamples& samples() const { return fitting_.samples; }
   [[nodiscard]] Index nodes() const { return samples().nodes; }
   [[nodiscard]] Index stride() const { return samples().stride; }
-  [[nodiscard]] Index stages() const { return 2 * draft().steps; }
+  [[nodiscard]] Index stages() const { return 2 * iterate().steps; }
   [[nodiscard]] const float* weights() const { return weights_.data(); }
 
   // Rows of cells. A stage takes its rates at its `state`; that of `stages()` is the prediction.
@@ -91,7 +91,7 @@ class TileFlow {
                        .stride = stride(),
                        .input = input(),
                        .wanted = wanted_,
-                       .step = 1 / static_cast<float>(draft().steps),
+                       .step = 1 / static_cast<float>(iterate().steps),
                        .lower = static_cast<float>(samples().scaled(samples().bounds.lower)),
                        .upper = static_cast<float>(samples().scaled(samples().bounds.upper))};
     for (Index index = 0; index < stages(); ++index) {
@@ -120,15 +120,15 @@ class TileFlow {
   void tile_coefficients() {
     const Index terms = shape().dictionary.terms;
     const Index count = 2 * terms * plan().transitions();
-    coefficient_step_ = draft().nodes_differ(samples()) ? count : 0;
+    coefficient_step_ = iterate().nodes_differ(samples()) ? count : 0;
     const Index cells = coefficient_step_ > 0 ? stride() : cell_tile;
     coefficients_ = Cells<float>(cells * count);
     for (Index cell = 0; cell < cells; cell += sample_lanes) {
       const Index node = std::min(cell / sample_lanes, nodes() - 1);
       float* own = coefficients_.data() + (cell - cell % cell_tile) * count + cell % cell_tile;
-      for (Index unknown = 0; const Coefficient& coefficient : draft().unknowns) {
+      for (Index unknown = 0; const Coefficient& coefficient : iterate().unknowns) {
         std::fill_n(own + coefficient.place(terms) * cell_tile, sample_lanes,
-                    static_cast<float>(draft().value(unknown++, node, samples())));
+                    static_cast<float>(iterate().value(unknown++, node, samples())));
       }
     }
   }
@@ -144,9 +144,9 @@ class TileFlow {
 
   void expose(Index stage, Index channel) {
     const Index n = nodes();
-    const std::int32_t* starts = draft().arcs.starts.data() + plan().channel(channel).layer * n;
-    const std::int32_t* sources = draft().arcs.ends.data();
-    const double* background = draft().background.empty() ? nullptr : draft().background.data();
+    const std::int32_t* starts = iterate().arcs.starts.data() + plan().channel(channel).layer * n;
+    const std::int32_t* sources = iterate().arcs.ends.data();
+    const double* background = iterate().background.empty() ? nullptr : iterate().background.data();
     const float* x = source(stage, channel);
     float* mean = means_.data() + (stage * plan().exposures() + channel) * sample_lanes;
     float* exposure = exposures_.data() + exposure_row(stage, channel);
@@ -206,7 +206,7 @@ class TileFlow {
   Index tile_ = 0;
 };
 
-/// The weighted squared error of a draft on a span of tiles.
+/// The weighted squared error of an iterate on a span of tiles.
 template <class = void>
 double squared_error(const Fitting& fitting, TileSpan span, const Cells<float>& weights) {
   const NetworkSamples& samples = fitting.samples;

@@ -53,7 +53,7 @@ struct Pair {
   std::uint8_t kind = 0;
   std::uint8_t outcome = 0;
   /// A recent mean of the chance that the outcome changes.
-  float unrest = 1;
+  float change_rate = 1;
 };
 
 /// Draws the arcs of one layer, and their weights. The Likelihood holds them, in `arcs()`. It has
@@ -103,7 +103,7 @@ class ArcSampler {
   [[nodiscard]] double pairs_a_round() const {
     double count = 0;
     for (const Pair& pair : pairs_) {
-      count += pair.unrest > settled ? 1 : 1.0 / settled_turns;
+      count += pair.change_rate > settled ? 1 : 1.0 / settled_turns;
     }
     return count;
   }
@@ -126,7 +126,7 @@ class ArcSampler {
     pairs_ = other.pairs();
     spread_ = other.spread();
     for (Pair& pair : pairs_) {
-      pair.unrest = 1;
+      pair.change_rate = 1;
     }
     write_weights();
   }
@@ -141,7 +141,7 @@ class ArcSampler {
     const PairPrior::Table shares = PairPrior::draw(counts, random);
     std::vector<Pair*> due;
     for (size_t turn = ++turn_; Pair& pair : pairs_) {
-      if (++turn % settled_turns == 0 || pair.unrest > settled) {
+      if (++turn % settled_turns == 0 || pair.change_rate > settled) {
         due.push_back(&pair);
       }
     }
@@ -151,8 +151,8 @@ class ArcSampler {
         likelihood.fetch(due[next]->arcs[1]);
       }
       const auto change = static_cast<float>(draw_pair(*pair, shares[pair->kind], random));
-      pair->unrest +=
-          adapting ? (change - pair->unrest) * (change > pair->unrest ? 0.5F : 0.1F) : 0;
+      pair->change_rate +=
+          adapting ? (change - pair->change_rate) * (change > pair->change_rate ? 0.5F : 0.1F) : 0;
     }
     likelihood.refresh();
   }
@@ -193,7 +193,7 @@ class ArcSampler {
   }
 
  private:
-  /// A pair whose unrest is below this is drawn in only one of so many rounds.
+  /// A pair whose change_rate is below this is drawn in only one of so many rounds.
   static constexpr float settled = 0.02F;
   static constexpr size_t settled_turns = 6;
 

@@ -21,7 +21,7 @@ class Chain {
  public:
   History<> history;
   Law<> law;
-  Tally<> tally;
+  SufficientStatistics<> statistics;
   TestSampler<> tests;
   /// For the open layer, unless it is held as it is.
   std::optional<ArcSampler<PathLikelihood<>>> arcs;
@@ -34,9 +34,9 @@ class Chain {
         random_(options.seed) {
     law.reports = tests.reports(tests.test());
     law.timing = options.timing ? *options.timing : likely_timing();
-    rates_.emplace(history, law, tally);
+    rates_.emplace(history, law, statistics);
     if (problem.open_layer != none && !problem.search) {
-      arcs.emplace(PathLikelihood<>(law, tally, problem.open_layer), false, std::nullopt);
+      arcs.emplace(PathLikelihood<>(law, statistics, problem.open_layer), false, std::nullopt);
       arcs->start(false, random_);
     }
     start_paths();
@@ -53,7 +53,7 @@ class Chain {
 
   /// Fits the rates to the paths as they are.
   void start_rates() {
-    tally.count(history, law);
+    statistics.count(history, law);
     rates_->start();
     TestSampler<>::draw_starts(history, law, random_);
   }
@@ -62,7 +62,7 @@ class Chain {
   template <class Sampler>
   void go_on_searching(Sampler& other, size_t layer, const std::optional<Network>& prior) {
     law.layers[layer] = WeightedArcs(other.arcs().network);
-    arcs.emplace(PathLikelihood<>(law, tally, layer), true, prior);
+    arcs.emplace(PathLikelihood<>(law, statistics, layer), true, prior);
     arcs->take_over(other);
   }
 
@@ -78,7 +78,7 @@ class Chain {
     constexpr double spare_times_a_jump = 1.6;
     constexpr double most_spare_times = 6;
     spare_ = std::min(spare_times_a_jump * expected_rate, most_spare_times / history.mean_length);
-    tally.count(history, law);
+    statistics.count(history, law);
     bool grows = true;
     for (Index sweep = 0; sweep < most_sweeps && (grows || sweep < fewest_sweeps); ++sweep) {
       report(progress, "drawing first paths", sweep, most_sweeps);
@@ -93,7 +93,7 @@ class Chain {
     draw_paths();
     TestSampler<>::draw_starts(history, law, random_);
     tests.draw_errors(history, law, random_);
-    rates_->learn_likeness(random_);
+    rates_->learn_frailty_shape(random_);
     if (searches()) {
       arcs->draw_arcs(adapting, random_);
     }
@@ -177,10 +177,10 @@ class Chain {
   }
 
   void draw_paths() {
-    tally.write_hazards();
+    statistics.write_hazards();
     const bool is_pair = law.compartments == 2 && law.moves.size() == 2;
     (is_pair ? redraw_paths<2> : redraw_paths<0>)(history, law, spare_, random_);
-    tally.count(history, law);
+    statistics.count(history, law);
   }
 
   RandomStream random_;

@@ -118,7 +118,7 @@ void warn_of_rates(const Inference& inference, std::vector<std::string>& warning
 
 /// A sentence if the arcs that are more probable than not are expected to miss much of the graph.
 template <class = void>
-std::string doubt_arcs(const std::vector<LikelyArc>& arcs, Index pairs) {
+std::string graph_warning(const std::vector<LikelyArc>& arcs, Index pairs) {
   constexpr double good_score = 0.9;
   double expected = 0;
   double listed = 0;
@@ -158,7 +158,7 @@ NetworkStatistics statistics_of(Inference inference, const Record& data, const P
     warn_of_nodes(data, problem, labels_of(data, options), statistics.warnings);
     warn_of_rates(inference, statistics.warnings);
     if (problem.search && problem.nodes > 1) {
-      statistics.message = doubt_arcs(posterior.layers[problem.open_layer], statistics.samples);
+      statistics.message = graph_warning(posterior.layers[problem.open_layer], statistics.samples);
     }
   }
   statistics.too_few_data = !statistics.message.empty();

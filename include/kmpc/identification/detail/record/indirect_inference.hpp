@@ -12,7 +12,8 @@
 // In a long period a node and its neighbours infect each other again and again. The Smoother counts
 // that twice, and its rates come out too high; the sampler of paths would need hundreds of sweeps
 // to forget such a start. So the Smoother also reads records that were simulated under the present
-// rates, and its score there is taken off that of the real one (indirect inference).
+// rates, and its score there is taken off that of the real one (indirect inference). The rates
+// r then solve  score(r; record) = E score(r; simulation under r),  by Robbins and Monro's method.
 namespace kmpc::detail::record {
 
 /// It takes the inputs less their mean, as a History has them.
@@ -85,7 +86,7 @@ void unbias_rates(const Process& process, History<>& history, Law<>& law, TestSa
   };
   const auto read = [&](History<>& record, Law<>& own) {
     Smoother<> smoother(record, own, tests, none, fastest_rate);
-    // The first reading only gives the presence its shape.
+    // The first reading only gives the marginals their shape.
     smoother.read(false, progress);
     smoother.read(false, progress);
     return smoother;

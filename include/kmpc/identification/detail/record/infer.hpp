@@ -62,7 +62,7 @@ void add_information(Inference& inference, const Law<>& law, const Smoother<>& s
   constexpr double widest_normal = 0.15;
   const double allowance = std::sqrt(1 + 2 / std::max(inference.effective_draws, 1.0));
   const auto add = [&](size_t rule, size_t move, Index parameter) {
-    const auto [of_rate, of_input] = smoother.doubts(move, parameter);
+    const auto [of_rate, of_input] = smoother.standard_errors(move, parameter);
     LearnedRate& learned = inference.posterior.rates[rule];
     widen(learned.rate, of_rate < widest_normal ? allowance * of_rate : 0);
     widen(learned.input, of_input < widest_normal ? allowance * of_input : 0);
@@ -82,8 +82,8 @@ void add_information(Inference& inference, const Law<>& law, const Smoother<>& s
 template <class = void>
 void add_search(Posterior& posterior, const Search<>& search, size_t layer) {
   posterior.layers[layer] = search.arcs->likely_arcs();
-  // The smoothed likelihood is approximate, and on few data it trades arcs for strength by about as
-  // much as it is in doubt.
+  // The surrogate likelihood is approximate, and on few data it trades arcs for strength by about
+  // as much as it is in doubt.
   constexpr double allowance = 1.5;
   Estimate factor = estimate_from(search.strengths, 0, infinity);
   factor.lower = std::max(0.0, factor.mean + allowance * (factor.lower - factor.mean));
@@ -125,7 +125,7 @@ template <class = void>
 Inference infer(const Record& data, const Problem& problem, const LikelihoodOptions& options,
                 const ProgressCallback& progress, size_t held_out = 0) {
   // On so few nodes the exact sampler of paths and arcs is quick, and one neighbour counts for so
-  // much that the smoothed likelihood is at its worst.
+  // much that the surrogate likelihood is at its worst.
   constexpr Index most_exact_nodes = 8;
   constexpr double seconds = 3.5;
   // With fewer jumps in a period, the paths soon forget where the rates started.
@@ -148,25 +148,25 @@ Inference infer(const Record& data, const Problem& problem, const LikelihoodOpti
   Posterior trial = present_state(chain, problem, search ? &*search->arcs : nullptr);
   smoother.reveal();
   search ? search->finish(smoother) : score_rates(smoother, progress);
-  const bool is_smoothed = search && problem.nodes > most_exact_nodes;
+  const bool by_surrogate = search && problem.nodes > most_exact_nodes;
   const double jumps = chain.law.timing == Timing::continuous ? smoother.jumps_in_period() : 0;
   if (jumps > long_period) {
     unbias_rates(problem.process, chain.history, chain.law, chain.tests, smoother.fastest_rate(),
                  chain.random(), progress);
     smoother.read(false, progress);
   }
-  if (search && !is_smoothed) {
+  if (search && !by_surrogate) {
     chain.go_on_searching(search->sampler, problem.open_layer, options.prior_graph);
   }
   chain.catch_up(smoother.fastest_rate(), progress);
   Inference result =
-      sample(chain, problem, options.sweeps, is_smoothed ? seconds / 2 : seconds, progress);
+      sample(chain, problem, options.sweeps, by_surrogate ? seconds / 2 : seconds, progress);
   // A short chain can look settled while it creeps; its memory grows with the hidden jumps.
   const double memory = 1 + 4 * jumps * jumps;
   result.effective_draws =
       std::min(result.effective_draws, static_cast<double>(result.sweeps) / memory);
   add_information(result, chain.law, smoother);
-  if (is_smoothed) {
+  if (by_surrogate) {
     add_search(result.posterior, *search, problem.open_layer);
   }
   result.trial = std::move(trial);

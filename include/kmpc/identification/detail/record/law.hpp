@@ -63,8 +63,8 @@ struct Move {
   double base = 0;
   double slope = 0;
   std::vector<double> factors{};
-  /// The factors follow a gamma law with mean 1 and this shape.
-  double likeness = infinity;
+  /// The factors are frailties: they follow a gamma law with mean 1 and this shape.
+  double frailty_shape = infinity;
 };
 
 /// The unknowns of a Process, as the sampler holds them.

@@ -7,77 +7,81 @@
 #include <vector>
 
 #include "kmpc/core/detail/newton.hpp"
-#include "kmpc/identification/detail/record/clues.hpp"
-#include "kmpc/identification/detail/record/presence.hpp"
+#include "kmpc/identification/detail/record/marginals.hpp"
+#include "kmpc/identification/detail/record/node_surrogate.hpp"
 
 namespace kmpc::detail::record {
 
-/// What a NodeFilter needs beside the Law.
-struct Anchor {
+/// With the Law, the point at which a NodeFilter takes its derivatives.
+struct LinearisationPoint {
   /// The layer that is searched, or `none`, and the moves that it acts on.
   size_t open_layer = none;
   std::vector<char> is_open{};
-  /// Its mean graph: a row of `Presence::stride` for each target.
+  /// Its mean graph: a row of `Marginals::stride` for each target.
   std::vector<float> weights{};
   /// The derivatives of Law::reports by the two parameters of the test. Empty if both are given.
   std::vector<Matrix> report_slopes{};
 };
 
 /// The jumps that a move is expected to make, and the time at risk in which it does.
-struct Pace {
+struct JumpsAtRisk {
   double jumps = 0;
   double time = 0;
 };
 
-/// Follows one node's chances through the record, exposed to the Presence of the others. With them
-/// go their derivatives by the Parameters and, for Clues, by the weight of every arc into the node.
+/// The forward algorithm for one node's chances p, in the mean field of the others' Marginals m:
+///
+///     dp/dt = p Q(sum_j w_j m_j)  between rows,     p <- p report(cell) / P(cell)  at a row.
+///
+/// With them go their derivatives by the Parameters and, for a NodeSurrogate, by the weight w_j of
+/// every arc into the node.
 template <class = void>
 class NodeFilter {
  public:
-  Track<> track;
+  ForwardPass<> forward;
   /// The gradient of minus the log-likelihood, and the sum of the outer products of its terms.
   Quadratic score;
-  Clues<> clues;
+  NodeSurrogate<> surrogate;
   /// One for each move.
-  std::vector<Pace> paces;
+  std::vector<JumpsAtRisk> at_risk;
 
-  NodeFilter(const History<>& history, const Law<>& law, const Anchor& anchor,
-             const Presence<>& presence, bool seeks_clues)
-      : track(law, presence.first_step.back()),
+  NodeFilter(const History<>& history, const Law<>& law, const LinearisationPoint& point,
+             const Marginals<>& marginals, bool builds_surrogate)
+      : forward(law, marginals.first_step.back()),
         history_(&history),
         law_(&law),
-        anchor_(&anchor),
-        presence_(&presence),
+        point_(&point),
+        marginals_(&marginals),
         k_(law.compartments),
         parameters_{law.moves.size(), law.channels.size()},
         head_(padded_cells(parameters_.size())),
-        sources_(seeks_clues ? static_cast<Index>(presence.stride) : 0),
+        sources_(builds_surrogate ? static_cast<Index>(marginals.stride) : 0),
         certain_(law.certain_compartments()),
         chances_(2 * k_),
         slopes_(static_cast<Index>(2 * k_ + 2) * (head_ + sources_)),
         products_(parameters_.size() * head_) {}
 
-  /// For clues, `echoes` gets the slope of each of the node's cells by an arc from the node itself,
-  /// a row of the presence apart.
-  void run(size_t node, float* echoes) {
+  /// For a surrogate, `feedback` gets the slope of each of the node's cells by an arc from the node
+  /// itself, a row of the marginals apart.
+  void run(size_t node, float* feedback) {
     // Single precision is enough for the sum of this many rows.
     constexpr size_t few_rows = 256;
     const FlushToZero flush;
     node_ = node;
     score = {0, filled(parameters_.size(), 0), zeros(parameters_.size(), parameters_.size())};
-    paces.assign(law_->moves.size(), {});
-    clues = {.contacts = std::vector<double>(sources_ > 0 ? history_->nodes : 0)};
+    at_risk.assign(law_->moves.size(), {});
+    surrogate = {.contacts = std::vector<double>(sources_ > 0 ? history_->nodes : 0)};
     for (size_t row = 0; row < history_->rows; ++row) {
       const std::uint8_t seen = history_->seen(node, row);
       if (history_->starts_episode(row)) {
         restart(&law_->start_shares[row * k_], seen);
       } else if (seen != unseen) {
-        const float echo = observe(seen);
+        const float own = observe(seen);
         if (sources_ > 0) {
-          echoes[row * presence_->stride] = echo;
+          feedback[row * marginals_->stride] = own;
         }
       }
-      for (size_t step = presence_->first_step[row]; step < presence_->first_step[row + 1];
+      for (size_t step = marginals_->first_step[row]; step < marginals_->first_step[row + 1];
            ++step) {
         advance(row, step);
       }
@@ -85,14 +89,14 @@ class NodeFilter {
         empty_sums();
       }
     }
-    clues.finish(clues.contacts.size(), presence_->stride);
+    surrogate.finish(surrogate.contacts.size(), marginals_->stride);
   }
 
  private:
   /// A chance, and its derivatives by the log of all causes of the open moves, by the log of their
-  /// other causes, and by an arc from the part of the node's own presence that was not foreseen.
+  /// other causes, and by an arc from the part of the node's own marginal that was not foreseen.
   using Chance = std::array<double, 4>;
-  enum Part : std::uint8_t { value, by_all, by_others, by_echo };
+  enum Part : std::uint8_t { value, by_all, by_others, by_feedback };
 
   /// Rows 0 to k - 1 are the derivatives of the chances. Then come their copies at the start of a
   /// step, the slopes of a cell, and the sum of the slopes that no case carries. A row has `head_`
@@ -109,8 +113,8 @@ class NodeFilter {
 
   void empty_sums() {
     float* sums = slopes_of(2 * k_ + 1);
-    for (size_t source = 0; source < clues.contacts.size(); ++source) {
-      clues.contacts[source] -= std::exchange((sums + head_)[source], 0.0F);
+    for (size_t source = 0; source < surrogate.contacts.size(); ++source) {
+      surrogate.contacts[source] -= std::exchange((sums + head_)[source], 0.0F);
     }
     for (Index a = 0; a < score.gradient.size(); ++a) {
       score.gradient[a] -= std::exchange(sums[a], 0.0F);
@@ -134,9 +138,9 @@ class NodeFilter {
   }
 
   [[nodiscard]] double exposure(const Channel& channel, const float* present) const {
-    if (channel.layer == anchor_->open_layer) {
-      return dot_cells(&anchor_->weights[node_ * presence_->stride], present,
-                       static_cast<Index>(presence_->stride));
+    if (channel.layer == point_->open_layer) {
+      return dot_cells(&point_->weights[node_ * marginals_->stride], present,
+                       static_cast<Index>(marginals_->stride));
     }
     const WeightedArcs& arcs = law_->layers[channel.layer];
     double sum = 0;
@@ -149,22 +153,22 @@ class NodeFilter {
   }
 
   void advance(size_t row, size_t step) {
-    const size_t steps = presence_->first_step[row + 1] - presence_->first_step[row];
+    const size_t steps = marginals_->first_step[row + 1] - marginals_->first_step[row];
     const double length = history_->lengths[row] / static_cast<double>(steps);
     for (size_t c = 0; c < k_; ++c) {
-      track.filtered[2 * step * k_ + c] = chances_[c][value];
+      forward.filtered[2 * step * k_ + c] = chances_[c][value];
       chances_[k_ + c] = chances_[c];
     }
     if (law_->timing == Timing::stepwise) {
       std::copy(slopes_of(0), slopes_of(k_), slopes_of(k_));
     }
-    for (size_t f = step * track.flows.size(); const auto& [move, fraction] : track.flows) {
-      track.shares[f++] = flow(move, step, length * fraction, history_->at(node_, row).input);
+    for (size_t f = step * forward.flows.size(); const auto& [move, fraction] : forward.flows) {
+      forward.shares[f++] = flow(move, step, length * fraction, history_->at(node_, row).input);
     }
     for (size_t c = 0; c < k_; ++c) {
       // Stepwise moves that compete can together take more than there is.
       chances_[c][value] = std::max(chances_[c][value], 0.0);
-      track.filtered[(2 * step + 1) * k_ + c] = chances_[c][value];
+      forward.filtered[(2 * step + 1) * k_ + c] = chances_[c][value];
     }
   }
 
@@ -175,24 +179,25 @@ class NodeFilter {
     const double time = length * gain * move.factors[node_];
     double others = move.base;
     double open = 0;
-    double echo = 0;
+    double feedback = 0;
     causes_.resize(law_->channels.size());
     for (const size_t c : move.channels) {
       const Channel& channel = law_->channels[c];
-      const float* present = &presence_->chances[presence_->offset(channel.by, step)];
-      const bool is_searched = channel.layer == anchor_->open_layer;
+      const float* present = &marginals_->chances[marginals_->offset(channel.by, step)];
+      const bool is_searched = channel.layer == point_->open_layer;
       (is_searched ? open : others) += causes_[c] = channel.rate * exposure(channel, present);
-      echo += is_searched ? channel.rate * (present[node_] - chances_[k_ + channel.by][value]) : 0;
+      feedback +=
+          is_searched ? channel.rate * (present[node_] - chances_[k_ + channel.by][value]) : 0;
     }
     const double dose = (open + others) * time;
     const double growth = dose * (1 + dose * (1.0 / 2 + dose * (1.0 / 6 + dose * (1.0 / 24))));
     const double share = growth / (1 + growth);
     const size_t source = law_->timing == Timing::stepwise ? k_ + move.from : move.from;
     const double push = chances_[source][value] * (1 - share) * time;
-    paces[m].jumps += chances_[source][value] * dose;
-    paces[m].time += chances_[source][value] * length;
+    at_risk[m].jumps += chances_[source][value] * dose;
+    at_risk[m].time += chances_[source][value] * length;
     Chance moved{};
-    add(moved, anchor_->is_open[m] != 0 ? push : 0, {0, open + others, others, echo});
+    add(moved, point_->is_open[m] != 0 ? push : 0, {0, open + others, others, feedback});
     add(moved, share, chances_[source]);
     add(chances_[move.from], -1, moved);
     add(chances_[move.to], 1, moved);
@@ -211,10 +216,10 @@ class NodeFilter {
       push_parameter(Parameters::slope(m), (open + others) * input / gain);
       for (const size_t c : move.channels) {
         push_parameter(parameters_.rate(c), causes_[c]);
-        if (const Channel& channel = law_->channels[c]; channel.layer == anchor_->open_layer) {
+        if (const Channel& channel = law_->channels[c]; channel.layer == point_->open_layer) {
           is_clear_ = false;
           move_cells(from + head_, to + head_, static_cast<float>(push * channel.rate),
-                     &presence_->chances[presence_->offset(channel.by, step)], sources_);
+                     &marginals_->chances[marginals_->offset(channel.by, step)], sources_);
         }
       }
     }
@@ -229,9 +234,9 @@ class NodeFilter {
     return cell;
   }
 
-  /// Weighs a cell, and returns its echo.
+  /// Weighs a cell, and returns its self-feedback.
   float observe(std::uint8_t seen) {
-    // A cell that the steps are too coarse for, or that the rates all but rule out, is no clue.
+    // A cell that the steps are too coarse for, or that the rates all but rule out, is left out.
     constexpr double least_chance = 1e-12;
     const Chance cell = chance_of(seen);
     if (!(cell[value] > least_chance)) {
@@ -241,7 +246,7 @@ class NodeFilter {
     const double unit = 1 / cell[value];
     weigh_slopes(seen, unit);
     if (sources_ > 0) {
-      add_clue(cell, unit);
+      add_to_surrogate(cell, unit);
     }
     with_widest_vectors([size = parameters_.size(), head = head_, count = head_ + sources_,
                          slopes = slopes_of(2 * k_), sums = slopes_of(2 * k_ + 1),
@@ -257,10 +262,10 @@ class NodeFilter {
     for (size_t c = 0; c < k_ && certain_[seen] == unseen; ++c) {
       Chance given{};
       add(given, law_->report(c, seen) * unit, chances_[c]);
-      add(given, -given[value] * unit, {0, cell[by_all], cell[by_others], cell[by_echo]});
+      add(given, -given[value] * unit, {0, cell[by_all], cell[by_others], cell[by_feedback]});
       chances_[c] = given;
     }
-    return static_cast<float>(cell[by_echo] * unit);
+    return static_cast<float>(cell[by_feedback] * unit);
   }
 
   /// Finds the slopes of the cell's log-likelihood, and those of the chances given the cell.
@@ -274,8 +279,8 @@ class NodeFilter {
             weight > 0 || !is_certain) {
           for_cells(count, [=](Index j) { slopes[j] += own[j] *= weight; });
         }
-        for (size_t kind = 0; kind < anchor_->report_slopes.size(); ++kind) {
-          const double slope = anchor_->report_slopes[kind](static_cast<Index>(c), seen);
+        for (size_t kind = 0; kind < point_->report_slopes.size(); ++kind) {
+          const double slope = point_->report_slopes[kind](static_cast<Index>(c), seen);
           own[parameters_.test(kind)] += static_cast<float>(slope * chances_[c][value] * unit);
           slopes[parameters_.test(kind)] += static_cast<float>(slope * chances_[c][value] * unit);
         }
@@ -287,13 +292,13 @@ class NodeFilter {
     });
   }
 
-  void add_clue(const Chance& cell, double unit) {
+  void add_to_surrogate(const Chance& cell, double unit) {
     // The curvature of a case goes with the square of its elasticity, so little is lost below this.
     constexpr double least_elasticity = 0.2;
     constexpr double least_opposite = 0.05;
     float* slopes = slopes_of(2 * k_) + head_;
     slopes[node_] = 0;
-    clues.other_time -= cell[by_others] * unit;
+    surrogate.other_time -= cell[by_others] * unit;
     if (const double slope = cell[by_all] * unit; slope > 0) {
       // The cases alone are curved, and so must hold the information of the other outcomes too.
       double opposite = 0;
@@ -304,15 +309,15 @@ class NodeFilter {
       const double elasticity =
           std::min(1.0, slope / std::sqrt(std::max(opposite, least_opposite)));
       if (elasticity > least_elasticity) {
-        clues.add_case(slopes, sources_, cell[by_others] * unit, slope, elasticity);
+        surrogate.add_case(slopes, sources_, cell[by_others] * unit, slope, elasticity);
       }
     }
   }
 
   const History<>* history_;
   const Law<>* law_;
-  const Anchor* anchor_;
-  const Presence<>* presence_;
+  const LinearisationPoint* point_;
+  const Marginals<>* marginals_;
   size_t k_;
   Parameters parameters_;
   Index head_;

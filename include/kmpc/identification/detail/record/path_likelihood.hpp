@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "kmpc/identification/detail/record/tally.hpp"
+#include "kmpc/identification/detail/record/sufficient_statistics.hpp"
 
 namespace kmpc::detail::record {
 
@@ -13,8 +13,8 @@ namespace kmpc::detail::record {
 template <class = void>
 class PathLikelihood {
  public:
-  PathLikelihood(Law<>& law, Tally<>& tally, size_t layer)
-      : law_(&law), tally_(&tally), layer_(layer) {
+  PathLikelihood(Law<>& law, SufficientStatistics<>& statistics, size_t layer)
+      : law_(&law), statistics_(&statistics), layer_(layer) {
     for (size_t m = 0; m < law.moves.size(); ++m) {
       const std::vector<size_t>& own = law.moves[m].channels;
       if (std::any_of(own.begin(), own.end(), [&](size_t c) { return is_mine(c); })) {
@@ -28,20 +28,20 @@ class PathLikelihood {
   [[nodiscard]] static double mutual(Index /*arc*/) { return 0; }
 
   void refresh() {
-    tally_->take_weights(*law_, layer_);
-    tally_->take_rates(*law_);
+    statistics_->take_weights(*law_, layer_);
+    statistics_->take_rates(*law_);
   }
 
   [[nodiscard]] double log_likelihood() const {
     double sum = 0;
     LogProduct inverses;
     for (const size_t m : moves_) {
-      const MoveTally& own = tally_->moves[m];
+      const MoveStatistics& own = statistics_->moves[m];
       for (const double inverse : own.inverse_hazards) {
         inverses.times(inverse);
       }
       for (size_t node = 0; node < own.loads.size(); ++node) {
-        sum += log_survival(law_->moves[m].likeness, own.count(node, law_->moves[m].slope));
+        sum += log_survival(law_->moves[m].frailty_shape, own.count(node, law_->moves[m].slope));
       }
     }
     return sum - inverses.log();
@@ -54,13 +54,13 @@ class PathLikelihood {
     LogProduct odds;
     for (const size_t m : moves_) {
       const Move& move = law_->moves[m];
-      const MoveTally& own = tally_->moves[m];
+      const MoveStatistics& own = statistics_->moves[m];
       Span load = own.loads[node];
       for (const size_t c : move.channels) {
         if (is_mine(c)) {
           const double step = change * law_->channels[c].rate;
-          load.add(step, tally_->channels[c].contacts[arc]);
-          tally_->for_each_word(*law_, c, arc, [&](size_t first, std::uint64_t word) {
+          load.add(step, statistics_->channels[c].contacts[arc]);
+          statistics_->for_each_word(*law_, c, arc, [&](size_t first, std::uint64_t word) {
             const double* inverses = &own.inverse_hazards[first];
             double product = 1;
             for (; word != 0; word &= word - 1) {
@@ -71,8 +71,8 @@ class PathLikelihood {
         }
       }
       const NodeCount count = own.count(node, move.slope);
-      sum += log_survival(move.likeness, {count.jumps, load.at(move.slope)}) -
-             log_survival(move.likeness, count);
+      sum += log_survival(move.frailty_shape, {count.jumps, load.at(move.slope)}) -
+             log_survival(move.frailty_shape, count);
     }
     return sum + odds.log();
   }
@@ -82,11 +82,11 @@ class PathLikelihood {
     arcs().weights[arc] = new_weight;
     for (size_t c = 0; c < law_->channels.size() && change != 0; ++c) {
       if (const Channel& channel = law_->channels[c]; is_mine(c)) {
-        MoveTally& own = tally_->moves[channel.move];
+        MoveStatistics& own = statistics_->moves[channel.move];
         const double step = change * channel.rate;
         const double base = law_->moves[channel.move].base;
-        own.loads[arcs().target(arc)].add(step, tally_->channels[c].contacts[arc]);
-        tally_->for_each_suspected(*law_, c, arc, [&](size_t jump) {
+        own.loads[arcs().target(arc)].add(step, statistics_->channels[c].contacts[arc]);
+        statistics_->for_each_exposed(*law_, c, arc, [&](size_t jump) {
           own.inverse_hazards[jump] = 1 / std::max(base, 1 / own.inverse_hazards[jump] + step);
         });
       }
@@ -99,7 +99,7 @@ class PathLikelihood {
   }
 
   Law<>* law_;
-  Tally<>* tally_;
+  SufficientStatistics<>* statistics_;
   size_t layer_;
   /// The moves that the layer acts on.
   std::vector<size_t> moves_;

@@ -7,7 +7,7 @@
 
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/core/parallel.hpp"
-#include "kmpc/identification/detail/record/stretch.hpp"
+#include "kmpc/identification/detail/record/forward_backward.hpp"
 
 // Each node's path is drawn anew, given the others. As in Rao and Teh's sampler (JMLR 14, 2013),
 // spare times from a Poisson process join the times of the old jumps, and the new path may jump at
@@ -15,7 +15,7 @@
 // depend on the path here, so their rate is free: it is high only where a jump is known to be.
 namespace kmpc::detail::record {
 
-/// `Size` is as for Stretch.
+/// `Size` is as for ForwardBackwardSampler.
 template <size_t Size = 0>
 class PathSampler {
  public:
@@ -24,7 +24,7 @@ class PathSampler {
               double spare)
       : history_(&history),
         law_(&law),
-        stretch_(history, law, contagions),
+        sampler_(history, law, contagions),
         certain_(law.certain_compartments()),
         spare_(spare) {}
 
@@ -74,13 +74,13 @@ class PathSampler {
         ++row;
         continue;
       }
-      stretch_.begin(node, row, fixed_start);
-      stretch_.extend({pieces_.data(), count_}, spare);
+      sampler_.begin(node, row, fixed_start);
+      sampler_.extend({pieces_.data(), count_}, spare);
       for (++row; !is_fixed(row) && lengths[row] > 0; ++row) {
         spare = cut(stays + row, row, random);
-        stretch_.extend({pieces_.data(), count_}, spare);
+        sampler_.extend({pieces_.data(), count_}, spare);
       }
-      if (!stretch_.finish(is_fixed(row), random)) {
+      if (!sampler_.finish(is_fixed(row), random)) {
         impossible_ = node;
       }
     }
@@ -137,7 +137,7 @@ class PathSampler {
 
   History<>* history_;
   const Law<>* law_;
-  Stretch<Size> stretch_;
+  ForwardBackwardSampler<Size> sampler_;
   std::vector<std::uint8_t> certain_;
   double spare_;
   bool is_first_ = false;

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "kmpc/core/random.hpp"
-#include "kmpc/identification/detail/record/tally.hpp"
+#include "kmpc/identification/detail/record/sufficient_statistics.hpp"
 #include "kmpc/process/detail/counts.hpp"
 
 namespace kmpc::detail::record {
@@ -29,7 +29,7 @@ double slice_draw(const LogDensity& log_density, double value, double lower, dou
 
 /// A step that keeps the gamma law of this shape, and lands on the other side of its mean. Where
 /// the paths follow the rates, that makes both move twice as fast (Adler's overrelaxation).
-inline double overshoot_gamma(double value, double shape, RandomStream& random) {
+inline double overrelax_gamma(double value, double shape, RandomStream& random) {
   // From here on the cube root is all but normal. The test at the end makes up for the rest.
   constexpr double normal_from = 30;
   constexpr double correlation = -0.9;
@@ -60,9 +60,9 @@ std::array<double, 2> slope_limits(const History<>& history) {
           margin / (history.mean_input - std::min(history.lowest_input, 0.0))};
 }
 
-/// Draws Move::likeness. Before the data, the nodes are equal nine times in ten.
+/// Draws Move::frailty_shape. Before the data, the nodes are equal nine times in ten.
 template <class = void>
-double draw_likeness(const std::vector<NodeCount>& counts, RandomStream& random) {
+double draw_frailty_shape(const std::vector<NodeCount>& counts, RandomStream& random) {
   constexpr std::array<double, 10> shapes{infinity, 400, 200, 100, 50, 25, 12, 6, 3, 1.5};
   constexpr double odds_of_equal = 9 * (shapes.size() - 1);
   double best = -infinity;
@@ -84,7 +84,8 @@ double draw_likeness(const std::vector<NodeCount>& counts, RandomStream& random)
   return chosen;
 }
 
-/// Draws the rates, the effects of the input and the nodes' factors, given the paths.
+/// Draws the rates, the effects of the input and the nodes' factors, given the paths. Once each
+/// jump has a cause,  rate ~ Gamma(prior jumps + jumps, prior time + exposed time at risk).
 template <class = void>
 class RateSampler {
  public:
@@ -94,8 +95,8 @@ class RateSampler {
   /// No rate falls so low that it expects fewer, since a path must be possible under any arcs.
   static constexpr double least_jumps = 1e-3;
 
-  RateSampler(const History<>& history, Law<>& law, Tally<>& tally)
-      : history_(&history), law_(&law), tally_(&tally) {
+  RateSampler(const History<>& history, Law<>& law, SufficientStatistics<>& statistics)
+      : history_(&history), law_(&law), statistics_(&statistics) {
     for (const WeightedArcs& arcs : law.layers) {
       double total = 0;
       for (const double weight : arcs.weights) {
@@ -110,7 +111,7 @@ class RateSampler {
     constexpr double base_share = 0.05;
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
-      const double jumps = static_cast<double>(tally_->moves[m].jumps.size()) + prior_jumps;
+      const double jumps = static_cast<double>(statistics_->moves[m].jumps.size()) + prior_jumps;
       const double share = move.channels.empty() ? 1 : base_share;
       move.base = share * jumps / base_time(m);
       for (const size_t c : move.channels) {
@@ -118,17 +119,17 @@ class RateSampler {
             (1 - share) * jumps / static_cast<double>(move.channels.size()) / channel_time(c);
       }
     }
-    tally_->take_rates(*law_);
+    statistics_->take_rates(*law_);
   }
 
   /// Each jump is put down to one of its possible causes, and then the rates have gamma laws.
   void draw_rates(RandomStream& random) {
     const auto draw = [&](double& rate, double jumps, double time) {
-      rate = std::max(overshoot_gamma(rate * time, jumps, random), least_jumps) / time;
+      rate = std::max(overrelax_gamma(rate * time, jumps, random), least_jumps) / time;
     };
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
-      const MoveTally& own = tally_->moves[m];
+      const MoveStatistics& own = statistics_->moves[m];
       draw_factors(m, random);
       std::vector<double> caused(move.channels.size() + 1, prior_jumps);
       for (const double& inverse : own.inverse_hazards) {
@@ -136,7 +137,7 @@ class RateSampler {
         double left = move.channels.empty() ? 0 : random.uniform() / inverse;
         size_t cause = 0;
         for (const size_t c : move.channels) {
-          left -= law_->channels[c].rate * tally_->channels[c].exposures[jump];
+          left -= law_->channels[c].rate * statistics_->channels[c].exposures[jump];
           cause += static_cast<size_t>(left >= 0);
         }
         ++caused[cause];
@@ -146,17 +147,17 @@ class RateSampler {
         draw(law_->channels[c].rate, caused[cause++], channel_time(c));
       }
     }
-    tally_->take_rates(*law_);
+    statistics_->take_rates(*law_);
   }
 
-  void learn_likeness(RandomStream& random) {
+  void learn_frailty_shape(RandomStream& random) {
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       std::vector<NodeCount> counts;
       counts.reserve(history_->nodes);
       for (size_t node = 0; node < history_->nodes; ++node) {
-        counts.push_back(tally_->moves[m].count(node, law_->moves[m].slope));
+        counts.push_back(statistics_->moves[m].count(node, law_->moves[m].slope));
       }
-      law_->moves[m].likeness = draw_likeness(counts, random);
+      law_->moves[m].frailty_shape = draw_frailty_shape(counts, random);
     }
   }
 
@@ -165,10 +166,10 @@ class RateSampler {
     const auto [lowest, highest] = slope_limits(*history_);
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       if (Move& move = law_->moves[m]; move.has_input) {
-        const Span load = weighted_sum(move, tally_->moves[m].loads);
+        const Span load = weighted_sum(move, statistics_->moves[m].loads);
         const auto log_likelihood = [&](double slope) {
           LogProduct gains;
-          for (const float input : tally_->moves[m].inputs) {
+          for (const float input : statistics_->moves[m].inputs) {
             gains.times(1 + slope * input);
           }
           return gains.log() - slope * load.input;
@@ -181,7 +182,7 @@ class RateSampler {
   /// The jumps that a node makes in a unit of time, in the compartment that it leaves fastest.
   [[nodiscard]] double fastest_rate() const {
     double fastest = 0;
-    for (const MoveTally& own : tally_->moves) {
+    for (const MoveStatistics& own : statistics_->moves) {
       double time = history_->mean_length;
       for (const Span& span : own.at_risk) {
         time += span.time;
@@ -205,30 +206,30 @@ class RateSampler {
     const Move& move = law_->moves[m];
     const double nodes = move.spontaneous_rule == none ? static_cast<double>(history_->nodes) : 1;
     return prior_jumps * history_->mean_length * nodes +
-           weighted_sum(move, tally_->moves[m].at_risk).at(move.slope);
+           weighted_sum(move, statistics_->moves[m].at_risk).at(move.slope);
   }
   [[nodiscard]] double channel_time(size_t c) const {
     const Channel& channel = law_->channels[c];
     const Move& move = law_->moves[channel.move];
     return prior_jumps * history_->mean_length * strengths_[channel.layer] +
-           weighted_sum(move, tally_->channels[c].doses).at(move.slope);
+           weighted_sum(move, statistics_->channels[c].doses).at(move.slope);
   }
 
   void draw_factors(size_t m, RandomStream& random) {
     Move& move = law_->moves[m];
-    const MoveTally& own = tally_->moves[m];
+    const MoveStatistics& own = statistics_->moves[m];
     for (size_t node = 0; node < move.factors.size(); ++node) {
       const NodeCount count = own.count(node, move.slope);
-      move.factors[node] =
-          move.likeness == infinity
-              ? 1
-              : draw_gamma(move.likeness + count.jumps, random) / (move.likeness + count.expected);
+      move.factors[node] = move.frailty_shape == infinity
+                               ? 1
+                               : draw_gamma(move.frailty_shape + count.jumps, random) /
+                                     (move.frailty_shape + count.expected);
     }
   }
 
   const History<>* history_;
   Law<>* law_;
-  Tally<>* tally_;
+  SufficientStatistics<>* statistics_;
   /// The mean summed weight of a node's arcs in each layer, at the start.
   std::vector<double> strengths_;
 };

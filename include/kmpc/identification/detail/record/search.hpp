@@ -6,23 +6,23 @@
 
 #include "kmpc/identification/detail/record/arc_summary.hpp"
 #include "kmpc/identification/detail/record/chain.hpp"
-#include "kmpc/identification/detail/record/smoothed_likelihood.hpp"
+#include "kmpc/identification/detail/record/surrogate_likelihood.hpp"
 
 namespace kmpc::detail::record {
 
-/// Draws the arcs of the open layer under the SmoothedLikelihood, and leaves a Chain at the rates
+/// Draws the arcs of the open layer under the SurrogateLikelihood, and leaves a Chain at the rates
 /// and the graph that it ends with.
 template <class = void>
 class Search {
  public:
-  ArcSampler<SmoothedLikelihood<>> sampler;
+  ArcSampler<SurrogateLikelihood<>> sampler;
   /// Of the last rounds: their arcs, and the factor on the rates of the law in each.
   std::optional<ArcSummary<>> arcs;
   std::vector<double> strengths;
 
   Search(Chain<>& chain, const Problem& problem, const std::optional<Network>& prior,
          ProgressCallback progress)
-      : sampler(SmoothedLikelihood<>(problem.candidates()), true, prior),
+      : sampler(SurrogateLikelihood<>(problem.candidates()), true, prior),
         chain_(&chain),
         layer_(problem.open_layer),
         progress_(std::move(progress)) {
@@ -37,13 +37,13 @@ class Search {
     }
   }
 
-  /// Gives the mean graph its shape. The clues are read anew at each stage.
+  /// Gives the mean graph its shape. The surrogate is built anew at each stage.
   void approach(Smoother<>& smoother) {
     constexpr int stages = 2;
     smoother.take_mean_graph(sampler.arcs(), weights_);
     score_rates(smoother, progress_);
     smoother.drop_weak_effects();
-    smoother.hold_pace();
+    smoother.hold_speed();
     for (int stage = 0; stage < stages; ++stage) {
       read(smoother);
       draw_rounds(rounds_of_stage, 1 - static_cast<double>(stage) / stages, true);
@@ -84,7 +84,7 @@ class Search {
 
   void read(Smoother<>& smoother) {
     smoother.read(true, progress_);
-    sampler.likelihood.take_clues(smoother, chain_->law, chain_->history.mean_length);
+    sampler.likelihood.take_surrogates(smoother, chain_->law, chain_->history.mean_length);
   }
 
   /// The graph that the sampler stands at, with a mean weight of 1.
@@ -97,7 +97,7 @@ class Search {
     const double before = sampler.likelihood.total_contact(weights_);
     weights_ = arcs->mean_weights();
     const double after = sampler.likelihood.total_contact(weights_);
-    constexpr double most = SmoothedLikelihood<>::trusted_factor;
+    constexpr double most = SurrogateLikelihood<>::trusted_factor;
     const double factor = before > 0 && after > 0 ? before / after : mean_of(strengths);
     multiply_rates(std::clamp(factor, 1 / most, most));
     smoother.take_mean_graph(sampler.arcs(), weights_);
@@ -124,9 +124,9 @@ class Search {
     for (Index round = 0; round < count; ++round) {
       report(progress_, "weighing the arcs", round, count);
       if (looseness > 0) {
-        sampler.likelihood.likeness = loosest / (looseness * looseness * looseness);
+        sampler.likelihood.frailty_shape = loosest / (looseness * looseness * looseness);
       } else if (round % rare == 0) {
-        sampler.likelihood.learn_likeness(random);
+        sampler.likelihood.learn_frailty_shape(random);
       }
       sampler.draw_arcs(adapting, random);
       if (round % rare == 1) {

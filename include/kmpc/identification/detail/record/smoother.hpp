@@ -15,68 +15,69 @@
 namespace kmpc::detail::record {
 
 /// Reads the record with the paths integrated out: each node's cells are weighed against the
-/// others' expected presence. Fisher's scoring then finds the rates in a few readings, where a
-/// sampler of paths would creep towards them for hundreds of sweeps if most jumps are hidden.
+/// others' marginals. Fisher's scoring then finds the rates in a few readings, where a
+/// sampler of paths would creep towards them for hundreds of sweeps if most jumps are hidden. With
+/// the score g of each cell, a step is  (sum g g' + prior precision)^-1 (sum g + prior score).
 template <class = void>
 class Smoother {
  public:
-  Anchor anchor;
-  Presence<> presence;
-  /// After a reading for clues: those of each node, and a row of echoes for each row.
-  std::vector<Clues<>> clues;
-  std::vector<float> echoes;
+  LinearisationPoint point;
+  Marginals<> marginals;
+  /// After a reading that builds them: each node's surrogate, and the self-feedback of each cell.
+  std::vector<NodeSurrogate<>> surrogates;
+  std::vector<float> feedback;
 
   Smoother(History<>& history, Law<>& law, TestSampler<>& tests, size_t searched_layer,
            double fastest_rate)
-      : anchor{.open_layer = searched_layer, .is_open = std::vector<char>(law.moves.size())},
-        presence(history, law, fastest_rate),
+      : point{.open_layer = searched_layer, .is_open = std::vector<char>(law.moves.size())},
+        marginals(history, law, fastest_rate),
         history_(&history),
         law_(&law),
         tests_(&tests),
         parameters_{law.moves.size(), law.channels.size()},
         scores_(history.nodes),
-        paces_(history.nodes),
+        at_risk_(history.nodes),
         fastest_rate_(fastest_rate) {
     for (const Channel& channel : law.channels) {
-      anchor.is_open[channel.move] |= static_cast<char>(channel.layer == searched_layer);
+      point.is_open[channel.move] |= static_cast<char>(channel.layer == searched_layer);
     }
   }
 
   void take_mean_graph(const WeightedArcs& arcs, const std::vector<double>& weights) {
-    anchor.weights.assign(history_->nodes * presence.stride, 0);
+    point.weights.assign(history_->nodes * marginals.stride, 0);
     for (Index arc = 0; arc < arcs.arcs(); ++arc) {
-      anchor.weights[arcs.target(arc) * presence.stride + arcs.source(arc)] =
+      point.weights[arcs.target(arc) * marginals.stride + arcs.source(arc)] =
           static_cast<float>(weights[arc]);
     }
   }
 
   /// From now on, reads the rows that were hidden too.
   void reveal() {
-    presence.copy_paths(*history_, *law_, std::max<size_t>(history_->first_hidden_row, 1) - 1);
+    marginals.copy_paths(*history_, *law_, std::max<size_t>(history_->first_hidden_row, 1) - 1);
     history_->first_hidden_row = none;
   }
 
-  void read(bool seeks_clues, const ProgressCallback& progress) {
-    anchor.report_slopes = tests_->report_slopes();
-    clues.resize(seeks_clues ? history_->nodes : 0);
-    echoes.assign(seeks_clues ? (history_->rows + 1) * presence.stride : 0, 0);
-    std::vector<float> smoothed(presence.chances.size());
+  void read(bool builds_surrogates, const ProgressCallback& progress) {
+    point.report_slopes = tests_->report_slopes();
+    surrogates.resize(builds_surrogates ? history_->nodes : 0);
+    feedback.assign(builds_surrogates ? (history_->rows + 1) * marginals.stride : 0, 0);
+    std::vector<float> smoothed(marginals.chances.size());
     parallel_for_with(
         static_cast<Index>(history_->nodes),
-        [&] { return NodeFilter<>(*history_, *law_, anchor, presence, seeks_clues); },
+        [&] { return NodeFilter<>(*history_, *law_, point, marginals, builds_surrogates); },
         [&](NodeFilter<>& filter, Index task) {
           const auto node = static_cast<size_t>(task);
-          filter.run(node, seeks_clues ? &echoes[node] : nullptr);
-          filter.track.smooth(*history_, *law_, node, presence, smoothed);
+          filter.run(node, builds_surrogates ? &feedback[node] : nullptr);
+          filter.forward.smooth(*history_, *law_, node, marginals, smoothed);
           scores_[node] = filter.score;
-          paces_[node] = filter.paces;
-          if (seeks_clues) {
-            clues[node] = std::move(filter.clues);
+          at_risk_[node] = filter.at_risk;
+          if (builds_surrogates) {
+            surrogates[node] = std::move(filter.surrogate);
           }
         },
         progress, "reading the record");
-    presence.chances = std::move(smoothed);
-    measure_pace();
+    marginals.chances = std::move(smoothed);
+    measure_rates();
   }
 
   /// As RateSampler::fastest_rate, by the last reading. It counts the jumps that undo each other,
@@ -85,10 +86,10 @@ class Smoother {
   [[nodiscard]] double jumps_in_period() const { return fastest_rate_ * history_->mean_length; }
 
   /// Returns whether the steps were too coarse for the rates of the last reading.
-  bool refine_steps() { return presence.refine(*history_, *law_, fastest_rate_); }
+  bool refine_steps() { return marginals.refine(*history_, *law_, fastest_rate_); }
 
   /// From now on, a long period may not get much longer. On a sharp graph it would without end.
-  void hold_pace() {
+  void hold_speed() {
     constexpr double room = 1.1;
     const double slowest = *std::min_element(rates_.begin(), rates_.end());
     most_jumps_ = std::clamp(room * slowest * history_->mean_length, 1.0, most_jumps_);
@@ -99,7 +100,7 @@ class Smoother {
 
   /// The standard deviations of the logs of a rule's rate without input, and of its change with the
   /// input, by the last reading. `parameter` is the rule's own.
-  [[nodiscard]] std::array<double, 2> doubts(size_t m, Index parameter) const {
+  [[nodiscard]] std::array<double, 2> standard_errors(size_t m, Index parameter) const {
     const Matrix information = total_score().curvature;
     const Move& move = law_->moves[m];
     const auto deviation = [&](double by_slope) {
@@ -135,7 +136,7 @@ class Smoother {
     }
     Vector step = newton_step(score, lower, upper).value_or(filled(parameters_.size(), 0));
     if (bias.size() == 0) {
-      limit_pace(step);
+      limit_speed(step);
     }
     double largest = 0;
     for (size_t m = 0; m < law_->moves.size(); ++m) {
@@ -171,10 +172,10 @@ class Smoother {
     }
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
-      const double doubt =
+      const double margin =
           least_errors * standard_error(information, unit_vector(Parameters::slope(m))) +
           leak * std::min(1.0, jumps_in_period()) * strongest;
-      if (!move.expects_input && std::abs(move.slope) <= doubt) {
+      if (!move.expects_input && std::abs(move.slope) <= margin) {
         move.has_input = false;
         move.slope = 0;
       }
@@ -195,7 +196,7 @@ class Smoother {
           counts.push_back(
               {jumps, std::max(jumps / 4, jumps + own.gradient[a]) / move.factors[node++]});
         }
-        const double shape = move.likeness = draw_likeness(counts, random);
+        const double shape = move.frailty_shape = draw_frailty_shape(counts, random);
         for (size_t node = 0; const NodeCount& count : counts) {
           move.factors[node++] =
               shape == infinity ? 1 : (shape + count.jumps) / (shape + count.expected);
@@ -205,11 +206,11 @@ class Smoother {
   }
 
  private:
-  void measure_pace() {
+  void measure_rates() {
     rates_.resize(law_->moves.size());
     for (size_t m = 0; m < law_->moves.size(); ++m) {
-      Pace sum{RateSampler<>::prior_jumps, history_->mean_length};
-      for (const std::vector<Pace>& own : paces_) {
+      JumpsAtRisk sum{RateSampler<>::prior_jumps, history_->mean_length};
+      for (const std::vector<JumpsAtRisk>& own : at_risk_) {
         sum = {sum.jumps + own[m].jumps, sum.time + own[m].time};
       }
       rates_[m] = sum.jumps / sum.time;
@@ -218,7 +219,7 @@ class Smoother {
   }
 
   /// Slows all moves alike, so that the slowest stays within `most_jumps_`.
-  void limit_pace(Vector& step) const {
+  void limit_speed(Vector& step) const {
     double least = infinity;
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       const std::vector<size_t>& channels = law_->moves[m].channels;
@@ -289,7 +290,7 @@ class Smoother {
   TestSampler<>* tests_;
   Parameters parameters_;
   std::vector<Quadratic> scores_;
-  std::vector<std::vector<Pace>> paces_;
+  std::vector<std::vector<JumpsAtRisk>> at_risk_;
   double fastest_rate_;
   /// For each move, its jumps in a unit of time at risk.
   std::vector<double> rates_;
@@ -299,7 +300,7 @@ class Smoother {
 };
 
 /// Reads the record and moves the rates, until they rest. This is a fixed-point iteration, and no
-/// case for `minimise`: each reading changes the presence, so no two readings have one objective.
+/// case for `minimise`: each reading changes the marginals, so no two readings have one objective.
 template <class = void>
 void score_rates(Smoother<>& smoother, const ProgressCallback& progress) {
   // The step after one of this size is far smaller, and the samplers do the rest.

@@ -78,12 +78,12 @@ class Summary {
   void add_move(size_t m, double weight_unit) {
     const Law<>& law = chain_->law;
     const Move& move = law.moves[m];
-    const MoveTally& tally = chain_->tally.moves[m];
+    const MoveStatistics& statistics = chain_->statistics.moves[m];
     const double factor = mean_of(move.factors);
     for (size_t node = 0; node < move.factors.size(); ++node) {
       factors_[m][node] += move.factors[node] / factor;
     }
-    unequal_[m] += move.likeness < infinity ? 1 : 0;
+    unequal_[m] += move.frailty_shape < infinity ? 1 : 0;
     const double passive = factor * (1 - move.slope * chain_->history.mean_input);
     double outside = move.spontaneous_rule == none ? passive * move.base : 0;
     const auto add_rule = [&](size_t rule, double rate) {
@@ -97,12 +97,12 @@ class Summary {
       add_rule(channel.rule,
                channel.rate * (channel.layer == problem_->open_layer ? weight_unit : 1));
       traces_[channel.rule].events +=
-          channel.rate * std::inner_product(tally.inverse_hazards.begin(),
-                                            tally.inverse_hazards.end(),
-                                            chain_->tally.channels[c].exposures.begin(), 0.0);
+          channel.rate * std::inner_product(statistics.inverse_hazards.begin(),
+                                            statistics.inverse_hazards.end(),
+                                            chain_->statistics.channels[c].exposures.begin(), 0.0);
     }
-    const double by_base = move.base * std::accumulate(tally.inverse_hazards.begin(),
-                                                       tally.inverse_hazards.end(), 0.0);
+    const double by_base = move.base * std::accumulate(statistics.inverse_hazards.begin(),
+                                                       statistics.inverse_hazards.end(), 0.0);
     if (move.spontaneous_rule != none) {
       add_rule(move.spontaneous_rule, move.base);
       traces_[move.spontaneous_rule].events += by_base;

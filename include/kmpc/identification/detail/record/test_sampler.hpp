@@ -44,7 +44,7 @@ class TestSampler {
     return table;
   }
 
-  /// As Anchor::report_slopes.
+  /// As LinearisationPoint::report_slopes.
   [[nodiscard]] std::vector<Matrix> report_slopes() const {
     std::vector<Matrix> slopes;
     for (size_t kind = 0; kind < 2 && (learns_[0] || learns_[1]); ++kind) {

@@ -10,19 +10,22 @@
 
 // Paths that were drawn under an arc speak for that arc, so a sampler of both all but stands still
 // on a large record. Here the paths are integrated out instead, to second order in what one
-// neighbour does in a period: each node's cells are weighed against the others' expected presence.
-// Two nodes then explain each other's cases, which a real pair cannot; `mutual` takes that back.
+// neighbour does in a period: each node's cells are weighed against the others' marginals.
+// Two nodes then explain each other's cases, which a real pair cannot. A self-feedback (Onsager)
+// correction takes that back, from the self-feedback f of each cell:
+//
+//     log L = sum_i NodeSurrogate_i - s^2 sum_{i<j} w_ij w_ji max(0, sum over rows of f_i f_j).
 namespace kmpc::detail::record {
 
 /// The likelihood of the open layer's arcs and their strength, near a mean graph.
 template <class = void>
-class SmoothedLikelihood {
+class SurrogateLikelihood {
  public:
-  /// The clues say little about rates this many times those that they were read at.
+  /// It says little about rates this many times those that it was built at.
   static constexpr double trusted_factor = 4;
 
   /// `candidates` holds every pair.
-  explicit SmoothedLikelihood(const Network& candidates)
+  explicit SurrogateLikelihood(const Network& candidates)
       : arcs_(candidates), nodes_(static_cast<size_t>(candidates.nodes())) {}
 
   [[nodiscard]] WeightedArcs& arcs() { return arcs_; }
@@ -30,32 +33,32 @@ class SmoothedLikelihood {
   [[nodiscard]] double strength() const { return strength_; }
   [[nodiscard]] double others() const { return others_; }
 
-  /// Follows a factor on the law's rates. New clues must come before the next draw.
+  /// Follows a factor on the law's rates. New surrogates must come before the next draw.
   void rescale(double factor) { strength_ /= factor; }
 
-  /// Takes the clues of the smoother's last reading, which was under this law.
-  void take_clues(Smoother<>& smoother, const Law<>& law, double period) {
+  /// Takes the surrogates of the smoother's last reading, which was under this law.
+  void take_surrogates(Smoother<>& smoother, const Law<>& law, double period) {
     prior_times_ = {};
     for (size_t m = 0; m < law.moves.size(); ++m) {
-      if (smoother.anchor.is_open[m] != 0) {
+      if (smoother.point.is_open[m] != 0) {
         prior_times_[1] += period * law.moves[m].base * static_cast<double>(nodes_.size());
         for (const size_t c : law.moves[m].channels) {
-          prior_times_[law.channels[c].layer == smoother.anchor.open_layer ? 0 : 1] +=
+          prior_times_[law.channels[c].layer == smoother.point.open_layer ? 0 : 1] +=
               period * law.channels[c].rate;
         }
       }
     }
     for (size_t node = 0; node < nodes_.size(); ++node) {
       // A negative time would reward a rate without end.
-      Clues<>& clues = nodes_[node].clues = std::move(smoother.clues[node]);
-      clues.other_time = std::max(clues.other_time, 0.0);
-      for (double& contact : clues.contacts) {
+      NodeSurrogate<>& surrogate = nodes_[node].surrogate = std::move(smoother.surrogates[node]);
+      surrogate.other_time = std::max(surrogate.other_time, 0.0);
+      for (double& contact : surrogate.contacts) {
         contact = std::max(contact, 0.0);
       }
     }
-    stride_ = smoother.presence.stride;
+    stride_ = smoother.marginals.stride;
     others_ = 1;
-    add_up_echoes(smoother.echoes);
+    add_up_feedback(smoother.feedback);
     refresh();
   }
 
@@ -63,7 +66,7 @@ class SmoothedLikelihood {
   [[nodiscard]] double total_contact(const std::vector<double>& weights) const {
     double sum = 0;
     for (Index arc = 0; arc < arcs_.arcs(); ++arc) {
-      sum += weights[arc] * nodes_[arcs_.target(arc)].clues.contacts[source(arc)];
+      sum += weights[arc] * nodes_[arcs_.target(arc)].surrogate.contacts[source(arc)];
     }
     return sum;
   }
@@ -71,10 +74,10 @@ class SmoothedLikelihood {
   // The interface of ArcSampler.
   void fetch([[maybe_unused]] Index arc) const {
 #ifdef __GNUC__
-    const Clues<>& clues = nodes_[arcs_.target(arc)].clues;
-    const size_t each = clues.words_of_source();
+    const NodeSurrogate<>& surrogate = nodes_[arcs_.target(arc)].surrogate;
+    const size_t each = surrogate.words_of_source();
     for (size_t word = 0; word < each; word += cell_tile) {
-      __builtin_prefetch(&clues.words[source(arc) * each + word]);
+      __builtin_prefetch(&surrogate.words[source(arc) * each + word]);
     }
 #endif
   }
@@ -84,12 +87,12 @@ class SmoothedLikelihood {
     const double change = new_weight - arcs_.weights[arc];
     LogProduct odds;
     multiply_cells(
-        odds, node.clues.size(),
+        odds, node.surrogate.size(),
         [step = static_cast<float>(change * strength_), leverages = node.leverages.data(),
-         suspicions = node.clues.suspicions_of(source(arc))](Index tile, Index lane) {
-          return 1 + step * leverages[tile + lane] * suspicions(tile, lane);
+         scores = node.surrogate.scores_of(source(arc))](Index tile, Index lane) {
+          return 1 + step * leverages[tile + lane] * scores(tile, lane);
         });
-    const double contact = node.contact + change * node.clues.contacts[source(arc)];
+    const double contact = node.contact + change * node.surrogate.contacts[source(arc)];
     return odds.log() + survival(node, contact, strength_, others_) -
            survival(node, node.contact, strength_, others_);
   }
@@ -110,7 +113,7 @@ class SmoothedLikelihood {
 
   void refresh() {
     for (Node& node : nodes_) {
-      node.exposures.assign(node.clues.fixed.size(), 0);
+      node.exposures.assign(node.surrogate.fixed.size(), 0);
       node.contact = 0;
     }
     cycles_ = 0;
@@ -137,11 +140,11 @@ class SmoothedLikelihood {
     double contact = 0;
     double other_time = 0;
     for (const Node& node : nodes_) {
-      jumps += node.clues.jumps;
+      jumps += node.surrogate.jumps;
       contact += node.contact;
-      other_time += node.clues.other_time;
+      other_time += node.surrogate.other_time;
     }
-    const double exchange = contact > 0 && likeness == infinity ? other_time / contact : 0;
+    const double exchange = contact > 0 && frailty_shape == infinity ? other_time / contact : 0;
     double current = log_likelihood() + log_prior(strength_, others_);
     for (int step = 0; step < steps; ++step) {
       const double reach = random.normal() * std::pow(jumps, -0.5 * random.uniform(0.3, 1));
@@ -165,47 +168,47 @@ class SmoothedLikelihood {
   }
 
   /// Only cases that are all but certain jumps tell a node's own factor from its number of arcs.
-  void learn_likeness(RandomStream& random) {
+  void learn_frailty_shape(RandomStream& random) {
     constexpr double sharp = 0.85;
     std::vector<NodeCount> counts;
     double jumps = 0;
     double information = 0;
     for (const Node& node : nodes_) {
-      counts.push_back({node.clues.jumps, load(node, node.contact, strength_, others_)});
-      jumps += node.clues.jumps;
-      information += node.clues.information;
+      counts.push_back({node.surrogate.jumps, load(node, node.contact, strength_, others_)});
+      jumps += node.surrogate.jumps;
+      information += node.surrogate.information;
     }
-    likeness = information > sharp * jumps ? draw_likeness(counts, random) : infinity;
+    frailty_shape = information > sharp * jumps ? draw_frailty_shape(counts, random) : infinity;
   }
 
-  /// As Move::likeness, for the open moves.
-  double likeness = infinity;
+  /// As Move::frailty_shape, for the open moves.
+  double frailty_shape = infinity;
 
  private:
   struct Node {
-    Clues<> clues{};
-    /// Under the present weights: each case's sum of suspicions, and the sum of the contacts.
+    NodeSurrogate<> surrogate{};
+    /// Under the present weights: each case's sum of scores, and the sum of the contacts.
     std::vector<float> exposures{};
     double contact = 0;
-    /// What a suspicion of 1 adds to each case's term, as a share of it.
+    /// What a score of 1 adds to each case's term, as a share of it.
     std::vector<float> leverages{};
   };
 
   [[nodiscard]] Index source(Index arc) const { return arcs_.source(arc); }
 
-  void add_up_echoes(std::vector<float>& echoes) {
-    // An echo is the share of a case that a neighbour would explain, and so stays below 1.
+  void add_up_feedback(std::vector<float>& feedback) {
+    // Self-feedback is the share of a case that a neighbour would explain, and so stays below 1.
     const auto most = static_cast<float>(0.7 / strength_);
-    for (float& echo : echoes) {
-      echo = std::clamp(echo, -most, most);
+    for (float& cell : feedback) {
+      cell = std::clamp(cell, -most, most);
     }
     const size_t stride = stride_;
     mutual_.assign(nodes_.size() * stride, 0);
     parallel_for(std::ssize(nodes_), [&](Index task) {
       const auto node = static_cast<size_t>(task);
       with_widest_vectors([&, sums = &mutual_[node * stride]](auto /*width*/) {
-        for (size_t first = 0; first < echoes.size(); first += stride) {
-          add_cells(sums, echoes[first + node], &echoes[first], static_cast<Index>(stride));
+        for (size_t first = 0; first < feedback.size(); first += stride) {
+          add_cells(sums, feedback[first + node], &feedback[first], static_cast<Index>(stride));
         }
       });
     });
@@ -213,31 +216,31 @@ class SmoothedLikelihood {
 
   void expose(Index arc, double weight) {
     Node& node = nodes_[arcs_.target(arc)];
-    node.contact += weight * node.clues.contacts[source(arc)];
-    with_widest_vectors([count = node.clues.size(), step = static_cast<float>(weight),
+    node.contact += weight * node.surrogate.contacts[source(arc)];
+    with_widest_vectors([count = node.surrogate.size(), step = static_cast<float>(weight),
                          exposures = node.exposures.data(),
-                         suspicions = node.clues.suspicions_of(source(arc))](auto /*width*/) {
+                         scores = node.surrogate.scores_of(source(arc))](auto /*width*/) {
       for_tiled_cells(0, count, [=](Index tile, Index lane) {
-        exposures[tile + lane] += step * suspicions(tile, lane);
+        exposures[tile + lane] += step * scores(tile, lane);
       });
     });
   }
 
   /// The term of each case, as a function of its tile and lane.
   static auto terms(const Node& node, double strength, double others) {
-    return
-        [s = static_cast<float>(strength), r = static_cast<float>(others),
-         fixed = node.clues.fixed.data(), other = node.clues.other.data(),
-         unit = node.clues.unit.data(), exposures = node.exposures.data()](Index tile, Index lane) {
-          const Index i = tile + lane;
-          return fixed[i] + r * other[i] + s * unit[i] * (exposures[i] > 0 ? exposures[i] : 0);
-        };
+    return [s = static_cast<float>(strength), r = static_cast<float>(others),
+            fixed = node.surrogate.fixed.data(), other = node.surrogate.other.data(),
+            unit = node.surrogate.unit.data(),
+            exposures = node.exposures.data()](Index tile, Index lane) {
+      const Index i = tile + lane;
+      return fixed[i] + r * other[i] + s * unit[i] * (exposures[i] > 0 ? exposures[i] : 0);
+    };
   }
 
   void take_rates(Node& node) const {
     node.leverages.resize(node.exposures.size());
-    with_widest_vectors([count = node.clues.size(), term = terms(node, strength_, others_),
-                         unit = node.clues.unit.data(),
+    with_widest_vectors([count = node.surrogate.size(), term = terms(node, strength_, others_),
+                         unit = node.surrogate.unit.data(),
                          leverages = node.leverages.data()](auto /*width*/) {
       for_tiled_cells(0, count, [=](Index tile, Index lane) {
         leverages[tile + lane] = unit[tile + lane] / term(tile, lane);
@@ -246,26 +249,26 @@ class SmoothedLikelihood {
   }
 
   static double load(const Node& node, double contact, double strength, double others) {
-    return strength * contact + others * node.clues.other_time;
+    return strength * contact + others * node.surrogate.other_time;
   }
   /// The node's own factor wins back part of what a wrong total of its causes costs.
   [[nodiscard]] double survival(const Node& node, double contact, double strength,
                                 double others) const {
     const double expected = load(node, contact, strength, others);
-    const double information = node.clues.information;
-    if (likeness == infinity || information == 0) {
+    const double information = node.surrogate.information;
+    if (frailty_shape == infinity || information == 0) {
       return -expected;
     }
-    const double excess = std::max(expected / node.clues.jumps - 1, -1.0);
+    const double excess = std::max(expected / node.surrogate.jumps - 1, -1.0);
     const double cost = excess < 0 ? excess * excess / 2 : excess - std::log1p(excess);
-    return information * information / (likeness + information) * cost - expected;
+    return information * information / (frailty_shape + information) * cost - expected;
   }
 
   [[nodiscard]] double log_likelihood(double strength, double others) const {
     LogProduct product;
     double sum = -strength * strength * cycles_;
     for (const Node& node : nodes_) {
-      multiply_cells(product, node.clues.size(), terms(node, strength, others));
+      multiply_cells(product, node.surrogate.size(), terms(node, strength, others));
       sum += survival(node, node.contact, strength, others);
     }
     return sum + product.log();
@@ -283,7 +286,8 @@ class SmoothedLikelihood {
   size_t stride_ = 0;
   /// What multiplies the two factors in the exponent of their prior.
   std::array<double, 2> prior_times_{};
-  /// For each pair, the sum over the rows of the product of their echoes; and that over the graph.
+  /// For each pair, the sum over the rows of the product of their feedback; and that over the
+  /// graph.
   std::vector<float> mutual_;
   double cycles_ = 0;
   double strength_ = 1;

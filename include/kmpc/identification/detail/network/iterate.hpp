@@ -41,7 +41,7 @@ struct Coefficient {
 };
 
 /// A network model while it is fitted: in the units of NetworkSamples, with a period of 1.
-struct NetworkDraft {
+struct Iterate {
   /// Enough for rates of a few changes a period. The fit makes up for the rest of the error.
   static constexpr Index first_steps = 6;
 
@@ -70,8 +70,8 @@ struct NetworkDraft {
     return samples.moving[node] * own;
   }
 
-  /// Halves the difference from a draft with the same arcs and shared coefficients.
-  void go_half_way_to(const NetworkDraft& other) {
+  /// Halves the difference from an iterate with the same arcs and shared coefficients.
+  void go_half_way_to(const Iterate& other) {
     const auto halve = [](double* own, const double* target, Index count) {
       for (Index at = 0; at < count; ++at) {
         own[at] = (own[at] + (target != nullptr ? target[at] : 0)) / 2;

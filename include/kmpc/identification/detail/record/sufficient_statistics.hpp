@@ -8,8 +8,11 @@
 
 #include "kmpc/identification/detail/record/law.hpp"
 
-// Given the paths, the log-likelihood of a move is the sum of the logs of its rates at its jumps,
-// less the integral of its rate. A Tally holds what that needs, for any rates and any arcs.
+// Given the paths, the log-likelihood of a move at one node is
+//
+//     sum over its jumps of log(rate) - integral of the rate over its time at risk.
+//
+// The sufficient statistics hold what that needs, for any rates and any arcs.
 namespace kmpc::detail::record {
 
 /// A length of time, and the integral of the input over it.
@@ -53,13 +56,13 @@ struct NodeCount {
 };
 
 /// The part of the log-likelihood that `expected` enters, with the node's factor integrated out.
-inline double log_survival(double likeness, const NodeCount& count) {
-  return likeness == infinity
-             ? -count.expected
-             : -(likeness + count.jumps) * std::log1p(std::max(count.expected, 0.0) / likeness);
+inline double log_survival(double frailty_shape, const NodeCount& count) {
+  return frailty_shape == infinity ? -count.expected
+                                   : -(frailty_shape + count.jumps) *
+                                         std::log1p(std::max(count.expected, 0.0) / frailty_shape);
 }
 
-struct MoveTally {
+struct MoveStatistics {
   /// Node i made the jumps from first[i] up to first[i + 1].
   std::vector<size_t> first{};
   std::vector<Jump*> jumps{};
@@ -75,25 +78,25 @@ struct MoveTally {
   }
 };
 
-struct ChannelTally {
+struct ChannelStatistics {
   /// For each arc, the time in which its source could make its target move.
   std::vector<Span> contacts{};
   /// A bit for each jump and each arc into its node: whether the source could have caused it. A
   /// node's words start at first_word, and hold 64 jumps for each arc in turn, then 64 more.
   std::vector<size_t> first_word{};
-  std::vector<std::uint64_t> suspects{};
+  std::vector<std::uint64_t> exposed{};
   /// Under the present weights: each jump's exposure, and each node's integral of it.
   std::vector<double> exposures{};
   std::vector<Span> doses{};
 };
 
 template <class = void>
-class Tally {
+class SufficientStatistics {
  public:
   static constexpr size_t word_bits = 64;
 
-  std::vector<MoveTally> moves;
-  std::vector<ChannelTally> channels;
+  std::vector<MoveStatistics> moves;
+  std::vector<ChannelStatistics> channels;
 
   /// Reads the paths, in order of time.
   void count(History<>& history, const Law<>& law) {
@@ -124,13 +127,13 @@ class Tally {
     const std::vector<size_t>& first = moves[channel.move].first;
     size_t word = channels[c].first_word[node] + arcs.rank(arc);
     for (size_t jump = first[node]; jump < first[node + 1]; jump += word_bits) {
-      visit(jump, channels[c].suspects[word]);
+      visit(jump, channels[c].exposed[word]);
       word += arcs.in(node).size();
     }
   }
 
   template <class Visit>
-  void for_each_suspected(const Law<>& law, size_t c, Index arc, const Visit& visit) const {
+  void for_each_exposed(const Law<>& law, size_t c, Index arc, const Visit& visit) const {
     for_each_word(law, c, arc, [&](size_t first, std::uint64_t word) {
       for (; word != 0; word &= word - 1) {
         visit(first + static_cast<size_t>(std::countr_zero(word)));
@@ -142,14 +145,14 @@ class Tally {
   void take_weights(const Law<>& law, size_t layer) {
     const WeightedArcs& arcs = law.layers[layer];
     for (size_t c = 0; c < channels.size(); ++c) {
-      if (ChannelTally& own = channels[c]; law.channels[c].layer == layer) {
-        const MoveTally& move = moves[law.channels[c].move];
+      if (ChannelStatistics& own = channels[c]; law.channels[c].layer == layer) {
+        const MoveStatistics& move = moves[law.channels[c].move];
         own.exposures.assign(move.jumps.size(), 0);
         own.doses.assign(move.at_risk.size(), {});
         for (Index arc = 0; arc < arcs.arcs(); ++arc) {
           if (const double weight = arcs.weights[arc]; weight > 0) {
             own.doses[arcs.target(arc)].add(weight, own.contacts[arc]);
-            for_each_suspected(law, c, arc, [&](size_t jump) { own.exposures[jump] += weight; });
+            for_each_exposed(law, c, arc, [&](size_t jump) { own.exposures[jump] += weight; });
           }
         }
       }
@@ -159,7 +162,7 @@ class Tally {
   /// Follows a change of the rates.
   void take_rates(const Law<>& law) {
     for (size_t m = 0; m < moves.size(); ++m) {
-      MoveTally& own = moves[m];
+      MoveStatistics& own = moves[m];
       std::vector<double>& hazards = own.inverse_hazards;
       hazards.assign(own.jumps.size(), law.moves[m].base);
       own.loads.assign(own.at_risk.size(), {});
@@ -183,7 +186,7 @@ class Tally {
 
   /// Hands the hazards to the history's jumps, for the next sweep over the paths.
   void write_hazards() const {
-    for (const MoveTally& move : moves) {
+    for (const MoveStatistics& move : moves) {
       for (size_t jump = 0; jump < move.jumps.size(); ++jump) {
         move.jumps[jump]->hazard = 1 / move.inverse_hazards[jump];
       }
@@ -204,7 +207,7 @@ class Tally {
     clocks_.assign(moves.size(), std::vector<Clock>(nodes));
     shown_.assign(nodes, unseen);
     filled_.assign(moves.size() * nodes, 0);
-    for (MoveTally& move : moves) {
+    for (MoveStatistics& move : moves) {
       move.first.assign(nodes + 1, 0);
     }
     for (const std::vector<Jump>& row : history.jumps) {
@@ -212,7 +215,7 @@ class Tally {
         ++moves[jump.move].first[jump.node + 1];
       }
     }
-    for (MoveTally& move : moves) {
+    for (MoveStatistics& move : moves) {
       for (size_t node = 0; node < nodes; ++node) {
         move.first[node + 1] += move.first[node];
       }
@@ -223,14 +226,14 @@ class Tally {
     for (size_t c = 0; c < channels.size(); ++c) {
       const WeightedArcs& arcs = law.layers[law.channels[c].layer];
       const std::vector<size_t>& first = moves[law.channels[c].move].first;
-      ChannelTally& own = channels[c];
+      ChannelStatistics& own = channels[c];
       own.first_word.assign(nodes + 1, 0);
       for (size_t node = 0; node < nodes; ++node) {
         const size_t words = (first[node + 1] - first[node] + word_bits - 1) / word_bits;
         own.first_word[node + 1] =
             own.first_word[node] + words * arcs.in(static_cast<Index>(node)).size();
       }
-      own.suspects.assign(own.first_word.back(), 0);
+      own.exposed.assign(own.first_word.back(), 0);
       own.contacts.assign(arcs.weights.size(), {});
     }
   }
@@ -268,7 +271,7 @@ class Tally {
   }
 
   void add_jump(const Law<>& law, Jump& jump, float input) {
-    MoveTally& move = moves[jump.move];
+    MoveStatistics& move = moves[jump.move];
     const size_t number = filled_[jump.move * shown_.size() + jump.node]++;
     move.jumps[move.first[jump.node] + number] = &jump;
     move.inputs[move.first[jump.node] + number] = input;
@@ -279,7 +282,7 @@ class Tally {
       const auto sources = arcs.sources(jump.node);
       const size_t degree = sources.size();
       const size_t by = law.channels[c].by;
-      std::uint64_t* words = channels[c].suspects.data() + channels[c].first_word[jump.node] +
+      std::uint64_t* words = channels[c].exposed.data() + channels[c].first_word[jump.node] +
                              number / word_bits * degree;
       for (size_t rank = 0; rank < degree; ++rank) {
         words[rank] |= bit * static_cast<std::uint64_t>(shown[sources[rank]] == by);

@@ -12,7 +12,7 @@ namespace kmpc::detail::record {
 
 /// Every node's chance of each inducing compartment in each step of time, given its own cells.
 template <class = void>
-struct Presence {
+struct Marginals {
   /// The steps after row r are those from first_step[r] up to first_step[r + 1].
   std::vector<size_t> first_step;
   /// The table of each compartment, or `none`. It has a row of `stride` for each step.
@@ -20,7 +20,7 @@ struct Presence {
   size_t stride;
   std::vector<float> chances;
 
-  Presence(const History<>& history, const Law<>& law, double fastest_rate)
+  Marginals(const History<>& history, const Law<>& law, double fastest_rate)
       : first_step(steps_for(history, law, fastest_rate)),
         tables(law.compartments, none),
         stride(static_cast<size_t>(padded_cells(static_cast<Index>(history.nodes)))) {
@@ -95,9 +95,9 @@ struct Presence {
   }
 };
 
-/// What a NodeFilter leaves behind, from which the node's Presence follows.
+/// What a NodeFilter leaves behind, from which the node's Marginals follow.
 template <class = void>
-struct Track {
+struct ForwardPass {
   /// One move, for a fraction of a step.
   struct Flow {
     size_t move;
@@ -110,7 +110,7 @@ struct Track {
   std::vector<double> shares;
   std::vector<double> filtered;
 
-  Track(const Law<>& law, size_t steps) : filtered(steps * 2 * law.compartments) {
+  ForwardPass(const Law<>& law, size_t steps) : filtered(steps * 2 * law.compartments) {
     // Half steps of the other moves around a whole one of the first are exact to second order.
     const bool stepwise = law.timing == Timing::stepwise;
     for (size_t m = law.moves.size(); m-- > 0;) {
@@ -122,8 +122,9 @@ struct Track {
     shares.resize(steps * flows.size());
   }
 
-  /// Goes back through the record, and writes the node's part of `chances`, laid out as `presence`.
-  void smooth(const History<>& history, const Law<>& law, size_t node, const Presence<>& presence,
+  /// Goes back through the record, and writes the node's part of `chances`, laid out as
+  /// `marginals`.
+  void smooth(const History<>& history, const Law<>& law, size_t node, const Marginals<>& marginals,
               std::vector<float>& chances) const {
     const size_t k = law.compartments;
     const bool stepwise = law.timing == Timing::stepwise;
@@ -132,7 +133,7 @@ struct Track {
     double* later = scratch.data();
     double* at_end = later + k;
     for (size_t row = history.rows; row-- > 0;) {
-      for (size_t step = presence.first_step[row + 1]; step-- > presence.first_step[row];) {
+      for (size_t step = marginals.first_step[row + 1]; step-- > marginals.first_step[row];) {
         for (size_t c = 0; c < k; ++c) {
           at_end[c] = later[c];
         }
@@ -145,10 +146,10 @@ struct Track {
         const double* start = &filtered[2 * step * k];
         const double total = std::inner_product(later, later + k, start, 0.0);
         for (size_t c = 0; c < k; ++c) {
-          if (presence.tables[c] != none) {
+          if (marginals.tables[c] != none) {
             const double first = start[c] * later[c];
             const double mean = stepwise ? first : (first + start[k + c] * at_end[c]) / 2;
-            chances[presence.offset(c, step) + node] =
+            chances[marginals.offset(c, step) + node] =
                 static_cast<float>(std::clamp(total > 0 ? mean / total : start[c], 0.0, 1.0));
           }
         }

@@ -23,11 +23,17 @@ struct Piece {
 
 /// Draws one node's path over some rows, given all other paths, by filtering forward and sampling
 /// backward. The path can jump only at the ends of the pieces that it is given.
+///
+///     forward    a_p(c') = sum_c a_(p-1)(c) K_p(c, c')
+///     backward   P(c | c') ~ a_(p-1)(c) K_p(c, c')
+///
+/// K_p is the likelihood of staying or jumping in piece p, for the node and for its neighbours.
 /// A `Size` other than 0 is the number both of compartments and of moves, which makes SIS faster.
 template <size_t Size = 0>
-class Stretch {
+class ForwardBackwardSampler {
  public:
-  Stretch(History<>& history, const Law<>& law, const std::vector<Contagion>& contagions)
+  ForwardBackwardSampler(History<>& history, const Law<>& law,
+                         const std::vector<Contagion>& contagions)
       : history_(&history),
         law_(&law),
         contagions_(&contagions),
@@ -39,7 +45,7 @@ class Stretch {
     node_ = node;
     free_start_ = !is_fixed;
     pieces_.clear();
-    victims_.clear();
+    induced_jumps_.clear();
     const Stay& stay = history_->at(node, row);
     for (size_t c = 0; c < k(); ++c) {
       belief_[c] = is_fixed ? static_cast<double>(c == stay.state)
@@ -68,11 +74,11 @@ class Stretch {
         own.jump[m] = own.hazard[m] * (pieces_[p].end - start_of(p, first));
       }
     }
-    const size_t first_victim = victims_.size();
+    const size_t first_induced = induced_jumps_.size();
     for (const Contagion& contagion : *contagions_) {
       add_neighbours(contagion, first);
     }
-    add_victims(first_victim);
+    add_induced_jumps(first_induced);
     for (size_t p = first; p < pieces_.size(); ++p) {
       weigh(p, spare);
       filter(p);
@@ -95,8 +101,8 @@ class Stretch {
       piece.move = last_move(sheet(p), state, random);
       state = piece.state = piece.move == none ? state : law_->moves[piece.move].from;
     }
-    for (const Victim& victim : victims_) {
-      victim.jump->hazard += pieces_[victim.piece].state == victim.by ? victim.rate : 0;
+    for (const InducedJump& induced : induced_jumps_) {
+      induced.jump->hazard += pieces_[induced.piece].state == induced.by ? induced.rate : 0;
     }
     if (is_possible) {
       write(random);
@@ -116,7 +122,7 @@ class Stretch {
   };
 
   /// A neighbour's jump that this node may have caused.
-  struct Victim {
+  struct InducedJump {
     Jump* jump;
     size_t piece;
     size_t by;
@@ -178,7 +184,7 @@ class Stretch {
                   change.cost + out * left};
         if (jump.move == contagion.move && link.out > 0) {
           jump.hazard -= link.out * static_cast<int>(pieces_[p].state == by);
-          victims_.push_back({&jump, p, by, link.out});
+          induced_jumps_.push_back({&jump, p, by, link.out});
         }
       }
     }
@@ -194,15 +200,16 @@ class Stretch {
   }
 
   /// In the inducing compartment, the node makes its neighbours' jumps likelier.
-  void add_victims(size_t first) {
+  void add_induced_jumps(size_t first) {
     constexpr double near_overflow = 1e50;
-    for (size_t v = first; v < victims_.size(); ++v) {
-      const Victim& victim = victims_[v];
-      const Sheet own = sheet(victim.piece);
-      double& odds = own.stay[victim.by];
-      odds *= 1 + victim.rate / std::max(victim.jump->hazard, law_->moves[victim.jump->move].base);
+    for (size_t v = first; v < induced_jumps_.size(); ++v) {
+      const InducedJump& induced = induced_jumps_[v];
+      const Sheet own = sheet(induced.piece);
+      double& odds = own.stay[induced.by];
+      odds *=
+          1 + induced.rate / std::max(induced.jump->hazard, law_->moves[induced.jump->move].base);
       if (odds > near_overflow) {
-        own.cost[victim.by] -= std::log(odds);
+        own.cost[induced.by] -= std::log(odds);
         odds = 1;
       }
     }
@@ -323,7 +330,7 @@ class Stretch {
   std::vector<Piece> pieces_;
   std::vector<double> sheets_;
   std::vector<Change> changes_;
-  std::vector<Victim> victims_;
+  std::vector<InducedJump> induced_jumps_;
 };
 
 }  // namespace kmpc::detail::record

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "kmpc/identification/detail/record/tally.hpp"
+#include "kmpc/identification/detail/record/sufficient_statistics.hpp"
 #include "kmpc/model/detail/cells.hpp"
 
 namespace kmpc::detail::record {
@@ -23,13 +23,13 @@ template <class Body>
 /// factors s on the layer's rates and r on the other causes, and the weights w, the log-likelihood
 /// is about
 ///
-///     sum over cases of log(fixed + r other + s unit sum_j w_j suspicion_j)
+///     sum over cases of log(fixed + r other + s unit sum_j w_j score_j)
 ///       - r other_time - s sum_j w_j contact_j.
 ///
 /// A case is a cell that exposure makes likelier. In a short period that is an infection, and this
-/// has the form of the likelihood of a path.
+/// has the form of the likelihood of a path. A source's score is the slope of the case by its arc.
 template <class = void>
-struct Clues {
+struct NodeSurrogate {
   /// For each case, padded to whole tiles with cases that say nothing.
   std::vector<float> fixed{};
   std::vector<float> other{};
@@ -46,9 +46,9 @@ struct Clues {
 
   [[nodiscard]] Index size() const { return std::ssize(fixed); }
 
-  /// The source's suspicion of the case `tile + lane`, as a function of the two. Four tiles share a
+  /// The source's score for the case `tile + lane`, as a function of the two. Four tiles share a
   /// tile of words, so that vectors of one width do all the work.
-  [[nodiscard]] auto suspicions_of(size_t source) const {
+  [[nodiscard]] auto scores_of(size_t source) const {
     return [own = words.data() + source * words_of_source()](Index tile, Index lane) {
       const auto number = static_cast<size_t>(tile) / cell_tile;
       const std::uint32_t word = own[number / 4 * cell_tile + static_cast<size_t>(lane)];

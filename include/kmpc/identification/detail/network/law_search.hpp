@@ -8,7 +8,7 @@
 #include "kmpc/core/random.hpp"
 #include "kmpc/identification/detail/network/shared_fit.hpp"
 
-// Which coefficients a fit may use. Each rule is a linear constraint, and NetworkDraft::allowed is
+// Which coefficients a fit may use. Each rule is a linear constraint, and Iterate::allowed is
 // the projection on to what meets them all.
 namespace kmpc::detail::netfit {
 
@@ -152,47 +152,47 @@ Matrix absorbing(Matrix allowed, const FitShape& shape, const std::vector<Coeffi
   return allowed;
 }
 
-/// Puts a draft under the rules of `allowed`, and drops the unknowns that they make zero.
+/// Puts an iterate under the rules of `allowed`, and drops the unknowns that they make zero.
 template <class = void>
-void impose(NetworkDraft& draft, const Matrix& allowed) {
+void impose(Iterate& iterate, const Matrix& allowed) {
   std::vector<Coefficient> kept;
-  Matrix selection = zeros(draft.size(), draft.size());
-  for (Index u = 0; u < draft.size(); ++u) {
+  Matrix selection = zeros(iterate.size(), iterate.size());
+  for (Index u = 0; u < iterate.size(); ++u) {
     if (allowed(u, u) > 0) {
       selection(std::ssize(kept), u) = 1;
-      kept.push_back(draft.unknowns.begin()[u]);
+      kept.push_back(iterate.unknowns.begin()[u]);
     }
   }
   const ConstBlock select = ConstBlock(selection).middle_rows(0, std::ssize(kept));
   const Matrix projection = times(select, allowed);
-  draft.unknowns = std::move(kept);
-  draft.shared = applied(projection, draft.shared);
-  if (draft.deviations.size() > 0) {
-    draft.deviations = times(projection, draft.deviations);
+  iterate.unknowns = std::move(kept);
+  iterate.shared = applied(projection, iterate.shared);
+  if (iterate.deviations.size() > 0) {
+    iterate.deviations = times(projection, iterate.deviations);
   }
-  draft.allowed = times(projection, select.t());
+  iterate.allowed = times(projection, select.t());
 }
 
-/// Tries simpler rate laws on the quadratic model of a fitted draft's error. A controller takes the
-/// model to the ends of the input's range and to low exposure, where few samples lie; there, terms
-/// that the data barely need do harm.
+/// Tries simpler rate laws on the quadratic model of a fitted iterate's error. A controller takes
+/// the model to the ends of the input's range and to low exposure, where few samples lie; there,
+/// terms that the data barely need do harm.
 template <class = void>
 class RateLawSearch {
  public:
-  RateLawSearch(const FitShape& shape, const NetworkDraft& draft, SharedFit<> fit)
+  RateLawSearch(const FitShape& shape, const Iterate& iterate, SharedFit<> fit)
       : shape_(shape),
-        draft_(draft),
-        model_(fit.expand(draft)),
-        allowed_(draft.allowed),
+        iterate_(iterate),
+        model_(fit.expand(iterate)),
+        allowed_(iterate.allowed),
         noise_(model_.value / fit.residuals()) {
-    for (Index u = 0; u < draft.size(); ++u) {
+    for (Index u = 0; u < iterate.size(); ++u) {
       model_.curvature(u, u) *= 1 + single_rounding;
     }
   }
 
   /// Where no sample began at the origin, it absorbs unless that clearly fits worse.
   bool accept_absorbing() {
-    return accept(absorbing(allowed_, shape_, draft_.unknowns), absorbing_tolerance);
+    return accept(absorbing(allowed_, shape_, iterate_.unknowns), absorbing_tolerance);
   }
 
   /// Asks of each rate whether the input leaves it alone, or else switches it off at an end of its
@@ -217,8 +217,8 @@ class RateLawSearch {
     }
   }
 
-  [[nodiscard]] NetworkDraft result() const {
-    NetworkDraft simpler = draft_;
+  [[nodiscard]] Iterate result() const {
+    Iterate simpler = iterate_;
     simpler.shared = best(allowed_);
     impose(simpler, allowed_);
     return simpler;
@@ -237,7 +237,7 @@ class RateLawSearch {
   [[nodiscard]] Matrix with_rule(Matrix allowed, Index transition, Index first, Index last,
                                  double level, double slope) const {
     for (Index k = first; k < last; ++k) {
-      constrain(allowed, draft_.unknowns, [&](const Coefficient& c) {
+      constrain(allowed, iterate_.unknowns, [&](const Coefficient& c) {
         return c.transition == transition && c.term == k ? (c.by_input ? slope : level) : 0;
       });
     }
@@ -265,11 +265,11 @@ class RateLawSearch {
   [[nodiscard]] Vector best(const Matrix& allowed) const {
     // Makes the projected equations regular, and is too small to move their solution.
     constexpr double shift = 1e-12;
-    Vector slope = applied(model_.curvature, draft_.shared);
+    Vector slope = applied(model_.curvature, iterate_.shared);
     add_multiple(slope, -1, model_.gradient);
     Matrix curvature = congruent(allowed, model_.curvature);
     const double size = trace(curvature) + 1;
-    for (Index u = 0; u < draft_.size(); ++u) {
+    for (Index u = 0; u < iterate_.size(); ++u) {
       curvature(u, u) += shift * size;
     }
     return applied(allowed, solve_positive(curvature, applied(allowed, slope)));
@@ -277,12 +277,12 @@ class RateLawSearch {
 
   [[nodiscard]] double cost(const Matrix& allowed) const {
     Vector step = best(allowed);
-    add_multiple(step, -1, draft_.shared);
+    add_multiple(step, -1, iterate_.shared);
     return -model_.gain(step);
   }
 
   const FitShape& shape_;
-  const NetworkDraft& draft_;
+  const Iterate& iterate_;
   Quadratic model_;
   Matrix allowed_;
   double noise_;
