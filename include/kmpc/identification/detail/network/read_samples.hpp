@@ -34,10 +34,11 @@ class SampleReader {
         in_source_(spread_evenly(source.samples(), blocks_)),
         slots_(count) {
     // A tenth, and up to a sixth where that fills a tile. A thousand tell an error well enough.
+    constexpr Index most_held_out = 1000;
     const Split parts = split(count, {.by = SplitBy::lot,
                                       .share = 0.1,
                                       .least = std::min(count / 6, sample_lanes),
-                                      .most = 1000});
+                                      .most = most_held_out});
     const Index held_out = parts.held_out_rows;
     samples_.ranks = ranks;
     samples_.nodes = shape.nodes;

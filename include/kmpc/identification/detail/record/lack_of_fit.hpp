@@ -48,5 +48,7 @@ bool lacks_fit(const NetworkResult& fitted, const Record& data,
   }
   return gain > least_share * error && gain > least_errors * std::sqrt(squares);
 }
+KMPC_PRECOMPILED(bool lacks_fit(const NetworkResult&, const Record&,
+                                const NetworkIdentifierOptions&, const ModelKind&));
 
 }  // namespace kmpc::detail::record

@@ -59,6 +59,7 @@ Snapshots read_snapshots(const SnapshotView& source, const NetworkIdentifierOpti
   }
   return data;
 }
+KMPC_PRECOMPILED(Snapshots read_snapshots(const SnapshotView&, const NetworkIdentifierOptions&));
 
 /// An episode for each run of each sample; one that starts where the last ended goes on with it.
 template <class = void>
@@ -84,6 +85,7 @@ Record record_of(const Snapshots& data, const Process& process) {
   }
   return Record(std::move(episodes));
 }
+KMPC_PRECOMPILED(Record record_of(const Snapshots&, const Process&));
 
 /// So many of a record's pairs of rows, spread evenly. Each run of them is an episode.
 template <class = void>
@@ -110,5 +112,6 @@ Record thinned(const Record& data, Index count) {
   }
   return Record(std::move(parts), {.axis = data.axis(), .state_labels = data.state_labels()});
 }
+KMPC_PRECOMPILED(Record thinned(const Record&, Index));
 
 }  // namespace kmpc::detail::record

@@ -15,9 +15,12 @@
 namespace kmpc::detail::record {
 
 /// Reads the record with the paths integrated out: each node's cells are weighed against the
-/// others' marginals. Fisher's scoring then finds the rates in a few readings, where a
-/// sampler of paths would creep towards them for hundreds of sweeps if most jumps are hidden. With
-/// the score g of each cell, a step is  (sum g g' + prior precision)^-1 (sum g + prior score).
+/// others' marginals. With the score g of each cell, a step of Fisher's scoring is
+///
+///     (sum g g' + prior precision)^-1 (sum g + prior score).
+///
+/// That finds the rates in a few readings, where a sampler of paths would creep towards them for
+/// hundreds of sweeps if most jumps are hidden.
 template <class = void>
 class Smoother {
  public:
