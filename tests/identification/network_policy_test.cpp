@@ -64,8 +64,8 @@ TEST_CASE("A policy refuses what only the other can do") {
   CHECK_THROWS_WITH(NetworkLikelihood().identify(weighted), mentions("have weights"));
 }
 
-TEST_CASE("Beside layers, a known graph is the plain network for both methods", "[slow]") {
-  const auto method = GENERATE(NetworkMethod::regression, NetworkMethod::likelihood);
+TEST_CASE("Beside layers, a known graph is the plain network", "[slow]") {
+  const auto method = NetworkMethod::likelihood;
   NetworkIdentifierOptions options{.known_graph = ring,
                                    .layers = {{"work", chords}},
                                    .method = method,

@@ -195,7 +195,7 @@ TEST_CASE("The regression names a forbidden change, and what else is wrong with 
   CHECK_THROWS_WITH(fit({.process = Process::seir()}), mentions("3 for each node"));
   CHECK_THROWS_WITH(fit({.process = Process::sir(), .groups = {0, 0, 1, 1, 5}}),
                     mentions("node 4 in group 5"));
-  CHECK_THROWS_WITH(fit({.known_graph = ring, .process = Process::sir(), .layers = {{"", ring}}}), mentions("given twice"));
+  CHECK_THROWS_WITH(fit({.known_graph = ring, .layers = {{"home", ring}}}), mentions("both given"));
   const Process layered = on_layers(Process::sir(), std::vector<std::string>{"home", "work"});
   CHECK_THROWS_WITH(fit({.process = layered}), mentions("only one graph"));
   CHECK_THROWS_WITH(fit({.process = layered, .layers = {{"home", ring}}}), mentions("'work'"));

@@ -30,9 +30,8 @@ struct NetworkIdentifierOptions {
   /// The compartments and the transitions that may occur. Its rates and its period are not read.
   /// Default: one value for each node, which rises and falls, as in SIS.
   std::optional<Process> process{};
-  /// Known graphs for several kinds of contact. They are matched to the process by `on_layers`,
-  /// and each gets rates of its own. Beside them, `known_graph` is the plain network. Default:
-  /// none.
+  /// Known graphs for several kinds of contact, in place of `known_graph`. They are matched to the
+  /// process by `on_layers`, and each gets rates of its own. Default: none.
   std::vector<Layer> layers{};
   /// The input that acts on each node, if inputs go by group. Default: none.
   std::vector<Index> groups{};

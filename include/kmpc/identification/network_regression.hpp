@@ -19,6 +19,8 @@ inline void require_regression(const NetworkIdentifierOptions& options,
                                const Record* record = nullptr) {
   require(options.method != NetworkMethod::likelihood, field("method"),
           " is likelihood, but this identifier runs only the regression");
+  require(!options.known_graph || options.layers.empty(), field("known_graph"), " and ",
+          field("layers"), " are both given, but the layers must hold all that is known");
   if (const char* need = need_for_likelihood(options, record)) {
     fail(need, ", so the ", field("method"), " must be the likelihood");
   }
