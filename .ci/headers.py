@@ -25,9 +25,10 @@ LAYERS = [
     "control",
     "evaluation",
     "io",
+    "workflow",
 ]
 EIGEN_ALONE = {"core", "qp", "dictionary", "process", "model", "estimation", "control"}
-UMBRELLAS = {"kmpc/kmpc.hpp", "kmpc/io/io.hpp"}
+UMBRELLAS = {"kmpc/kmpc.hpp", "kmpc/io/io.hpp", "kmpc/workflow/workflow.hpp"}
 HEADERS = sorted(path.relative_to(INCLUDE).as_posix() for path in INCLUDE.rglob("*.hpp"))
 PUBLIC = [header for header in HEADERS if "/detail/" not in header]
 MPI = [header for header in HEADERS if "mpi" in Path(header).stem.split("_")]
@@ -55,8 +56,8 @@ def problems() -> list[str]:
                 found.append(f"{header} includes {other}, from a later folder")
             if folder in EIGEN_ALONE and other.startswith("boost/"):
                 found.append(f"{header} includes {other}, but must need Eigen alone")
-            if folder != "io" and other.startswith(("nlohmann/", "pugixml")):
-                found.append(f"{header} includes {other}, which only io/ may")
+            if folder not in ("io", "workflow") and other.startswith(("nlohmann/", "pugixml")):
+                found.append(f"{header} includes {other}, which only io/ and workflow/ may")
     return found
 
 

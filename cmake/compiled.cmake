@@ -42,5 +42,10 @@ kmpc_compile_folders(deciding control evaluation)
 if(TARGET kmpc_io)
   # A program that links kmpc::compiled reads no file unless it links kmpc::io too.
   kmpc_compile_folders(files io)
+  kmpc_compile_folders(workflows workflow)
+  # The workflows only choose, and the sources above do the work. The linker keeps their copies of a
+  # template, since they come first.
+  set_source_files_properties(${PROJECT_BINARY_DIR}/compiled/workflows.cpp PROPERTIES COMPILE_OPTIONS
+                              $<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU,Clang>>:-O1>)
   target_link_libraries(kmpc_compiled PRIVATE $<BUILD_INTERFACE:kmpc_io>)
 endif()

@@ -1,11 +1,13 @@
 #include <charconv>
+#include <cstdlib>
+#include <iostream>
 #include <optional>
 #include <string>
+#include <system_error>
 
 #include "common.hpp"
 #include "kmpc/core/parallel.hpp"
-#include "kmpc/io/read_network.hpp"
-#include "kmpc/network/generators.hpp"
+#include "kmpc/io/write_table.hpp"
 
 namespace kmpc::cli {
 namespace {
@@ -26,26 +28,6 @@ CLI::Option* add_integer_option(CLI::App& command, const std::string& name, cons
 }
 
 constexpr Index largest_count = 1'000'000'000;
-
-io::LabelledNetwork generate(const GraphArguments& graph, std::uint64_t seed) {
-  require(!graph.directed && !graph.weighted && graph.format == "auto",
-          "--directed, --weighted and --format apply to files, but ", graph.name,
-          " is a generated graph; write ./", graph.name, " for a file of that name");
-  const Index nodes = graph.nodes.value_or(100);
-  const Index degree = graph.degree.value_or(std::min<Index>(10, nodes - 1));
-  // Large or sparse random graphs are almost never connected.
-  const RandomGraphOptions options{.nodes = nodes,
-                                   .edges = nodes * degree / 2,
-                                   .seed = seed,
-                                   .connected = nodes <= 1000 && degree >= 10};
-  io::LabelledNetwork made{graph.name == "er"   ? erdos_renyi(options)
-                           : graph.name == "ws" ? watts_strogatz(options)
-                                                : random_geometric(options)};
-  for (Index node = 0; node < nodes; ++node) {
-    made.labels.push_back(std::to_string(node));
-  }
-  return made;
-}
 
 }  // namespace
 
@@ -73,80 +55,96 @@ void add_threads_option(CLI::App& command) {
                      [](int threads) { static const ThreadLimit limit(threads); });
 }
 
-CLI::Option* add_graph_options(CLI::App& command, GraphArguments& graph, const std::string& name) {
+std::optional<double> parse_number(const std::string& text) {
+  char* end = nullptr;
+  const double number = std::strtod(text.c_str(), &end);
+  return !text.empty() && *end == '\0' ? std::optional(number) : std::nullopt;
+}
+
+workflow::PerLabel parse_value(const std::string& option, const std::string& text) {
+  if (const std::optional<double> number = parse_number(text)) {
+    return *number;
+  }
+  require(std::filesystem::exists(text), option, " is '", text,
+          "', which is neither a number nor a file");
+  return text;
+}
+
+CLI::Option* add_value(CLI::App& command, const std::string& name, workflow::PerLabel& value,
+                       const std::string& help) {
+  return add_parsed(command, name, value, help,
+                    [name](const std::string& text) { return parse_value(name, text); })
+      ->type_name("VALUE")
+      ->default_str(value.number() ? join(*value.number()) : "");
+}
+
+workflow::GraphSource parse_graph(const std::string& text) {
+  using workflow::Generator;
+  for (const Generator generator : {Generator::er, Generator::ws, Generator::geo}) {
+    if (text == to_string(generator)) {
+      return generator;
+    }
+  }
+  return text;
+}
+
+CLI::Option* add_graph_options(CLI::App& command, workflow::GraphSource& graph,
+                               workflow::GraphOptions& options, const std::string& name) {
   const std::string group = "Graph";
-  auto* main = command.add_option(name, graph.name, "er, ws, geo, or a network file");
-  main->type_name("G")->capture_default_str();
-  command
-      .add_option(
-          "--format", graph.format,
-          "edges, contacts, matrix, mtx, graphml, gexf, gml, pajek or adjlist (default: detect)")
+  io::NetworkFileOptions& file = options.file;
+  auto* main = add_parsed(command, name, graph, "er, ws, geo, or a network file", parse_graph);
+  main->type_name("G");
+  add_parsed(command, "--format", file.format,
+             "edges, contacts, matrix, mtx, graphml, gexf, gml, pajek or adjlist (default: detect)",
+             io::network_format)
       ->group(group);
-  auto* directed = command.add_flag("--directed", graph.directed, "A line `a b` means a infects b");
+  auto* directed = command.add_flag_callback(
+      "--directed", [&file] { file.directed = true; }, "A line `a b` means a infects b");
   directed->group(group);
-  command.add_flag("--undirected", graph.undirected, "Edges act both ways, whatever the file says")
+  command
+      .add_flag_callback(
+          "--undirected", [&file] { file.directed = false; },
+          "Edges act both ways, whatever the file says")
       ->excludes(directed)
       ->group(group);
-  command.add_flag("--weighted", graph.weighted, "Use the file's weights")->group(group);
-  command
-      .add_option("--weight-attribute", graph.weight_attribute, "Which column holds the weights")
+  command.add_flag("--weighted", file.weighted, "Use the file's weights")->group(group);
+  command.add_option("--weight-attribute", file.weight_attribute, "Which column holds the weights")
       ->group(group);
   const auto add_column = [&](const char* option, std::string& column, const char* help) {
     return command.add_option(option, column, help)->group(group);
   };
-  auto* source = add_column("--source-column", graph.source_column,
+  auto* source = add_column("--source-column", file.source_column,
                             "Where edges start: a label, or a position from 1");
-  source->needs(
-      add_column("--target-column", graph.target_column, "Where they end")->needs(source));
+  source->needs(add_column("--target-column", file.target_column, "Where they end")->needs(source));
   // Beside a series, --time-column is that of the series.
   add_column(main->get_positional() ? "--time-column,--edge-time-column" : "--edge-time-column",
-             graph.time_column, "The times of contacts");
-  command.add_option("--repeats", graph.repeats, "Whether the weights of a repeated pair add up")
-      ->check(CLI::IsMember({"auto", "add", "first"}))
-      ->capture_default_str()
+             file.time_column, "The times of contacts");
+  add_choice(
+      command, "--repeats", file.repeats, "Whether the weights of a repeated pair add up",
+      {{"auto", io::Repeats::automatic}, {"add", io::Repeats::add}, {"first", io::Repeats::first}})
+      ->default_str("auto")
       ->group(group);
-  add_count_option(command, "--nodes", graph.nodes, "Nodes of er, ws or geo (default: 100)")
+  add_count_option(command, "--nodes", options.nodes, "Nodes of er, ws or geo (default: 100)")
       ->group(group);
-  add_count_option(command, "--degree", graph.degree, "Their mean degree (default: 10)", 0)
+  add_count_option(command, "--degree", options.degree, "Their mean degree (default: 10)", 0)
       ->group(group);
   return main;
 }
 
-io::LabelledNetwork load_graph(const GraphArguments& graph, std::uint64_t seed, bool quiet) {
-  if (graph.is_generated()) {
-    return generate(graph, seed);
-  }
-  require(!graph.nodes && !graph.degree,
-          "--nodes and --degree apply to er, ws and geo, but the graph is a file");
-  io::NetworkFileOptions options{.format = io::network_format(graph.format),
-                                 .weighted = graph.weighted,
-                                 .weight_attribute = graph.weight_attribute,
-                                 .source_column = graph.source_column,
-                                 .target_column = graph.target_column,
-                                 .time_column = graph.time_column,
-                                 .repeats = graph.repeats == "add"     ? io::Repeats::add
-                                            : graph.repeats == "first" ? io::Repeats::first
-                                                                       : io::Repeats::automatic};
-  if (graph.directed || graph.undirected) {
-    options.directed = graph.directed;
-  }
-  io::LabelledNetwork read = io::read_network(graph.name, options);
-  if (!quiet) {
-    print_notes(graph.name, read.notes);
-    if (const Network& network = read.network;
-        network.dropped_self_loops() + network.dropped_repeats() > 0) {
-      note(join(graph.name, ": dropped ", network.dropped_self_loops(), " self-loops and ",
-                network.dropped_repeats(), " repeated edges"));
-    }
-  }
-  return read;
+void make_folder(const std::filesystem::path& folder) {
+  std::error_code error;
+  std::filesystem::create_directories(folder, error);
+  require(!error, "cannot make the folder ", folder, ": ", error.message());
 }
 
-Network load_graph_for(const GraphArguments& graph, const Labels& labels, std::uint64_t seed) {
-  const io::LabelledNetwork ordered =
-      io::in_order(load_graph(graph, seed), labels, {.name = graph.name});
-  print_notes(graph.name, ordered.notes);
-  return ordered.network;
+void check_folder(const std::filesystem::path& folder) {
+  std::error_code ignored;
+  if (!folder.empty() && !std::filesystem::is_directory(folder, ignored)) {
+    make_folder(folder);
+    std::filesystem::remove(folder, ignored);
+  }
 }
+
+void print_table(const io::Table& table) { io::write_csv(std::cout, table.labels, table.values); }
 
 }  // namespace kmpc::cli

@@ -3,7 +3,6 @@
 #include <vector>
 
 #include "common.hpp"
-#include "kmpc/io/series.hpp"
 
 namespace kmpc::cli {
 namespace common_series {
@@ -22,23 +21,15 @@ CLI::Option* add_labels(CLI::App& command, const char* name, Labels& labels, con
 
 }  // namespace common_series
 
-std::string SeriesArguments::name() const {
-  return files.size() < 2 ? (files.empty() ? "" : files[0])
-                          : join(files[0], " and ", files.size() - 1, " more");
-}
-
-CLI::Option* add_series_options(CLI::App& command, SeriesArguments& series,
-                                const std::string& name) {
+CLI::Option* add_series_options(CLI::App& command, workflow::SeriesSource& series,
+                                io::SeriesOptions& options, const std::string& name) {
   using common_series::add_labels;
-  auto* files =
-      command.add_option(name, series.files, "A table of times; several files are joined");
-  files->type_name("FILE")->group(common_series::group)->allow_extra_args(files->get_positional());
-  io::SeriesOptions& options = series.options;
-  const auto set_shape = [&options](const std::string& shape) {
-    options.shape = shape == "wide"   ? io::TableShape::wide
-                    : shape == "long" ? io::TableShape::long_form
-                                      : io::TableShape::transposed;
+  const auto set_files = [&series](const Labels& paths) {
+    series = std::vector<std::filesystem::path>(paths.begin(), paths.end());
   };
+  auto* files = command.add_option_function<Labels>(name, set_files,
+                                                    "A table of times; several files are joined");
+  files->type_name("FILE")->group(common_series::group)->allow_extra_args(files->get_positional());
   auto* day_first = command.add_flag_callback(
       "--day-first", [&options] { options.day_first = true; }, "01/02/2024 is in February");
   for (CLI::Option* option :
@@ -56,8 +47,10 @@ CLI::Option* add_series_options(CLI::App& command, SeriesArguments& series,
             ->allow_extra_args(false),
         add_labels(command, "--ignore-columns", options.ignore_columns, "Columns to leave out")
             ->allow_extra_args(false),
-        command.add_option_function<std::string>("--shape", set_shape, "Default: detect")
-            ->check(CLI::IsMember({"wide", "long", "transposed"})),
+        add_choice(command, "--shape", options.shape, "Default: detect",
+                   {{"wide", io::TableShape::wide},
+                    {"long", io::TableShape::long_form},
+                    {"transposed", io::TableShape::transposed}}),
         command
             .add_option("--grid", options.grid, "Put times of events on a grid, such as 0.5 or 6h")
             ->type_name("STEP"),
@@ -68,28 +61,39 @@ CLI::Option* add_series_options(CLI::App& command, SeriesArguments& series,
   return files;
 }
 
-void add_column_options(CLI::App& command, SeriesArguments& series) {
+void add_column_options(CLI::App& command, io::SeriesOptions& options) {
   using common_series::add_labels;
-  for (CLI::Option* option : {add_labels(command, "--state-columns", series.options.state_columns,
-                                         "Their labels (default: all other columns of numbers)"),
-                              add_labels(command, "--input-columns", series.options.input_columns,
-                                         "Default: no inputs")}) {
+  for (CLI::Option* option :
+       {add_labels(command, "--state-columns", options.state_columns,
+                   "Their labels (default: all other columns of numbers)"),
+        add_labels(command, "--input-columns", options.input_columns, "Default: no inputs")}) {
     option->needs(common_series::files_option(command))->group(common_series::group);
   }
 }
 
-io::Series read_series(const SeriesArguments& series) {
-  std::vector<std::filesystem::path> inputs;
-  if (!series.inputs.empty()) {
-    inputs.emplace_back(series.inputs);
-  }
-  return io::read_series_files({series.files.begin(), series.files.end()}, inputs, series.options);
-}
-
-io::Series load_series(const SeriesArguments& series) {
-  io::Series read = read_series(series);
-  print_notes(series.files.front(), read.notes);
-  return read;
+void add_measurement_options(CLI::App& command, workflow::MeasurementOptions& measurement) {
+  const std::string group =
+      "Measurement (a VALUE is a number, or a table with a value for each label)";
+  auto* sensitivity =
+      command.add_option("--sensitivity", measurement.sensitivity,
+                         "Chance that a test finds an infection (default: the model's, or 1)");
+  auto* specificity =
+      command.add_option("--specificity", measurement.specificity,
+                         "Chance that it clears a healthy node (default: the model's, or 1)");
+  sensitivity->group(group);
+  specificity->group(group);
+  add_value(command, "--prior", measurement.prior,
+            "Chance of infection, or state, before the first row (default: from that row)")
+      ->group(group);
+  command
+      .add_option("--noise", measurement.noise,
+                  "Standard deviation of a measured number (default: 0)")
+      ->excludes(sensitivity)
+      ->excludes(specificity)
+      ->group(group);
+  add_value(command, "--process-noise", measurement.process_noise,
+            "That of a linear model's error in a period (default: --noise)")
+      ->group(group);
 }
 
 }  // namespace kmpc::cli

@@ -9,7 +9,7 @@
 #include <iostream>
 #include <string>
 
-#include "common.hpp"
+#include "messages.hpp"
 
 namespace kmpc::cli {
 namespace {
@@ -26,20 +26,7 @@ void show_bar(const std::string& bar) {
   }
 }
 
-}  // namespace
-
-void note(const std::string& message) {
-  show_bar("");
-  std::cerr << "kmpc: " << message << '\n';
-}
-
-void print_notes(const std::string& name, const Labels& notes) {
-  for (const std::string& text : notes) {
-    note(join(name, ": ", text));
-  }
-}
-
-ProgressCallback terminal_progress() {
+ProgressCallback progress_bar() {
   if (isatty(fileno(stderr)) == 0) {
     return {};
   }
@@ -54,6 +41,43 @@ ProgressCallback terminal_progress() {
                        std::to_string(percent) + "% " + std::string(progress.stage));
     return true;
   };
+}
+
+const CLI::App*& program() {
+  static const CLI::App* app = nullptr;
+  return app;
+}
+
+}  // namespace
+
+void speak_for(const CLI::App& app) { program() = &app; }
+
+std::string option_for(std::string_view field) {
+  if (field.ends_with("()")) {
+    return join("kmpc ", field.substr(0, field.size() - 2));
+  }
+  const auto as_option = [](const CLI::App& command, std::string_view name) {
+    std::string option = join("--", name);
+    std::replace(option.begin(), option.end(), '_', '-');
+    return command.get_option_no_throw(option) != nullptr ? option : std::string(name);
+  };
+  if (constexpr std::string_view fit = "fit."; field.starts_with(fit)) {
+    return as_option(*program()->get_subcommand("fit"), field.substr(fit.size()));
+  }
+  const std::vector<CLI::App*> running = program()->get_subcommands();
+  return running.empty() ? std::string(field) : as_option(*running.front(), field);
+}
+
+void note(const std::string& message) {
+  show_bar("");
+  std::cerr << "kmpc: " << message << '\n';
+}
+
+workflow::Listener terminal() {
+  const auto print = [](const workflow::Note& told) {
+    note((told.is_warning() ? "warning: " : "") + in_terms_of_options(told));
+  };
+  return {print, progress_bar()};
 }
 
 }  // namespace kmpc::cli

@@ -2,25 +2,20 @@
 #include <array>
 #include <utility>
 
-#include "fit_network.hpp"
+#include "fit.hpp"
 #include "inspect.hpp"
 #include "kmpc/network/layout.hpp"
 #include "kmpc/process/states.hpp"
-#include "kmpc/simulation/outlook.hpp"
 #include "report.hpp"
 
 namespace kmpc::cli {
 namespace record_report {
 
-Vector to_vector(const std::vector<double>& values) {
-  return Vector::Map(values.data(), std::ssize(values));
-}
-
 TextTable rates_table(const Posterior& posterior) {
   TextTable table{{"", "mean", "5%", "95%"}};
-  for (const NamedEstimate& row : list_estimates(posterior)) {
-    table.rows.push_back(
-        {row.title, rounded(row.value.mean), rounded(row.value.lower), rounded(row.value.upper)});
+  for (const workflow::NamedEstimate& row : workflow::list_estimates(posterior)) {
+    table.rows.push_back({title_of(row), rounded(row.value.mean), rounded(row.value.lower),
+                          rounded(row.value.upper)});
   }
   return table;
 }
@@ -97,19 +92,8 @@ Figure network_figure(const Posterior& posterior, std::size_t layer, const Label
   return figure;
 }
 
-Figure replay_figure(const LearnedProcess& learned, Episode episode, std::size_t number,
-                     std::uint64_t seed) {
-  // More rows than this would blur into a block.
-  constexpr Index most_rows = 200;
-  constexpr Index runs = 320;
-  const Process& process = learned.process();
-  const Index rows = std::min(most_rows, episode.states.cols());
-  episode.states.conservativeResize(Eigen::NoChange, rows);
-  episode.inputs.conservativeResize(Eigen::NoChange, std::min(rows, episode.inputs.cols()));
-  episode.times.conservativeResize(std::min(rows, episode.times.size()));
-  const Outlook replays =
-      replay(learned, episode, {.runs = runs, .seed = seed, .progress = terminal_progress()});
-  const Matrix seen = observed_counts(learned.posterior(), episode.states);
+Figure replay_figure(const Process& process, const workflow::Replay& replay) {
+  const auto& [number, runs, replays, seen, times] = replay;
   const Vector periods = counting(replays.mean.cols());
   Figure figure{.id = join("replay_", number + 1),
                 .title = join("Episode ", number + 1, " beside replays of the model"),
@@ -128,11 +112,9 @@ Figure replay_figure(const LearnedProcess& learned, Episode episode, std::size_t
     const int colour = static_cast<int>((c - 1) % grey);
     std::vector<double> x;
     std::vector<double> y;
-    for (Index t = 0; t < rows; ++t) {
+    for (Index t = 0; t < times.size(); ++t) {
       if (seen(c, t) >= 0) {
-        x.push_back(episode.times.size() > 0
-                        ? (episode.times[t] - episode.times[0]) / process.period()
-                        : static_cast<double>(t));
+        x.push_back(times[t]);
         y.push_back(seen(c, t));
       }
     }
@@ -150,12 +132,11 @@ Figure replay_figure(const LearnedProcess& learned, Episode episode, std::size_t
 
 }  // namespace record_report
 
-void report_record(const std::string& folder, const io::SavedModel& saved, const io::Series& series,
-                   std::uint64_t seed) {
+void report_record(const std::string& folder, const workflow::FitResult& result) {
   // Beyond these, a drawing shows nothing but ink.
   constexpr Index most_nodes = 600;
   constexpr std::size_t most_arcs_a_node = 60;
-  constexpr std::size_t most_episodes = 3;
+  const io::SavedModel& saved = result.model;
   const Posterior& posterior = saved.posterior.value();
   const Labels nodes = node_labels(posterior.process, saved.state_labels);
   Report report(folder, "What the record shows");
@@ -163,11 +144,7 @@ void report_record(const std::string& folder, const io::SavedModel& saved, const
                         nodes.size(), " nodes, learned from ", saved.samples,
                         " pairs of rows. A period is ", posterior.process.period(),
                         " units of time."));
-  if (const Labels warnings = summarise_model(saved, std::nullopt).json.at("warnings");
-      !warnings.empty()) {
-    report.heading("Warnings");
-    report.list(warnings);
-  }
+  report.warnings(workflow::warnings_of(saved));
   report.heading("Rates");
   report.table("rates", record_report::rates_table(posterior));
   report.heading("The network");
@@ -183,20 +160,11 @@ void report_record(const std::string& folder, const io::SavedModel& saved, const
                             " arcs on ", nodes.size(), " nodes, and is too large to draw."));
     }
   }
-  // An episode of one row has nothing to replay.
-  std::vector<std::size_t> shown;
-  for (std::size_t number = 0; const Episode& episode : series.episodes) {
-    if (episode.states.cols() > 1 && shown.size() < most_episodes) {
-      shown.push_back(number);
-    }
-    ++number;
-  }
-  if (!shown.empty()) {
+  if (!result.replays.empty()) {
     report.heading("The record and the model");
-    const LearnedProcess learned(posterior);
-    for (const std::size_t number : shown) {
-      report.figure(record_report::replay_figure(learned, series.episodes[number], number, seed));
-    }
+  }
+  for (const workflow::Replay& replay : result.replays) {
+    report.figure(record_report::replay_figure(posterior.process, replay));
   }
   report.finish();
 }

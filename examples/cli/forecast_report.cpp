@@ -7,19 +7,14 @@
 namespace kmpc::cli {
 namespace forecast_report {
 
-Vector to_vector(const std::vector<double>& values) {
-  Vector result(std::ssize(values));
-  std::copy(values.begin(), values.end(), result.data());
-  return result;
-}
-
 /// The charts of a run. For each row they show the earliest forecast that was made of it.
 class FanCharts {
  public:
   /// Stands for the sum of the regions.
   static constexpr Index total = -1;
 
-  explicit FanCharts(const ForecastRun& run) : run_(run), origin_(run.forecasts.front().origin) {
+  explicit FanCharts(const workflow::Forecasts& run)
+      : run_(run), origin_(run.forecasts.front().origin) {
     for (const CountForecast& forecast : run.forecasts) {
       if (forecast.origin + forecast.horizon > origin_ + std::ssize(shown_)) {
         shown_.push_back(&forecast);
@@ -86,14 +81,14 @@ class FanCharts {
     return {"reported", Mark::dots, black, to_vector(times), to_vector(counts)};
   }
 
-  const ForecastRun& run_;
+  const workflow::Forecasts& run_;
   Index origin_;
   std::vector<const CountForecast*> shown_;
 };
 
 }  // namespace forecast_report
 
-void write_forecast_report(const std::filesystem::path& folder, const ForecastRun& run) {
+void write_forecast_report(const std::filesystem::path& folder, const workflow::Forecasts& run) {
   const Labels& regions = run.series.state_labels;
   const CountForecast& last = run.forecasts.back();
   const Index first = run.forecasts.front().origin;
@@ -105,17 +100,14 @@ void write_forecast_report(const std::filesystem::path& folder, const ForecastRu
            first == last.origin ? "" : "each row from " + when(first) + " to ", when(last.origin),
            ". The bands of a chart are the 50%, 80% and 95% intervals",
            first == last.origin ? "." : " of the earliest forecast that was made of each row."));
-  if (!run.warnings.empty()) {
-    report.heading("Warnings");
-    report.list(run.warnings);
-  }
-  if (!run.scores.rows.empty()) {
+  report.warnings(run.warnings);
+  if (!run.scores.empty()) {
     report.heading("Scores");
     report.paragraph(
         "WIS is the weighted interval score, and MAE the mean absolute error of the median; less "
         "is better. The baseline is negative binomial around the last row, or around the last week "
         "of days.");
-    report.table("scores", run.scores);
+    report.table("scores", score_table(run));
   }
   const forecast_report::FanCharts charts(run);
   report.heading("Total");

@@ -1,3 +1,5 @@
+#include "kmpc/workflow/graph.hpp"
+
 #include <algorithm>
 #include <iomanip>
 #include <iostream>
@@ -8,51 +10,37 @@
 #include "commands.hpp"
 #include "common.hpp"
 #include "kmpc/io/write_table.hpp"
-#include "kmpc/network/centrality.hpp"
-#include "kmpc/network/components.hpp"
 
 namespace kmpc::cli {
 namespace {
 
 struct GraphCommand {
-  GraphArguments graph{};
+  workflow::GraphSource graph{};
+  workflow::GraphOptions options{};
   std::uint64_t seed = 1;
   bool json = false;
   bool edges = false;
 
   [[nodiscard]] nlohmann::ordered_json describe(const io::LabelledNetwork& read) const {
     const Network& network = read.network;
-    Eigen::VectorXi degrees = Eigen::VectorXi::Zero(network.nodes());
-    double total_weight = 0;
-    for (const Edge& edge : network.edge_list()) {
-      ++degrees[edge.from];
-      ++degrees[edge.to];
-      total_weight += edge.weight;
-    }
-    const auto sizes = components(network).sizes;
-    const SpectralRadius radius = estimate_spectral_radius(network);
-    Labels notes = read.notes;
-    if (!radius.converged) {
-      notes.push_back(join("the spectral radius did not converge: it lies between ", radius.lower,
-                           " and ", radius.upper));
-    }
-    return {{"format", graph.is_generated() ? "generated" : io::to_string(read.format)},
+    const workflow::GraphFacts facts = workflow::describe_graph(read);
+    return {{"format", graph.generator() ? "generated" : io::to_string(read.format)},
             {"nodes", network.nodes()},
             {"edges", network.edges()},
             {"directed", network.directed()},
             {"weighted", network.weighted()},
             {"self_loops_dropped", network.dropped_self_loops()},
             {"repeated_edges_dropped", network.dropped_repeats()},
-            {"min_degree", degrees.minCoeff()},
-            {"mean_degree", degrees.cast<double>().mean()},
-            {"max_degree", degrees.maxCoeff()},
-            {"isolated_nodes", (degrees.array() == 0).count()},
-            {"components", sizes.size()},
-            {"largest_component", *std::max_element(sizes.begin(), sizes.end())},
-            {"spectral_radius", radius.value},
-            {"epidemic_threshold", 1 / radius.value},
-            {"total_weight", total_weight},
-            {"notes", notes}};
+            {"min_degree", facts.min_degree},
+            {"mean_degree", facts.mean_degree},
+            {"max_degree", facts.max_degree},
+            {"isolated_nodes", facts.isolated_nodes},
+            {"components", facts.components},
+            {"largest_component", facts.largest_component},
+            {"spectral_radius", facts.spectral_radius},
+            {"epidemic_threshold", facts.epidemic_threshold},
+            {"total_weight", facts.total_weight},
+            {"notes", facts.notes}};
   }
 
   static void print_edges(const io::LabelledNetwork& read) {
@@ -67,7 +55,8 @@ struct GraphCommand {
   }
 
   void operator()() const {
-    const io::LabelledNetwork read = load_graph(graph, seed, !edges);
+    const io::LabelledNetwork read =
+        workflow::load_graph(graph, options, seed, edges ? terminal() : workflow::Listener{});
     if (edges) {
       print_edges(read);
       return;
@@ -104,16 +93,16 @@ struct GraphCommand {
 
 void add_graph_command(CLI::App& app) {
   auto& command = *app.add_subcommand("graph", "Show how a network was understood");
-  const auto options = std::make_shared<GraphCommand>();
-  add_graph_options(command, options->graph, "graph,--graph")->required();
-  auto* json = command.add_flag("--json", options->json, "Print JSON");
-  command.add_flag("--edges", options->edges, "Print the edges as CSV")->excludes(json);
-  add_seed_option(command, options->seed);
-  command.callback([options] {
+  const auto shown = std::make_shared<GraphCommand>();
+  add_graph_options(command, shown->graph, shown->options, "graph,--graph")->required();
+  auto* json = command.add_flag("--json", shown->json, "Print JSON");
+  command.add_flag("--edges", shown->edges, "Print the edges as CSV")->excludes(json);
+  add_seed_option(command, shown->seed);
+  command.callback([shown] {
     try {
-      (*options)();
+      (*shown)();
     } catch (const std::bad_alloc&) {
-      throw Failure(options->graph.name + ": out of memory; use a network with fewer edges", 1);
+      throw Failure(shown->graph.name() + ": out of memory; use a network with fewer edges", 1);
     }
   });
 }

@@ -1,5 +1,4 @@
 #include "inspect.hpp"
-#include "kmpc/process/states.hpp"
 
 #include <algorithm>
 #include <complex>
@@ -14,20 +13,12 @@
 #include "kmpc/io/model_export.hpp"
 #include "kmpc/io/model_file.hpp"
 #include "kmpc/model/spectrum.hpp"
-#include "predict.hpp"
+#include "kmpc/process/states.hpp"
 
 namespace kmpc::cli {
 namespace {
 
 using nlohmann::json;
-
-/// The saved residual of the nearest eigenvalue: another machine may order close ones otherwise.
-json residual_of(const io::ModelInfo& info, std::complex<double> value) {
-  const auto distance = [&](const auto& saved) { return std::abs(saved.value - value); };
-  const auto nearest = std::ranges::min_element(info.residuals, {}, distance);
-  return nearest != info.residuals.end() && distance(*nearest) < 1e-6 ? json(nearest->residual)
-                                                                      : json();
-}
 
 json complex_list(const Eigen::VectorXcd& values) {
   json parts{{"real", json::array()}, {"imag", json::array()}};
@@ -61,14 +52,12 @@ struct InspectCommand {
   bool as_json = false;
   bool edges = false;
   std::optional<double> min_probability{};
-  Index modes = 10;
-  std::string states{};
-  std::string inputs{};
+  workflow::EigenfunctionOptions functions{};
   std::filesystem::path folder{};
 
   void add_spectrum(const io::SavedModel& saved, const Spectrum& found,
                     ModelSummary& summary) const {
-    const Index shown = std::min(modes, found.values.size());
+    const Index shown = std::min(functions.modes, found.values.size());
     io::TextStream table;
     const auto row = [&](const std::string& value, const std::string& modulus,
                          const std::string& residual, const std::string& mode) {
@@ -78,34 +67,22 @@ struct InspectCommand {
     row("eigenvalue", "modulus", "residual", "mode's largest entries");
     for (Index j = 0; j < found.values.size(); ++j) {
       const std::complex<double> value = found.values[j];
-      const json residual = residual_of(saved, value);
+      const std::optional<double> residual = workflow::residual_of(saved, value);
       json entry{{"real", value.real()},
                  {"imag", value.imag()},
                  {"modulus", std::abs(value)},
-                 {"residual", residual}};
+                 {"residual", residual ? json(*residual) : json()}};
       if (j < shown) {
         entry["mode"] = complex_list(found.modes.col(j).head(std::ssize(saved.state_labels)));
         entry["eigenfunction"] = complex_list(found.coefficients.row(j).transpose());
         row(rounded_complex(value), rounded(std::abs(value)),
-            residual.is_null() ? "unknown" : rounded(residual.get<double>()),
+            residual ? rounded(*residual) : "unknown",
             largest_entries(found.modes.col(j), saved.state_labels));
       }
       summary.json["eigenvalues"].push_back(std::move(entry));
     }
     summary.text += join('\n', table.str(), "\nShown: ", shown, " of ", found.values.size(),
                          " (--modes). A residual near 1 or above marks a spurious pair.\n");
-  }
-
-  void print_eigenfunctions(const Eigen::MatrixXcd& values) const {
-    Labels labels;
-    Matrix parts(2 * std::min(modes, values.rows()), values.cols());
-    for (Index j = 0; 2 * j < parts.rows(); ++j) {
-      labels.push_back(join("phi", j + 1, "_real"));
-      labels.push_back(join("phi", j + 1, "_imag"));
-      parts.row(2 * j) = values.row(j).real();
-      parts.row(2 * j + 1) = values.row(j).imag();
-    }
-    io::write_csv(std::cout, labels, parts);
   }
 
   void print(const ModelSummary& summary) const {
@@ -115,23 +92,14 @@ struct InspectCommand {
 
   template <SpectralModel M>
   void show(const io::SavedModel& saved, const M& model) const {
-    require(!edges, "--edges needs a model from --method network, but ", path, " holds a ",
-            io::model_kind(model), " one");
     const Spectrum found = spectrum(model);
-    if (!states.empty()) {
-      print_eigenfunctions(
-          eigenfunctions(model, found, load_start_states(saved, states, inputs).states));
-      return;
-    }
     ModelSummary summary = summarise_model(saved, std::abs(found.values[0]));
     add_spectrum(saved, found, summary);
     print(summary);
   }
 
   template <Model M>
-  void show(const io::SavedModel& saved, const M& model) const {
-    require(states.empty(), "--eigenfunctions needs a linear or bilinear model, but ", path,
-            " holds a ", io::model_kind(model), " model");
+  void show(const io::SavedModel& saved, const M& /*model*/) const {
     ModelSummary summary = summarise_model(saved, std::nullopt);
     if (edges) {
       list_edges(saved, summary);
@@ -167,12 +135,15 @@ struct InspectCommand {
 
   void operator()() const {
     const io::SavedModel saved = io::load_model(path);
-    const auto inspect = [&](const auto& model) {
+    const auto inspect = [&]<class M>(const M& model) {
       if (!folder.empty()) {
         note(join("wrote ", io::quote_list(io::export_matrices(folder, model)), " to ",
                   folder.string(), " as .npy, as .csv and in model.mat"));
       }
-      show(saved, model);
+      require(!edges || !SpectralModel<M>, "--edges needs a model from --method network, but ",
+              path, " holds a ", io::model_kind(model), " one");
+      functions.states ? print_table(workflow::eigenfunctions(path, functions, terminal()))
+                       : show(saved, model);
     };
     std::visit(inspect, saved.model);
   }
@@ -193,11 +164,13 @@ void add_inspect_command(CLI::App& app) {
           "List the arcs that are at least this probable (default: those more probable than not)")
       ->check(CLI::Range(0.0, 1.0))
       ->needs(edges);
-  add_count_option(command, "--modes", options->modes, "How many modes and eigenfunctions to show");
-  auto* states = command.add_option("--eigenfunctions", options->states,
-                                    "Print their values at the states of this table");
+  add_count_option(command, "--modes", options->functions.modes,
+                   "How many modes and eigenfunctions to show");
+  auto* states = add_source(command, "--eigenfunctions", options->functions.states,
+                            "Print their values at the states of this table");
   states->type_name("FILE")->excludes(as_json);
-  command.add_option("--inputs", options->inputs, "Its inputs, for a model with delayed inputs")
+  add_source(command, "--inputs", options->functions.inputs,
+             "Its inputs, for a model with delayed inputs")
       ->type_name("FILE")
       ->needs(states);
   command.add_option("--export", options->folder, "Write the matrices for NumPy and MATLAB")

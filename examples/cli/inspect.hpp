@@ -3,10 +3,10 @@
 #include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "common.hpp"
-#include "kmpc/io/model_info.hpp"
+#include "kmpc/workflow/inspect.hpp"
+#include "report.hpp"
 
 namespace kmpc::cli {
 
@@ -21,18 +21,8 @@ struct ModelSummary {
   void warn() const;
 };
 
-/// A number to four digits.
-std::string rounded(double value);
-
-/// An unknown of a posterior. `kind` is rate, input, outside, sensitivity or specificity.
-struct NamedEstimate {
-  std::string kind;
-  std::string transition;
-  std::string title;
-  Estimate value;
-};
-
-std::vector<NamedEstimate> list_estimates(const Posterior& posterior);
+/// What a row of a table calls the unknown.
+std::string title_of(const workflow::NamedEstimate& estimate);
 
 ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> spectral_radius);
 

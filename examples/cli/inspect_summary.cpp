@@ -6,7 +6,6 @@
 #include <utility>
 #include <variant>
 
-#include "fit_counts.hpp"
 #include "inspect.hpp"
 #include "kmpc/io/model_arcs.hpp"
 #include "kmpc/io/model_file.hpp"
@@ -64,23 +63,18 @@ void add_posterior(const Posterior& posterior, ModelSummary& summary) {
   const bool stepwise = posterior.timing == Timing::stepwise;
   summary.add("timing", stepwise ? "stepwise" : "continuous", "timing",
               stepwise ? "stepwise: all nodes move together, once a period" : "continuous");
-  double expected = 0;
-  for (const std::vector<LikelyArc>& layer : posterior.layers) {
-    for (const LikelyArc& arc : layer) {
-      expected += arc.probability;
-    }
-  }
+  const double expected = workflow::expected_arcs(posterior);
   summary.add("expected_arcs", expected, "expected arcs", join(std::round(expected)));
   summary.text += join("\nmeans with 90% intervals; a period is ", posterior.process.period(),
                        " units of time\n");
-  for (const NamedEstimate& row : list_estimates(posterior)) {
+  for (const workflow::NamedEstimate& row : workflow::list_estimates(posterior)) {
     summary.json["estimates"].push_back({{"kind", row.kind},
                                          {"transition", row.transition},
                                          {"mean", row.value.mean},
                                          {"lower", row.value.lower},
                                          {"upper", row.value.upper}});
     summary.text +=
-        join(std::left, std::setw(26), row.title + ' ', std::setw(11), rounded(row.value.mean),
+        join(std::left, std::setw(26), title_of(row) + ' ', std::setw(11), rounded(row.value.mean),
              rounded(row.value.lower), " to ", rounded(row.value.upper), '\n');
   }
   for (Index rule = 0; const LearnedRate& learned : posterior.rates) {
@@ -110,33 +104,35 @@ void add_rates(const Process& process, ModelSummary& summary) {
   }
 }
 
-}  // namespace
-
-std::vector<NamedEstimate> list_estimates(const Posterior& posterior) {
-  std::vector<NamedEstimate> list;
-  for (Index rule = 0; const LearnedRate& learned : posterior.rates) {
-    const std::string name = posterior.process.transition_name(rule++);
-    list.push_back({"rate", name, "rate " + name, learned.rate});
-    if (learned.input != Estimate{}) {
-      list.push_back({"input", name, "  for each unit of input", learned.input});
-    }
+void summarise_counts(const CountKoopman& model, ModelSummary& summary) {
+  const CountSystem& system = model.system();
+  const CountParameters& p = system.parameters;
+  const auto [coupling, own, neighbours, all_regions] = workflow::coupling_of(model);
+  summary.add("coupling", to_string(coupling), "coupling",
+              join(to_string(coupling), " (weights: own ", rounded(own), ", neighbours ",
+                   rounded(neighbours), ", all regions ", rounded(all_regions), ')'));
+  std::string seasons;
+  for (const double season : system.seasons) {
+    seasons += join(seasons.empty() ? "" : " and ", rounded(season));
   }
-  for (std::size_t rule = 0; const Transition& transition : posterior.process.transitions()) {
-    const std::string name = transition.from + ':' + transition.to;
-    if (const Estimate& outside = posterior.rates[rule++].outside; outside != Estimate{}) {
-      list.push_back({"outside", name, "rate " + name + " from outside", outside});
-    }
+  summary.add("seasons", system.seasons, "seasons", seasons.empty() ? "none" : seasons + " rows");
+  summary.add("growth_rate", model.growth_rate(), "growth at the last row",
+              join(rounded(100 * std::expm1(model.growth_rate())), " % a row, beside the seasons"));
+  summary.json["input_effect"] =
+      std::vector(system.input_effect.data(), system.input_effect.data() + system.inputs());
+  for (const CountParameterField& parameter : count_parameter_fields) {
+    summary.json["parameters"][parameter.name] = p.*parameter.value;
   }
-  for (const auto& [name, value] :
-       {std::pair("sensitivity", posterior.sensitivity), {"specificity", posterior.specificity}}) {
-    if (value.lower < 1) {
-      list.push_back({name, "", name, value});
-    }
-  }
-  return list;
 }
 
-std::string rounded(double value) { return join(std::setprecision(4), value); }
+}  // namespace
+
+std::string title_of(const workflow::NamedEstimate& estimate) {
+  return estimate.kind == "rate"      ? "rate " + estimate.transition
+         : estimate.kind == "input"   ? "  for each unit of input"
+         : estimate.kind == "outside" ? "rate " + estimate.transition + " from outside"
+                                      : estimate.kind;
+}
 
 void ModelSummary::add(const char* key, nlohmann::json value, const std::string& title,
                        const std::string& shown) {
@@ -151,9 +147,10 @@ void ModelSummary::warn() const {
 }
 
 ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> spectral_radius) {
-  // The checks come first, since they may be the cause of what the others report.
-  Labels warnings = saved.checks.warnings(saved.input_labels);
-  warnings.insert(warnings.end(), saved.warnings.begin(), saved.warnings.end());
+  Labels warnings;
+  for (const workflow::Note& warning : workflow::warnings_of(saved, spectral_radius)) {
+    warnings.push_back(in_terms_of_options(warning));
+  }
   ModelSummary summary{{{"method", saved.method},
                         {"state_labels", saved.state_labels},
                         {"input_labels", saved.input_labels},
@@ -201,13 +198,7 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
   if (spectral_radius) {
     summary.add("spectral_radius", *spectral_radius, "spectral radius",
                 join(std::setprecision(6), *spectral_radius));
-    // The constant function's eigenvalue is 1, give or take rounding.
-    summary.json["stable"] = *spectral_radius <= 1 + 1e-8;
-    if (!summary.json["stable"].get<bool>()) {
-      summary.json["warnings"].push_back(join(
-          "the model is unstable: its spectral radius is ", std::setprecision(9), *spectral_radius,
-          ", so long predictions grow without bound; see --max-radius of kmpc fit"));
-    }
+    summary.json["stable"] = workflow::is_stable(*spectral_radius);
   }
   summary.add("held_out_error", saved.held_out_error.value_or(infinity), "held-out error",
               saved.held_out_error ? rounded(*saved.held_out_error) + " %"

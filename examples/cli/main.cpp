@@ -20,6 +20,7 @@ int main(int argc, char** argv) {
         cli::add_inspect_command, cli::add_reproduce_command}) {
     add(app);
   }
+  cli::speak_for(app);
 
   const auto stop = [](const std::string& message, int code) {
     cli::note(message);
@@ -36,9 +37,7 @@ int main(int argc, char** argv) {
   } catch (const cli::Failure& failure) {
     return stop(failure.what(), failure.exit_code);
   } catch (const kmpc::Error& error) {
-    const auto commands = app.get_subcommands();
-    return stop(cli::in_terms_of_options(error, commands.empty() ? app : *commands.front()),
-                cli::exit_bad_input);
+    return stop(cli::in_terms_of_options(error), cli::exit_bad_input);
   } catch (const std::bad_alloc&) {
     return stop("out of memory; use fewer samples, runs or dictionary functions", 1);
   } catch (const std::exception& error) {

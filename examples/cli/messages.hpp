@@ -1,16 +1,13 @@
 #pragma once
 
 #include <CLI/CLI.hpp>
-#include <algorithm>
-#include <initializer_list>
 #include <locale>
 #include <sstream>
 #include <string>
 #include <string_view>
-#include <utility>
-#include <vector>
 
 #include "kmpc/core/errors.hpp"
+#include "kmpc/workflow/notes.hpp"
 
 namespace kmpc::cli {
 
@@ -39,31 +36,22 @@ void require(bool condition, const Parts&... parts) {
   }
 }
 
-/// A field of the library's options, and the command-line option that sets it.
-using FieldOption = std::pair<std::string_view, std::string_view>;
+/// The command whose options the library's messages are to name.
+void speak_for(const CLI::App& app);
 
-inline std::vector<FieldOption>& field_options() {
-  static std::vector<FieldOption> known;
-  return known;
+/// A field as the option that sets it, and a workflow as its subcommand.
+std::string option_for(std::string_view field);
+
+/// The text of an Error or a Note, in terms of the command line.
+template <class Message>
+std::string in_terms_of_options(const Message& message) {
+  return message.renaming_fields(option_for);
 }
 
-/// Needed only where the names differ: `time_limit` stands for --time-limit without it.
-inline void name_fields(std::initializer_list<FieldOption> fields) {
-  field_options().insert(field_options().end(), fields);
-}
+/// Prints a line to standard error.
+void note(const std::string& message);
 
-/// The library's message, with each field named as the option of `command` that sets it.
-inline std::string in_terms_of_options(const Error& error, const CLI::App& command) {
-  return error.renaming_fields([&](std::string_view field) {
-    for (const FieldOption& known : field_options()) {
-      if (known.first == field && command.get_option_no_throw(std::string(known.second))) {
-        return std::string(known.second);
-      }
-    }
-    std::string option = "--" + std::string(field);
-    std::replace(option.begin(), option.end(), '_', '-');
-    return command.get_option_no_throw(option) ? option : std::string(field);
-  });
-}
+/// Prints notes, and shows a progress bar if standard error is a terminal.
+workflow::Listener terminal();
 
 }  // namespace kmpc::cli

@@ -50,6 +50,8 @@ std::string fixed(double value, int decimals) {
   return join(std::fixed, std::setprecision(decimals), value);
 }
 
+std::string rounded(double value) { return join(std::setprecision(4), value); }
+
 std::string escape_html(std::string_view text) {
   std::string escaped;
   for (const char c : text) {
@@ -63,6 +65,10 @@ std::string escape_html(std::string_view text) {
 }
 
 Vector counting(Index count) { return Vector::LinSpaced(count, 0, static_cast<double>(count - 1)); }
+
+Vector to_vector(const std::vector<double>& values) {
+  return Vector::Map(values.data(), std::ssize(values));
+}
 
 void TextTable::print(std::ostream& out) const {
   std::vector<std::size_t> widths(header.size());
@@ -119,6 +125,15 @@ void Report::list(const std::vector<std::string>& items) {
     body_ += "<li>" + escape_html(item) + "</li>\n";
   }
   body_ += "</ul>\n";
+}
+
+void Report::warnings(const std::vector<workflow::Note>& notes) {
+  if (!notes.empty()) {
+    std::vector<std::string> texts(notes.size());
+    std::ranges::transform(notes, texts.begin(), in_terms_of_options<workflow::Note>);
+    heading("Warnings");
+    list(texts);
+  }
 }
 
 void Report::table(const std::string& id, const TextTable& cells) {

@@ -10,10 +10,13 @@
 #include <vector>
 
 #include "kmpc/core/types.hpp"
+#include "kmpc/workflow/notes.hpp"
 
 namespace kmpc::cli {
 
 std::string fixed(double value, int decimals);
+/// A number to four digits.
+std::string rounded(double value);
 std::string escape_html(std::string_view text);
 
 /// Cells of text under a header. The first column names the row.
@@ -78,6 +81,7 @@ struct Figure {
 
 /// 0, 1, ..., count - 1.
 Vector counting(Index count);
+Vector to_vector(const std::vector<double>& values);
 
 /// One self-contained HTML page, and beside it a CSV file for each table and figure.
 class Report {
@@ -87,6 +91,8 @@ class Report {
   void heading(const std::string& text);
   void paragraph(const std::string& text);
   void list(const std::vector<std::string>& items);
+  /// A section, if there are any.
+  void warnings(const std::vector<workflow::Note>& notes);
   void table(const std::string& id, const TextTable& cells);
   void figure(const Figure& plot);
   /// Writes report.html and the files beside it, all or none, and says where.

@@ -1,34 +1,20 @@
 #pragma once
 
 #include <string>
-#include <vector>
 
 #include "kmpc/evaluation/edge_recovery.hpp"
-#include "process_options.hpp"
+#include "kmpc/workflow/run.hpp"
 #include "study.hpp"
 
 namespace kmpc::cli {
 
 /// What `kmpc run` measured, and its presentation.
-struct RunResults {
-  std::string graph_name;
-  Scenario scenario;
-  /// All layers that infect, as one graph.
-  Network contacts;
-  std::string problem;
-  double budget = 0;
-  /// Whether the problem puts a cost on each period. One that counts infections need not.
-  bool has_cost = true;
-  SamplingOptions training{};
-  Index test_runs = 0;
-  FittedMethods models{};
-  Snapshots cases{};
-  std::vector<PredictionScore> predictions{};
-  Scores scores{};
+struct RunResults : workflow::RunResult {
+  workflow::RunOptions options;
 
   void print() const;
   void print_json() const;
-  void write(Report& report) const;
+  void write(const std::filesystem::path& folder) const;
 
  private:
   [[nodiscard]] const ClosedLoopResult& any_loop() const { return scores.front().result; }
@@ -42,6 +28,7 @@ struct RunResults {
     return edge_recovery(models.network_statistics.edges, contacts);
   }
 
+  [[nodiscard]] std::string graph_name() const;
   [[nodiscard]] std::string setting() const;
   [[nodiscard]] std::string prediction_title() const;
   [[nodiscard]] std::string control_title() const;

@@ -13,25 +13,34 @@ bool RunResults::knows_graph(const std::string& name) const {
              : !is_learned(name) && name != "none" && name != "uniform" && name != "even-split";
 }
 
+std::string RunResults::graph_name() const {
+  std::string name;
+  for (const std::string& source : scenario.sources) {
+    name += (name.empty() ? "" : " + ") + std::filesystem::path(source).filename().string();
+  }
+  return name;
+}
+
 std::string RunResults::setting() const {
-  return join(graph_name, ": ", contacts.nodes(), " nodes, ", contacts.edges(),
+  return join(graph_name(), ": ", contacts.nodes(), " nodes, ", contacts.edges(),
               contacts.directed() ? " directed" : "", " edges. ",
               is_plain() ? "" : "The process is " + scenario.process.name() + ". ", "Trained on ",
-              training.samples, " states with ", training.runs, " runs each.");
+              options.scenario.samples, " states with ", options.scenario.runs, " runs each.");
 }
 
 std::string RunResults::prediction_title() const {
   return join("Prediction error one period ahead",
               scenario.process.size() > 2 ? ", in the chance of being infectious (" : " (",
-              cases.samples(), " fresh cases, ", test_runs, " runs each)");
+              cases.samples(), " fresh cases, ", options.test_runs, " runs each)");
 }
 
 std::string RunResults::control_title() const {
-  return join(
-      scenario.input_labels().empty() ? "The process takes no input"
-      : problem == "budget" ? join("Control with a budget of ", budget)
-                            : join("Minimum-cost control; baselines have a budget of ", budget),
-      " (", any_loop().effort.cols(), " outbreaks of ", any_loop().effort.rows(), " periods)");
+  return join(!scenario.has_input() ? "The process takes no input"
+              : options.problem == workflow::Problem::budget
+                  ? join("Control with a budget of ", budget)
+                  : join("Minimum-cost control; baselines have a budget of ", budget),
+              " (", any_loop().effort.cols(), " outbreaks of ", any_loop().effort.rows(),
+              " periods)");
 }
 
 std::string RunResults::edges_line() const {
@@ -129,19 +138,20 @@ void RunResults::print() const {
 }
 
 void RunResults::print_json() const {
-  nlohmann::ordered_json json{{"graph", graph_name},
-                              {"nodes", contacts.nodes()},
-                              {"edges", contacts.edges()},
-                              {"seed", training.seed},
-                              {"samples", training.samples},
-                              {"runs", training.runs},
-                              {"cases", cases.samples()},
-                              {"test_runs", test_runs},
-                              {"problem", problem},
-                              {"budget", budget},
-                              {"outbreaks", any_loop().effort.cols()},
-                              {"periods", any_loop().effort.rows()},
-                              {"process", scenario.process.name()}};
+  nlohmann::ordered_json json{
+      {"graph", graph_name()},
+      {"nodes", contacts.nodes()},
+      {"edges", contacts.edges()},
+      {"seed", options.seed},
+      {"samples", options.scenario.samples},
+      {"runs", options.scenario.runs},
+      {"cases", cases.samples()},
+      {"test_runs", options.test_runs},
+      {"problem", options.problem == workflow::Problem::budget ? "budget" : "cost"},
+      {"budget", budget},
+      {"outbreaks", any_loop().effort.cols()},
+      {"periods", any_loop().effort.rows()},
+      {"process", scenario.process.name()}};
   for (const PredictionScore& prediction : predictions) {
     json["prediction_error"][prediction.name] = prediction.error;
   }
@@ -182,7 +192,7 @@ void RunResults::write_control(Report& report, const Vector& katz) const {
   const Process& process = scenario.process;
   report.heading("Control");
   report.paragraph(control_title() + ". The figures are sums over an outbreak, averaged.");
-  if (!scenario.input_labels().empty()) {
+  if (scenario.has_input()) {
     report.paragraph(
         join("degree and katz always give the input to the most central nodes. ",
              to_sis_options(process) ? "informed also knows the rates. " : "",
@@ -198,7 +208,7 @@ void RunResults::write_control(Report& report, const Vector& katz) const {
   for (Index c = 0; process.size() > 2 && c < process.size(); ++c) {
     report.figure(compartment_figure(scores, process, c));
   }
-  if (!scenario.input_labels().empty()) {
+  if (scenario.has_input()) {
     report.figure(allocation_figure("centrality", scores, katz, 0));
     report.figure(effort_figure("effort", scores));
   }
@@ -231,7 +241,8 @@ void RunResults::write_network(Report& report, const Vector& katz) const {
   }
 }
 
-void RunResults::write(Report& report) const {
+void RunResults::write(const std::filesystem::path& folder) const {
+  Report report(folder, "Koopman MPC of an epidemic on " + graph_name());
   const Vector katz = katz_centrality(contacts);
   report.paragraph(
       setting() +

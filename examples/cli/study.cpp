@@ -5,17 +5,6 @@
 
 namespace kmpc::cli {
 
-Scores joined(Scores controllers, const Scores& baselines) {
-  controllers.insert(controllers.end(), baselines.begin(), baselines.end());
-  return controllers;
-}
-
-const ClosedLoopResult& result_of(const Scores& scores, const std::string& name) {
-  const auto found = std::ranges::find(scores, name, &PolicyScore::name);
-  require(found != scores.end(), "there is no policy named ", name);
-  return found->result;
-}
-
 int colour_of(const std::string& name) {
   constexpr std::array<std::string_view, 9> names{
       "edmd", "reduced", "network", "mean field", "uniform", "degree", "katz", "informed", "none"};

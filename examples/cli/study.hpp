@@ -6,18 +6,13 @@
 #include "common.hpp"
 #include "kmpc/evaluation/comparison.hpp"
 #include "kmpc/evaluation/summary.hpp"
-#include "kmpc/simulation/mean_field.hpp"
 #include "report.hpp"
 
-// What `run` and `reproduce` share: scoring the methods, and drawing the scores.
+// What `run` and `reproduce` share: drawing the scores.
 namespace kmpc::cli {
 
 using Scores = std::vector<PolicyScore>;
 
-/// The scores of the controllers, and then those of the baselines.
-Scores joined(Scores controllers, const Scores& baselines);
-
-const ClosedLoopResult& result_of(const Scores& scores, const std::string& name);
 bool is_learned(const std::string& name);
 /// A model or policy has one colour in every figure.
 int colour_of(const std::string& name);

@@ -1,11 +1,11 @@
+#include "kmpc/workflow/table.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <iostream>
 #include <memory>
 #include <nlohmann/json.hpp>
-#include <optional>
 #include <string>
-#include <utility>
 
 #include "commands.hpp"
 #include "common.hpp"
@@ -17,42 +17,9 @@ namespace table_command {
 using Json = nlohmann::ordered_json;
 
 struct TableCommand {
-  SeriesArguments series{};
+  workflow::TableOptions options{};
   bool json = false;
   bool csv = false;
-
-  /// A record may have empty cells, uneven times and more compartments, which only some methods
-  /// take. Such a file is shown too, with the reason why the others refuse it.
-  [[nodiscard]] io::Series read() const {
-    SeriesArguments asked = series;
-    asked.options.need_pairs = false;
-    try {
-      return read_series(asked);
-    } catch (const io::FileError& refusal) {
-      asked.options.keep_missing = !asked.options.skip_missing;
-      asked.options.gaps = io::Gaps::keep;
-      for (const Labels& names :
-           {series.options.compartments, Labels{"S", "I", "R"}, Labels{"S", "E", "I", "R"}}) {
-        asked.options.compartments =
-            series.options.compartments.empty() ? names : series.options.compartments;
-        if (auto record = try_to_read(asked)) {
-          record->notes.push_back(
-              join("it was read as a record, as for --method network; other methods refuse it: ",
-                   refusal.what()));
-          return std::move(*record);
-        }
-      }
-      throw;
-    }
-  }
-
-  static std::optional<io::Series> try_to_read(const SeriesArguments& asked) {
-    try {
-      return read_series(asked);
-    } catch (const io::FileError&) {
-      return std::nullopt;
-    }
-  }
 
   static Json describe(const io::Series& read) {
     const io::Calendar& calendar = read.calendar;
@@ -139,9 +106,11 @@ struct TableCommand {
   }
 
   void operator()() const {
-    const io::Series understood = read();
+    const io::Series understood = workflow::table(options);
     if (csv) {
-      print_notes(series.files.front(), understood.notes);
+      for (const std::string& text : understood.notes) {
+        note(join(options.series.files().front().string(), ": ", text));
+      }
       print_csv(understood);
     } else if (json) {
       std::cout << describe(understood).dump(2, ' ', false, Json::error_handler_t::replace) << '\n';
@@ -156,12 +125,13 @@ struct TableCommand {
 void add_table_command(CLI::App& app) {
   auto& command = *app.add_subcommand("table", "Show how a table or a time series was understood");
   const auto table = std::make_shared<table_command::TableCommand>();
-  add_series_options(command, table->series, "files,--series")->required();
-  add_column_options(command, table->series);
-  command.add_option("--inputs", table->series.inputs, "U: a row for each row of the series")
+  add_series_options(command, table->options.series, table->options.reader, "files,--series")
+      ->required();
+  add_column_options(command, table->options.reader);
+  add_source(command, "--inputs", table->options.inputs, "U: a row for each row of the series")
       ->type_name("FILE");
   command
-      .add_option("--compartments", table->series.options.compartments,
+      .add_option("--compartments", table->options.reader.compartments,
                   "The names in the cells, such as S,I,R")
       ->delimiter(',')
       ->allow_extra_args(false);

@@ -23,13 +23,13 @@ class CommandTest(unittest.TestCase):
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
 
-    def kmpc(self, *arguments, code=0, environment=None):
-        """Runs the command and checks its exit code."""
+    def kmpc(self, *arguments, code=0, environment=None, rows=""):
+        """Runs the command and checks its exit code. `rows` is its standard input."""
         result = subprocess.run(
             [os.environ["KMPC"], *map(str, arguments)],
             cwd=self.folder,
             env={**os.environ, **(environment or {})},
-            stdin=subprocess.DEVNULL,
+            input=rows,
             capture_output=True,
             text=True,
             timeout=300,

@@ -59,7 +59,17 @@ class BasicRowReader {
 
   /// The last row's episode and time as they are written; empty without such a column.
   [[nodiscard]] std::string_view episode() const { return cell(episode_); }
-  [[nodiscard]] std::string_view time() const { return cell(time_); }
+  [[nodiscard]] std::string_view time() const {
+    return cell(times_.empty() ? detail::none : times_.back());
+  }
+  /// Its time from all columns that hold a part of it, such as a date and a time of day.
+  [[nodiscard]] std::string whole_time() const {
+    std::string text;
+    for (const std::size_t column : times_) {
+      text.append(text.empty() ? "" : " ").append(cell(column));
+    }
+    return text;
+  }
   /// The labels as the header has them, and the way between the two orders, in which absent
   /// labels come last.
   [[nodiscard]] const std::vector<std::string>& file_labels() const { return file_labels_; }
@@ -120,7 +130,7 @@ class BasicRowReader {
       if (other && detail::is_episode_name(label)) {
         episode_ = column;
       } else if (other && detail::is_time_name(label)) {
-        time_ = column;
+        times_.push_back(column);
       } else if (!other || !(detail::is_unnamed(label) || detail::is_index_name(label) ||
                              detail::is_remark_name(label))) {
         header.labels.emplace_back(label);
@@ -171,7 +181,7 @@ class BasicRowReader {
   std::vector<std::size_t> places_;
   std::size_t width_ = 0;
   std::size_t episode_ = detail::none;
-  std::size_t time_ = detail::none;
+  std::vector<std::size_t> times_;
   std::size_t lines_ = 0;
   std::string line_;
   std::vector<std::string> cells_;

@@ -1,0 +1,184 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "kmpc/core/snapshot_view.hpp"
+#include "kmpc/simulation/gillespie.hpp"
+#include "kmpc/workflow/detail/scenario.hpp"
+#include "kmpc/workflow/detail/series.hpp"
+#include "kmpc/workflow/fit_options.hpp"
+
+namespace kmpc::workflow::detail {
+
+/// Snapshots from any of a fit's sources.
+struct FitData {
+  /// Owns what `view` refers to.
+  std::shared_ptr<const void> source;
+  SnapshotView view;
+  /// What the model's file is to say of them.
+  io::ModelInfo info{};
+  /// The graphs that were simulated.
+  std::vector<Layer> layers{};
+};
+
+template <SnapshotSource Data>
+FitData hold(Data data, io::ModelInfo info) {
+  const auto held = std::make_shared<const Data>(std::move(data));
+  return {held, SnapshotView(*held), std::move(info)};
+}
+
+/// The process, if the options name one. The data's cells then name its compartments.
+template <class = void>
+std::optional<Process> named_process(const FitOptions& options) {
+  return options.scenario.process ? std::optional(structure_of(options.scenario)) : std::nullopt;
+}
+
+template <class = void>
+GraphInput known_graph_of(const FitOptions& options) {
+  const GraphSource& graph = *options.known_graph ? *options.known_graph : options.scenario.graph;
+  require(bool{graph}, field("known_graph"), " needs a graph, after it or as ", field("graph"));
+  return {graph, options.scenario.graph_options, options.seed};
+}
+
+template <class = void>
+Vector load_weights(const TableSource& source, Index samples, const Listener& listener) {
+  const Matrix weights = load_table(source, "weights", listener).values;
+  const std::string name = source.name("weights");
+  require(weights.rows() == 1 && weights.cols() == samples, name, " has ", weights.rows(),
+          " columns and ", weights.cols(), " rows, but must have one column, with a ",
+          "weight for each of the ", samples, " samples");
+  for (Index row = 0; row < samples; ++row) {
+    require(weights(row) >= 0, field("weights"), '[', row, "] is ", weights(row),
+            ", but must not be negative");
+  }
+  require(weights.maxCoeff() > 0, name, ": the weights are all zero");
+  return weights.transpose();
+}
+
+/// Inputs with the labels of the states belong to those nodes, and are put in the states' order.
+/// Inputs by group keep their labels and their order.
+template <class = void>
+io::Table load_node_inputs(const FitOptions& options, const Labels& nodes,
+                           const Listener& listener) {
+  io::Table inputs = load_table(options.inputs, "inputs", listener, nodes);
+  if (options.network.groups) {
+    return inputs;
+  }
+  const io::LabelFinder finder(nodes);
+  const auto shared =
+      std::count_if(inputs.labels.begin(), inputs.labels.end(),
+                    [&](const auto& label) { return finder.find(label) != io::not_found; });
+  const bool one_each = inputs.labels.size() == nodes.size();
+  const bool is_network = options.method == Method::network && inputs.labels.size() > 1;
+  if ((one_each && shared == std::ssize(nodes)) || (is_network && shared > 0)) {
+    inputs.values =
+        io::match_columns(inputs, nodes, options.states.name("states")).to_expected(inputs.values);
+    inputs.labels = nodes;
+  } else if (is_network && one_each) {
+    note(listener, inputs.name,
+         ": its labels are not the nodes', so columns are paired by position");
+  }
+  return inputs;
+}
+
+template <class = void>
+FitData load_tables(const FitOptions& options, const Listener& listener) {
+  const std::optional<Process> process = named_process(options);
+  const Labels compartments = process ? process->compartments() : Labels{};
+  const std::string name = options.states.name("states");
+  io::StateTable states = load_states(options.states, "states", {}, compartments, name, listener);
+  const Index samples = states.states.cols();
+  Snapshots data{
+      .states = std::move(states.states),
+      .next = load_states(options.next, "next", states.nodes, compartments, name, listener).states};
+  require(samples > 0 && data.next.cols() > 0 && data.next.cols() % samples == 0,
+          options.next.name("next"), " has ", data.next.cols(),
+          " rows, but must have the same number for each of the ", samples, " rows of ", name);
+  io::ModelInfo info{.state_labels = process ? state_labels(*process, states.nodes) : states.nodes,
+                     .process = process};
+  if (options.inputs) {
+    io::Table inputs = load_node_inputs(options, states.nodes, listener);
+    require(inputs.values.cols() == samples, inputs.name, " has ", inputs.values.cols(),
+            " rows, but must have one for each of the ", samples, " rows of ", name);
+    data.inputs = std::move(inputs.values);
+    info.input_labels = std::move(inputs.labels);
+    info.highest_input = data.inputs.maxCoeff();
+  }
+  if (options.weights) {
+    data.weights = load_weights(options.weights, samples, listener);
+  }
+  note(listener, name, ": ", io::counted(static_cast<std::size_t>(samples), "sample"), " of ",
+       io::counted(info.state_labels.size(), "state"), ": ", quote_list(info.state_labels));
+  note(listener, info.input_labels.empty() ? "no inputs"
+                                           : join(options.inputs.name("inputs"), ": ",
+                                                  io::counted(info.input_labels.size(), "input"),
+                                                  ": ", quote_list(info.input_labels)));
+  return hold(std::move(data), std::move(info));
+}
+
+template <class = void>
+FitData load_episodes(const FitOptions& options, const Listener& listener) {
+  const std::optional<Process> process = named_process(options);
+  SeriesInput input{options.series, options.inputs, options.reader};
+  input.options.compartments = process ? process->compartments() : Labels{};
+  io::Series series = input.load(listener);
+  if (process && process->size() > 2) {
+    series.state_labels = state_labels(*process, series.state_labels);
+    for (Episode& episode : series.episodes) {
+      episode.states = codes_to_states(*process, episode.states);
+    }
+  }
+  const Delays delays{options.delays, options.input_delays.value_or(
+                                          series.input_labels.empty() ? 0 : options.delays)};
+  const auto brief = std::count_if(
+      series.episodes.begin(), series.episodes.end(),
+      [&](const Episode& episode) { return episode.states.cols() < delays.depth() + 2; });
+  Snapshots data = to_snapshots(series.episodes, delays);
+  if (brief > 0) {
+    note(listener, input.name(), ": ", brief, " of ", series.episodes.size(),
+         " unbroken runs have fewer than ", delays.depth() + 2, " rows, and give no sample");
+  }
+  return hold(std::move(data), {.state_labels = series.state_labels,
+                                .input_labels = series.input_labels,
+                                .delays = delays,
+                                .process = process,
+                                .highest_input = highest_input(series),
+                                .axis = axis_of(series)});
+}
+
+template <class = void>
+FitData stream_simulation(const FitOptions& options, const Listener& listener) {
+  const Scenario scenario = make_scenario(options.scenario, options.seed, listener);
+  const Vector highest = highest_inputs(options.scenario, scenario, listener);
+  FitData data = hold(
+      SimulatedSnapshots(Gillespie(scenario.process, scenario.layers),
+                         sampling_of(options.scenario, scenario, highest, options.seed, listener)),
+      {.state_labels = state_labels(scenario.process, scenario.nodes)});
+  data.layers = scenario.layers;
+  if (scenario.has_input()) {
+    data.info.input_labels = scenario.nodes;
+    data.info.highest_input = highest.maxCoeff();
+  }
+  // Plain SIS needs no description, as in the files of earlier releases.
+  if (options.scenario.process || scenario.is_layered()) {
+    data.info.process = scenario.process;
+  }
+  return data;
+}
+
+template <class = void>
+FitData load_fit_data(const FitOptions& options, const Listener& listener) {
+  require(options.simulate || options.series || options.states, "give the data: ", field("states"),
+          " and ", field("next"), ", or ", field("series"), ", or ", field("graph"), " with ",
+          field("simulate"));
+  return options.simulate ? stream_simulation(options, listener)
+         : options.series ? load_episodes(options, listener)
+                          : load_tables(options, listener);
+}
+
+}  // namespace kmpc::workflow::detail

@@ -1,0 +1,148 @@
+#pragma once
+
+#include <algorithm>
+#include <initializer_list>
+#include <string_view>
+
+#include "kmpc/workflow/detail/messages.hpp"
+#include "kmpc/workflow/fit_options.hpp"
+
+// Which of a fit's options have an effect. One that has none is refused, so that nobody believes
+// it had one.
+namespace kmpc::workflow::detail {
+
+struct FitOption {
+  std::string_view name;
+  /// Whether it differs from its default.
+  bool is_set;
+};
+
+template <class = void>
+class IdleOptions {
+ public:
+  IdleOptions(const FitOptions& options, const Labels& named)
+      : options_(options),
+        named_(named),
+        network_(options.method == Method::network),
+        counts_(options.method == Method::counts) {}
+
+  void refuse() const {
+    const FitOptions& o = options_;
+    require(!o.simulate || o.scenario.graph || !o.scenario.layer.empty(), field("simulate"),
+            " requires ", field("graph"), " or ", field("layer"));
+    require(!o.inputs || o.states || o.series, field("inputs"), " requires ", field("states"),
+            " or ", field("series"));
+    require(int{bool{o.states}} + int{bool{o.series}} + int{o.simulate} <= 1, "give only one of ",
+            field("states"), ", ", field("series"), " and ", field("simulate"));
+    allow(bool{o.states}, {{"next", bool{o.next}}, {"weights", bool{o.weights}}}, "with ",
+          field("states"));
+    const std::initializer_list<FitOption> delays{{"delays", o.delays != 0},
+                                                  {"input_delays", o.input_delays.has_value()}};
+    allow(bool{o.series}, delays, "with ", field("series"));
+    allow_for(!network_ && !counts_, delays, " edmd, reduced and bilinear");
+    of_scenario(o.scenario);
+    of_dictionary(o.edmd);
+    allow_for(network_,
+              {{"identifier", o.network.identifier.has_value()},
+               {"sensitivity", o.network.sensitivity.has_value()},
+               {"specificity", o.network.specificity.has_value()},
+               {"groups", bool{o.network.groups}},
+               {"prior_graph", bool{o.network.prior_graph}},
+               {"timing", o.network.timing.has_value()},
+               {"sweeps", o.network.sweeps != 0},
+               {"report", o.network.report}},
+              " network");
+    allow_for(counts_,
+              {{"population", bool{o.counts.population}},
+               {"season", !o.counts.season.empty()},
+               {"coupling", o.counts.coupling.has_value()},
+               {"running_totals", o.counts.running_totals.has_value()}},
+              " counts");
+  }
+
+ private:
+  void of_scenario(const ScenarioOptions& s) const {
+    const bool simulate = options_.simulate;
+    const bool has_graph = simulate || options_.known_graph || !s.layer.empty();
+    const io::NetworkFileOptions& file = s.graph_options.file;
+    allow(has_graph,
+          {{"graph", bool{s.graph}},
+           {"format", file.format != io::NetworkFormat::automatic},
+           {"directed", file.directed.value_or(false)},
+           {"undirected", !file.directed.value_or(true)},
+           {"weighted", file.weighted},
+           {"weight_attribute", !file.weight_attribute.empty()},
+           {"source_column", !file.source_column.empty()},
+           {"target_column", !file.target_column.empty()},
+           {"edge_time_column", !file.time_column.empty()},
+           {"repeats", file.repeats != io::Repeats::automatic},
+           {"nodes", s.graph_options.nodes.has_value()}},
+          "with ", field("simulate"), " or ", field("known_graph"));
+    allow(has_graph, {{"degree", s.graph_options.degree.has_value()}},
+          "to a generated graph; for polynomials, use ", field("poly_degree"));
+    allow_for(network_ || counts_, {{"known_graph", options_.known_graph.has_value()}},
+              " network and counts");
+    allow(!counts_, {{"process", s.process.has_value()}}, "to models of nodes, and not to ",
+          field("method"), " counts");
+    allow(
+        simulate || network_,
+        {{"layer", !s.layer.empty()}, {"period", s.period.has_value()}, {"treatment", s.treatment}},
+        "with ", field("simulate"), " or ", field("method"), " network");
+    allow(simulate,
+          {{"beta0", bool{s.beta0}},
+           {"delta", bool{s.delta}},
+           {"rate", !s.rate.empty()},
+           {"samples", s.samples != ScenarioOptions{}.samples},
+           {"runs", s.runs != ScenarioOptions{}.runs},
+           {"input_min", bool{s.input_min}},
+           {"input_max", bool{s.input_max}}},
+          "with ", field("simulate"));
+  }
+
+  void of_dictionary(const DictionaryFitOptions& d) const {
+    const bool reduced = options_.method == Method::reduced;
+    allow_for(!network_ && !counts_,
+              {{"dictionary", !d.dictionary.empty()},
+               {"rbfs", !d.rbfs.empty()},
+               {"width", !d.width.empty()},
+               {"poly_degree", !d.poly_degree.empty()},
+               {"centres", d.centres || d.uniform_centres},
+               {"standardise", d.standardise},
+               {"select", d.select},
+               {"ridge", !d.ridge.empty()},
+               {"solver", d.solver != LeastSquares::automatic},
+               {"forgetting", d.forgetting != 1}},
+              " edmd, reduced and bilinear");
+    allow_for(reduced || options_.method == Method::edmd,
+              {{"max_radius", d.max_radius.has_value()}}, " edmd and reduced");
+    allow_for(reduced,
+              {{"reducer", d.reducer != ReducerKind::svd},
+               {"rank", !d.rank.empty()},
+               {"energy", d.energy.has_value()}},
+              " reduced");
+    require(d.rank.empty() || !d.energy, field("rank"), " excludes ", field("energy"));
+    require(!d.centres || !d.uniform_centres, field("centres"), " excludes ",
+            field("uniform_centres"));
+  }
+
+  template <class... Where>
+  void allow(bool applies, std::initializer_list<FitOption> options, const Where&... where) const {
+    for (const FitOption& option : options) {
+      const bool is_given =
+          option.is_set || std::find(named_.begin(), named_.end(), option.name) != named_.end();
+      require(applies || !is_given, field(option.name), " applies only ", where...);
+    }
+  }
+
+  void allow_for(bool applies, std::initializer_list<FitOption> options,
+                 const char* methods) const {
+    allow(applies, options, "to ", field("method"), methods);
+  }
+
+  const FitOptions& options_;
+  const Labels& named_;
+  bool network_;
+  bool counts_;
+};
+
+}  // namespace kmpc::workflow::detail

@@ -1,0 +1,205 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "kmpc/workflow/detail/counts.hpp"
+
+// Places rows among a model's periods. Where their times are of the kind that the model was fitted
+// to, its own step is one period. Otherwise the usual step of the rows is.
+namespace kmpc::workflow::detail {
+
+/// The model's axis, if times of this kind lie on it.
+template <class = void>
+std::optional<TimeAxis> axis_for(const io::SavedModel& saved, TimeKind kind) {
+  const auto* counts = std::get_if<CountKoopman>(&saved.model);
+  const std::optional<TimeAxis> axis = counts != nullptr ? counts->time_axis() : saved.axis;
+  const TimeAxis own{.kind = kind};
+  // A count model does not tell a clock from other numbers.
+  const bool agrees = axis && kind != TimeKind::rows && axis->has_dates() == own.has_dates() &&
+                      (counts != nullptr || own.has_dates() || axis->kind == kind);
+  return agrees ? axis : std::nullopt;
+}
+
+/// The whole number of the model's periods in one step of a series, which is at most `most`.
+template <class = void>
+double periods_in_step(const io::Series& series, const TimeAxis& axis, double most,
+                       const std::string& name) {
+  // Months are unequal, and loggers jitter.
+  constexpr double slack = 0.1;
+  const double periods = series.pairs() > 0 ? series.calendar.step / axis.step : 1;
+  const double whole = std::clamp(std::round(periods), 1.0, most);
+  require(std::abs(periods / whole - 1) < slack, name, " has a step of ",
+          series.calendar.step_text(), ", but the model has one of ", axis.step,
+          axis.has_dates() ? " in days" : "");
+  return whole;
+}
+
+/// Whether the user may be surprised that this step of the rows is taken for the model's period.
+inline bool is_other_step(double step, double period) {
+  constexpr double rounding = 1e-3;
+  return step != 1 && std::abs(step / period - 1) > rounding;
+}
+
+/// A series as it was read, and as a record whose steps are the model's periods.
+struct PlacedSeries {
+  io::Series series;
+  Record record;
+};
+
+/// Counts for the regions, the inputs and the calendar of a model for counts.
+template <class = void>
+PlacedSeries load_counts_for(const io::SavedModel& saved, SeriesInput input,
+                             const Listener& listener) {
+  const CountSystem& system = std::get<CountKoopman>(saved.model).system();
+  require(system.inputs() > 0 || !input.has_input_table(), field("inputs"),
+          " is given, but the model has no inputs");
+  require(input.has_input_table() || saved.input_labels != saved.state_labels,
+          "the model has an input for each region; give them with ", field("inputs"));
+  input.options.state_columns = saved.state_labels;
+  input.options.input_columns = saved.input_labels;
+  input.options.need_pairs = false;
+  io::Series series = load_counts(input, listener);
+  io::Calendar calendar;
+  if (const std::optional<TimeAxis> axis = axis_for(saved, series.calendar.kind)) {
+    // A count is a sum over its period, so a longer step is no gap.
+    periods_in_step(series, *axis, 1, input.name());
+    calendar = {axis->kind, axis->step, axis->months};
+  } else if (!system.seasons.empty()) {
+    note(listener, input.name(),
+         ": its times do not place it in the model's seasons, so it is taken to start where the "
+         "training rows did");
+  }
+  Record record = record_in(calendar, series, system.time_axis());
+  return {std::move(series), std::move(record)};
+}
+
+/// Where a row lies.
+struct Place {
+  /// Since the row before. Empty at the start of an episode.
+  std::optional<double> periods{};
+  /// On the model's axis, if it has a place there.
+  std::optional<double> time{};
+};
+
+/// Places rows that come one at a time, as the reader of a series does with them all in hand.
+template <class = void>
+class RowClock {
+ public:
+  /// An observer with a `period` moves by any length of time, and others by whole periods.
+  RowClock(const io::SavedModel& saved, io::SeriesOptions options, std::optional<double> period)
+      : saved_(&saved), options_(std::move(options)), period_(period) {}
+
+  Place next(const Time& given, bool goes_on, const Listener& listener) {
+    const std::optional<Stamp> last = std::exchange(last_, read(given, listener));
+    const std::optional<TimeAxis> axis = last_ ? axis_for(*saved_, last_->kind) : std::nullopt;
+    Place place{.time = axis ? std::optional(nearest_to_present(*last_, *axis)) : std::nullopt};
+    if (!goes_on) {
+      return place;
+    }
+    require(last_ || !last, "the row has no time, but the row before had one");
+    if (!last) {
+      place.periods = 1;
+      return place;
+    }
+    require(last->kind == last_->kind, "the time ", text_of(*last_), " is not of the kind of ",
+            text_of(*last));
+    // Of two readings of the dates, a few days are likelier than a few months.
+    const double first = last_->readings[0] - last->readings[0];
+    const double second = last_->readings[1] - last->readings[1];
+    const double rise = first > 0 && second > 0 ? std::min(first, second) : std::max(first, second);
+    if (rise < 0 && last_->kind != TimeKind::date) {
+      note(listener, "the time falls to ", text_of(*last_), ", so another episode starts");
+      return place;
+    }
+    const double periods = rise <= 0 ? 0
+                           : axis    ? axis->periods_between(0, rise)
+                                     : in_usual_steps(rise, listener);
+    place.periods = period_ ? periods : std::round(periods);
+    require(*place.periods > 0, "the time ", text_of(*last_), " follows ", text_of(*last),
+            ", but must be a period later; with ", field("ignore_time"), ", each row is");
+    return place;
+  }
+
+ private:
+  struct Stamp {
+    TimeKind kind;
+    /// A date such as 01/02/2024 has two.
+    std::array<double, 2> readings;
+  };
+
+  static std::string text_of(const Stamp& stamp) {
+    return io::Calendar{stamp.kind}.format(stamp.readings[0]);
+  }
+
+  [[nodiscard]] std::optional<Stamp> read(const Time& given, const Listener& listener) {
+    const bool is_dated = axis_for(*saved_, TimeKind::date).has_value();
+    if (const auto* number = std::get_if<double>(&given); number && !options_.ignore_time) {
+      require(std::isfinite(*number), field("time"), " must be finite");
+      const TimeKind own = saved_->axis ? saved_->axis->kind : TimeKind::number;
+      return Stamp{is_dated ? TimeKind::date : own, {*number, *number}};
+    }
+    const auto* text = std::get_if<std::string>(&given);
+    if (text == nullptr || io::trim(*text).empty() || options_.ignore_time) {
+      return std::nullopt;
+    }
+    const auto read_as = [&](TimeKind kind, bool day_first) {
+      return io::Calendar{.kind = kind, .day_first = options_.day_first.value_or(day_first)}.parse(
+          *text);
+    };
+    const std::optional<double> number = read_as(TimeKind::number, true);
+    // Only a model of dates takes 20240131 for one.
+    for (const TimeKind kind : {TimeKind::date, TimeKind::week}) {
+      if (const auto date = read_as(kind, true); date && (is_dated || !number)) {
+        const bool is_clock = *date >= 0 && *date < 1 && text->find('-') == std::string::npos;
+        return Stamp{is_clock ? TimeKind::clock : TimeKind::date,
+                     {*date, read_as(kind, false).value_or(*date)}};
+      }
+    }
+    if (number && std::isfinite(*number)) {
+      return Stamp{TimeKind::number, {*number, *number}};
+    }
+    require(!last_, "the time ", quote(*text), " is neither a number nor a date");
+    warn(listener, "the time ", quote(*text),
+         " is neither a number nor a date, so each row is taken to be a period after the last");
+    options_.ignore_time = true;
+    return std::nullopt;
+  }
+
+  [[nodiscard]] double nearest_to_present(const Stamp& stamp, const TimeAxis& axis) const {
+    const auto* counts = std::get_if<CountKoopman>(&saved_->model);
+    const double now = axis.time_of(counts != nullptr ? counts->present_period() : 0);
+    const auto [first, second] = stamp.readings;
+    return std::abs(first - now) <= std::abs(second - now) ? first : second;
+  }
+
+  /// The usual step is the median rise so far, and a rise within half of it is jitter.
+  double in_usual_steps(double rise, const Listener& listener) {
+    // The median has settled by then, and a stream may have no end.
+    constexpr std::size_t most_rises = 101;
+    if (rises_.empty() && is_other_step(rise, period_.value_or(1))) {
+      note(listener, "the model knows no times of this kind, so the usual step of the rows, ",
+           io::Calendar{last_->kind, rise}.step_text(), " so far, is taken for its period");
+    }
+    if (rises_.size() < most_rises) {
+      rises_.insert(std::upper_bound(rises_.begin(), rises_.end(), rise), rise);
+    }
+    const double steps = rise / rises_[(rises_.size() - 1) / 2];
+    return std::abs(steps - 1) < 0.5 ? 1 : steps;
+  }
+
+  const io::SavedModel* saved_;
+  io::SeriesOptions options_;
+  std::optional<double> period_;
+  std::optional<Stamp> last_;
+  /// In rising order.
+  std::vector<double> rises_;
+};
+
+}  // namespace kmpc::workflow::detail

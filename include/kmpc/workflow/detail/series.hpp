@@ -1,0 +1,226 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "kmpc/io/series.hpp"
+#include "kmpc/workflow/detail/tables.hpp"
+
+namespace kmpc::workflow::detail {
+
+/// Writes a series in memory as the files that would hold it. One reader then matches its labels
+/// and finds its gaps, so that a series gives the same result from memory as from a file.
+template <class = void>
+class SeriesWriter {
+ public:
+  explicit SeriesWriter(const io::Series& series) : series_(series) {
+    require(!series.episodes.empty(), field("series"), " has no episode");
+    for (std::size_t e = 0; e < series.episodes.size(); ++e) {
+      const Episode& episode = series.episodes[e];
+      const Index rows = episode.states.cols();
+      const Index steps = episode.inputs.cols();
+      require(rows > 0 && episode.states.rows() == std::ssize(series.state_labels) &&
+                  episode.inputs.rows() == std::ssize(series.input_labels),
+              field("series"), " has ", series.state_labels.size(), " labels of states and ",
+              series.input_labels.size(), " of inputs, but episode ", e, " has ",
+              episode.states.rows(), " states and ", episode.inputs.rows(), " inputs, at ", rows,
+              " times");
+      require(series.input_labels.empty() || steps == rows || steps == rows - 1, field("series"),
+              " has inputs at ", steps, " times in episode ", e, ", but its ", rows,
+              " states need ", rows - 1, " or ", rows);
+      require(std::ssize(times_of(e)) == (has_times() ? rows : 0), field("series"), " has ",
+              times_of(e).size(), " times in episode ", e, ", but ", rows, " states");
+    }
+  }
+
+  /// Also tells the options what each column is, so that nothing is guessed.
+  [[nodiscard]] std::string states(io::SeriesOptions& options) const {
+    options.shape = io::TableShape::wide;
+    options.episode_column = unused_label("episode");
+    options.time_column = has_times() ? unused_label("time") : "";
+    options.ignore_time = options.ignore_time || !has_times();
+    if (options.state_columns.empty()) {
+      options.state_columns = series_.state_labels;
+    }
+    std::string text = join(options.episode_column, ',', options.time_column,
+                            has_times() ? "," : "", header(series_.state_labels));
+    for (std::size_t e = 0; e < series_.episodes.size(); ++e) {
+      const bool is_named = e < series_.episode_names.size() && !series_.episode_names[e].empty();
+      const std::string name = is_named ? io::csv_field(series_.episode_names[e]) : join(e + 1);
+      const std::vector<double> times = times_of(e);
+      for (Index t = 0; t < series_.episodes[e].states.cols(); ++t) {
+        text += name + ',' + (has_times() ? time_text(times.begin()[t]) + ',' : "");
+        add_row(text, series_.episodes[e].states, t, options.compartments);
+      }
+    }
+    return text;
+  }
+
+  /// Where an episode has no input after its last state, the one before is held.
+  [[nodiscard]] std::string inputs(bool with_later) const {
+    std::string text = header(series_.input_labels);
+    const Matrix none = Matrix::Zero(std::ssize(series_.input_labels), 1);
+    for (const Episode& episode : series_.episodes) {
+      const Matrix& inputs = episode.inputs.cols() > 0 ? episode.inputs : none;
+      for (Index t = 0; t < episode.states.cols(); ++t) {
+        add_row(text, inputs, std::min(t, inputs.cols() - 1), {});
+      }
+    }
+    for (Index t = 0; with_later && t < series_.later_inputs.cols(); ++t) {
+      add_row(text, series_.later_inputs, t, {});
+    }
+    return text;
+  }
+
+ private:
+  [[nodiscard]] bool has_times() const {
+    return series_.times.empty() ? series_.episodes.front().times.size() > 0
+                                 : !series_.times.front().empty();
+  }
+
+  [[nodiscard]] std::vector<double> times_of(std::size_t e) const {
+    const Vector& own = series_.episodes[e].times;
+    return e < series_.times.size() ? series_.times[e]
+                                    : std::vector(own.data(), own.data() + own.size());
+  }
+
+  [[nodiscard]] std::string time_text(double time) const {
+    require(std::isfinite(time), field("series"), " has the time ", time);
+    return series_.calendar.has_dates() ? io::Calendar{io::TimeKind::date}.format(time)
+                                        : io::format_number(time);
+  }
+
+  [[nodiscard]] std::string unused_label(std::string label) const {
+    while (io::LabelFinder(series_.state_labels).find(label) != io::not_found) {
+      label += '_';
+    }
+    return label;
+  }
+
+  static std::string header(const Labels& labels) {
+    std::string text;
+    for (const std::string& label : labels) {
+      text += (text.empty() ? "" : ",") + io::csv_field(label);
+    }
+    return text + '\n';
+  }
+
+  static void add_row(std::string& text, const Matrix& values, Index t, const Labels& names) {
+    for (Index i = 0; i < values.rows(); ++i) {
+      const double value = values(i, t);
+      const bool is_code = names.size() > 2 && value >= 0 &&
+                           value < static_cast<double>(names.size()) && value == std::floor(value);
+      text += is_code             ? io::csv_field(names[static_cast<std::size_t>(value)])
+              : std::isnan(value) ? "NA"
+                                  : io::format_number(value);
+      text += i + 1 < values.rows() ? ',' : '\n';
+    }
+  }
+
+  const io::Series& series_;
+};
+
+/// A series with its table of inputs, and how to read them.
+template <class = void>
+struct BasicSeriesInput {
+  SeriesSource source;
+  TableSource inputs;
+  io::SeriesOptions options;
+
+  /// Whether the inputs are apart from the states, and not among a file's columns.
+  [[nodiscard]] bool has_input_table() const {
+    return inputs || (source.data() && !source.data()->input_labels.empty());
+  }
+
+  /// For a message.
+  [[nodiscard]] std::string name() const {
+    const std::size_t files = source.files().size();
+    return files < 2 ? first_name() : join(first_name(), " and ", files - 1, " more");
+  }
+
+  [[nodiscard]] io::Series read() const {
+    require(bool{source}, field("series"), " is not given");
+    io::SeriesOptions asked = options;
+    std::vector<io::NamedBytes> state_files;
+    std::vector<io::NamedBytes> input_files;
+    for (const std::filesystem::path& file : source.files()) {
+      state_files.push_back({file.string(), io::read_file(file)});
+    }
+    if (source.data()) {
+      const SeriesWriter<> writer(*source.data());
+      state_files.push_back({name(), writer.states(asked)});
+      if (!source.data()->input_labels.empty()) {
+        require(!inputs, field("inputs"), " is given, but the series holds inputs of its own");
+        input_files.push_back({name(), writer.inputs(options.later_inputs)});
+      }
+    }
+    if (inputs) {
+      input_files.push_back({inputs.name("inputs"), input_bytes()});
+    }
+    return io::parse_series_files(std::move(state_files), std::move(input_files), asked);
+  }
+
+  /// Reads, and tells what was understood.
+  [[nodiscard]] io::Series load(const Listener& listener) const {
+    io::Series series = read();
+    tell_notes(series, listener);
+    return series;
+  }
+
+  void tell_notes(const io::Series& series, const Listener& listener) const {
+    note_each(listener, first_name(), series.notes);
+  }
+
+ private:
+  [[nodiscard]] std::string first_name() const {
+    return source.files().empty() ? "series" : source.files().front().string();
+  }
+
+  [[nodiscard]] std::string input_bytes() const {
+    if (!inputs.data()) {
+      return io::read_file(inputs.path());
+    }
+    const io::Table table = load_table(inputs, "inputs", {});
+    io::TextStream text;
+    table.has_header ? io::write_csv(text, table.labels, table.values)
+                     : io::write_npy(text, table.values);
+    return text.str();
+  }
+};
+
+using SeriesInput = BasicSeriesInput<>;
+
+/// The series as a record, as if it had been read with another calendar.
+template <class = void>
+Record record_in(io::Calendar calendar, io::Series& series, const std::optional<TimeAxis>& axis) {
+  std::swap(calendar, series.calendar);
+  Record record = series.record(axis);
+  std::swap(calendar, series.calendar);
+  return record;
+}
+
+/// Empty for a series without times.
+inline std::optional<TimeAxis> axis_of(const io::Series& series) {
+  return series.calendar.kind == TimeKind::rows
+             ? std::nullopt
+             : std::optional(series.calendar.axis(series.times.front().front()));
+}
+
+/// Empty for a series without inputs.
+template <class = void>
+std::optional<double> highest_input(const io::Series& series) {
+  double highest = -infinity;
+  for (const Episode& episode : series.episodes) {
+    for (Index at = 0; at < episode.inputs.size(); ++at) {
+      highest = std::fmax(highest, episode.inputs(at));
+    }
+  }
+  return std::isfinite(highest) ? std::optional(highest) : std::nullopt;
+}
+
+}  // namespace kmpc::workflow::detail

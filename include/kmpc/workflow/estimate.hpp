@@ -1,0 +1,114 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "kmpc/workflow/detail/observer.hpp"
+
+namespace kmpc::workflow {
+
+struct EstimateOptions {
+  /// What was measured. A cell may be missing.
+  SeriesSource series{};
+  /// A sample for each row of the series. Default: its columns of those names, or else zero.
+  TableSource inputs{};
+  io::SeriesOptions reader{};
+  MeasurementOptions measurement{};
+  /// Whether to use the later rows too.
+  bool smooth = false;
+  /// Asks for this many nodes that are most worth testing next, and for no states.
+  std::optional<Index> test_next{};
+};
+
+struct WorthTesting {
+  /// Its name, or else its number from 1.
+  std::string episode{};
+  /// The best first.
+  Labels nodes{};
+};
+
+struct Estimates {
+  /// A sample for each row of the series, in the order of its columns. Beyond SIS, each node has a
+  /// label `node:C` for each compartment. A model for counts gives each region's level.
+  io::Table states{};
+  std::vector<WorthTesting> test_next{};
+};
+
+namespace detail {
+
+template <class = void>
+Matrix states_by_row(const LabelledObserver<>& labelled, const PlacedSeries& placed, Index size,
+                     bool smoothed, const Listener& listener) {
+  const Record& record = placed.record;
+  Matrix states = Matrix::Constant(size, placed.series.rows, not_observed);
+  for (Index e = 0; e < record.size(); ++e) {
+    const auto states_of = [&]<class O>(const O& observer) -> Matrix {
+      if constexpr (Smoother<O>) {
+        if (smoothed) {
+          return kmpc::smooth(observer, record, e);
+        }
+      }
+      require(!smoothed, field("smooth"), " needs an observer that can look back, which a model ",
+              "for counts has not");
+      return kmpc::estimate(observer, record, e);
+    };
+    const Matrix found = std::visit(states_of, labelled.start(record, e));
+    for (Index time = 0; const std::size_t row : placed.series.episode_rows.begin()[e]) {
+      if (row != io::Series::no_row) {
+        states.col(static_cast<Index>(row)) = found.col(time).head(size);
+      }
+      ++time;
+    }
+    kmpc::detail::report(listener.progress, "estimating", e + 1, record.size());
+  }
+  return states;
+}
+
+/// The next period is taken to have the input of the last.
+template <class = void>
+std::vector<WorthTesting> tests_by_episode(const LabelledObserver<>& labelled,
+                                           const PlacedSeries& placed, Index count) {
+  require(labelled.period().has_value(), field("test_next"),
+          " needs a network model of an epidemic");
+  std::vector<WorthTesting> lists;
+  for (Index e = 0; e < placed.record.size(); ++e) {
+    NetworkFilter filter =
+        std::get<NetworkFilter>(follow_rows(labelled, placed.record, e, [](Index, const auto&) {}));
+    const Vector input = last_input(placed.record, e);
+    filter.predict(input.size() > 0 ? input : Vector(Vector::Zero(filter.input_size())));
+    const std::string& name = placed.series.episode_names.begin()[e];
+    lists.push_back({name.empty() ? join(e + 1) : name});
+    for (const Index node : filter.worth_testing(count)) {
+      lists.back().nodes.push_back(labelled.labels().begin()[node]);
+    }
+  }
+  return lists;
+}
+
+}  // namespace detail
+
+/// The expected state behind each row of measurements.
+template <class = void>
+Estimates estimate(const ModelSource& model, const EstimateOptions& options,
+                   const Listener& listener = {}) {
+  detail::require(!options.smooth || !options.test_next, detail::field("smooth"), " excludes ",
+                  detail::field("test_next"));
+  const auto saved = detail::open_model(model);
+  const detail::LabelledObserver<> observer(*saved, options.measurement, 0, listener);
+  const detail::PlacedSeries placed =
+      observer.load({options.series, options.inputs, options.reader}, listener);
+  if (options.test_next) {
+    return {.test_next = detail::tests_by_episode(observer, placed, *options.test_next)};
+  }
+  const Matrix states = detail::states_by_row(observer, placed, std::ssize(saved->state_labels),
+                                              options.smooth, listener);
+  return {detail::states_table(*saved, states, observer.labels_as_in(placed.series),
+                               !observer.compartments().empty() && detail::has_names(*saved))};
+}
+KMPC_PRECOMPILED(Estimates estimate(const ModelSource&, const EstimateOptions&, const Listener&));
+
+}  // namespace kmpc::workflow

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "kmpc/workflow/detail/fit_counts.hpp"
+#include "kmpc/workflow/detail/fit_dictionary.hpp"
+#include "kmpc/workflow/detail/fit_network.hpp"
+#include "kmpc/workflow/detail/idle_options.hpp"
+#include "kmpc/workflow/fit_options.hpp"
+
+namespace kmpc::workflow {
+
+/// Throws if an option would have no effect; `fit` begins with this. A program that knows which
+/// options its user wrote can name them, and so have them refused even at their defaults.
+template <class = void>
+void refuse_idle_options(const FitOptions& options, const Labels& named = {}) {
+  detail::IdleOptions<>(options, named).refuse();
+}
+KMPC_PRECOMPILED(void refuse_idle_options(const FitOptions&, const Labels&));
+
+/// Learns a model from tables, a series or a simulation. What speaks against the model stays with
+/// it: see `warnings_of`.
+template <class = void>
+FitResult fit(const FitOptions& options, const Listener& listener = {}) {
+  refuse_idle_options(options);
+  FitResult result = [&] {
+    if (options.method == Method::network) {
+      detail::NetworkFitter<> fitter(options, listener);
+      return options.series ? fitter.fit_series() : fitter.fit_snapshots();
+    }
+    return options.method == Method::counts ? detail::fit_on_counts(options, listener)
+                                            : detail::fit_on_dictionary(options, listener);
+  }();
+  result.model.method = to_string(options.method);
+  return result;
+}
+KMPC_PRECOMPILED(FitResult fit(const FitOptions&, const Listener&));
+
+}  // namespace kmpc::workflow

@@ -1,0 +1,167 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kmpc/identification/count_fit.hpp"
+#include "kmpc/identification/edmd_options.hpp"
+#include "kmpc/identification/likelihood_options.hpp"
+#include "kmpc/simulation/outlook.hpp"
+#include "kmpc/workflow/scenario.hpp"
+
+namespace kmpc::workflow {
+
+enum class Method : std::uint8_t { edmd, reduced, network, bilinear, counts };
+
+constexpr const char* to_string(Method method) {
+  constexpr std::array names{"edmd", "reduced", "network", "bilinear", "counts"};
+  return names[static_cast<std::size_t>(method)];
+}
+
+/// The parts of a dictionary; docs/dictionary.md describes them.
+enum class Functions : std::uint8_t {
+  rbf,        ///< The constant and Gaussians.
+  indicator,  ///< Those, and the state.
+  identity,
+  affine,
+  constant,
+  monomials,
+  hermite,
+  // Each of the rest brings the constant and the state.
+  thin_plate,
+  cubic,
+  multiquadric,
+  inverse_multiquadric,
+  inverse_quadratic,
+  fourier
+};
+
+enum class ReducerKind : std::uint8_t { svd, feed_through, balanced };
+
+/// For the methods edmd, reduced and bilinear. From a list of values, held-out error chooses.
+struct DictionaryFitOptions {
+  /// Default: `rbf`; for a series with the state, standardised, and of a size that is chosen.
+  std::vector<Functions> dictionary{};
+  /// Centres or Fourier features. Default: 200, and 300 for `geo`.
+  std::vector<Index> rbfs{};
+  /// Default: from the spread of the states.
+  std::vector<double> width{};
+  /// Default: 3.
+  std::vector<Index> poly_degree{};
+  /// Default: they are placed by k-means, or with `uniform_centres` in the box of the states.
+  TableSource centres{};
+  bool uniform_centres = false;
+  bool standardise = false;
+  /// Whether to try a list for each setting that is not given.
+  bool select = false;
+  /// Default: 0.
+  std::vector<double> ridge{};
+  LeastSquares solver = LeastSquares::automatic;
+  /// Each sample discounts the earlier ones by this factor.
+  double forgetting = 1;
+  /// A limit on the spectral radius.
+  std::optional<double> max_radius{};
+  ReducerKind reducer = ReducerKind::svd;
+  /// The number of modes. Default: 5, and 10 for `geo`.
+  std::vector<Index> rank{};
+  /// Or the share of the energy that they hold.
+  std::optional<double> energy{};
+};
+
+/// A chance that is known, or else `learn`.
+struct Chance {
+  Chance() = default;
+  Chance(double known) : value(known) {}
+
+  std::optional<double> value{};
+};
+
+/// Asks for a chance to be learned from the data.
+inline const Chance learn{};
+
+struct NetworkFitOptions {
+  /// Default: as suits the data.
+  std::optional<NetworkMethod> identifier{};
+  /// The chances that an infectious node, and any other, is recorded as it is. Default: 1.
+  std::optional<Chance> sensitivity{};
+  std::optional<Chance> specificity{};
+  /// The inputs then have a label for each group.
+  GroupSource groups{};
+  /// Likely arcs, such as those of a survey. The data may add and remove some.
+  GraphSource prior_graph{};
+  /// Default: as the data show.
+  std::optional<Timing> timing{};
+  /// Passes of the sampler. Default (0): by the size of the data.
+  Index sweeps = 0;
+  /// Whether to learn by likelihood, and set replays of the model beside the record.
+  bool report = false;
+};
+
+struct CountFitOptions {
+  /// A file has a row for each region; a table in memory has one sample. Shares will do.
+  TableSource population{};
+  /// The rows in each season; a single 0 for none. Default: from the dates, or else the counts.
+  std::vector<double> season{};
+  /// Default: held-out rows choose.
+  std::optional<Coupling> coupling{};
+  /// The regions that hold running totals; an empty list for all. Default: none.
+  std::optional<Labels> running_totals{};
+};
+
+/// The data are `states` and `next`, or `series`, or a simulation.
+struct FitOptions {
+  Method method = Method::edmd;
+  TableSource states{};
+  /// A sample for each of `states`, or for each row of the series. Default: no inputs.
+  TableSource inputs{};
+  /// The same number of consecutive samples for each of `states`.
+  TableSource next{};
+  /// One label, with a weight for each of `states`.
+  TableSource weights{};
+  SeriesSource series{};
+  io::SeriesOptions reader{};
+  /// The earlier states of a series that the model sees, and its earlier inputs. Default: as many.
+  Index delays = 0;
+  std::optional<Index> input_delays{};
+  /// Whether to simulate the scenario, without storing the data.
+  bool simulate = false;
+  /// Other data take its process, its layers and its way to read graphs.
+  ScenarioOptions scenario{};
+  /// Who acts on whom, for network and counts. An empty source stands for `scenario.graph`.
+  std::optional<GraphSource> known_graph{};
+  DictionaryFitOptions edmd{};
+  NetworkFitOptions network{};
+  CountFitOptions counts{};
+  std::uint64_t seed = 1;
+};
+
+/// A setting that held-out error chose, by the name of its field.
+struct Selected {
+  std::string option{};
+  double value = 0;
+};
+
+/// The start of an episode, beside runs of the model from its first row under its inputs.
+struct Replay {
+  /// Counted from 0.
+  std::size_t episode = 0;
+  Index runs = 0;
+  Outlook outlook{};
+  /// The nodes in each compartment at each row, as observed_counts gives them.
+  Matrix seen{};
+  /// Each row's periods since the first.
+  Vector periods{};
+};
+
+struct FitResult {
+  io::SavedModel model;
+  std::vector<Selected> selected{};
+  /// With `network.report`, those of the first few episodes.
+  std::vector<Replay> replays{};
+};
+
+}  // namespace kmpc::workflow

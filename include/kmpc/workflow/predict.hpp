@@ -1,0 +1,250 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "kmpc/model/predict.hpp"
+#include "kmpc/simulation/outlook.hpp"
+#include "kmpc/workflow/detail/observer.hpp"
+#include "kmpc/workflow/detail/start_states.hpp"
+
+namespace kmpc::workflow {
+
+/// The starts are `states` or the rows of `series`.
+struct PredictOptions {
+  /// For a model with delays, they are consecutive times.
+  TableSource states{};
+  /// A sample for each start, or one for all.
+  TableSource inputs{};
+  SeriesSource series{};
+  io::SeriesOptions reader{};
+  /// Periods ahead, with each input held. Default: 1; for a trajectory, as many as there are
+  /// inputs.
+  std::optional<Index> steps{};
+  /// Whether to go on from the last of `states` under the further inputs, and give every period.
+  bool trajectory = false;
+  /// Whether to lift each predicted state anew. Default: stay in the lifted space, as MPC does.
+  bool relift = false;
+  /// As `trajectory`, but by `runs` simulations of the learned process. A band holds the share
+  /// `level` of them.
+  bool bands = false;
+  Index runs = 1000;
+  double level = 0.9;
+  std::uint64_t seed = 1;
+};
+
+/// A sample for each start or period. Beyond SIS, each node has a label `node:C` for each
+/// compartment. Bands have the labels `step`, `C_mean`, `C_lower`, `C_median`, `C_upper` and
+/// `died_out`.
+struct Prediction : io::Table {
+  /// For a series, the row of data that each sample starts from, counted from 0.
+  std::vector<Index> start_rows{};
+};
+
+namespace detail {
+
+template <class = void>
+io::Table outlook_table(const Process& process, const Outlook& found) {
+  const Index times = found.mean.cols();
+  io::Table table{{"step"}, Matrix(4 * process.size() + 2, times)};
+  for (Index c = 0; c < process.size(); ++c) {
+    for (const auto& [suffix, values] : {std::pair("_mean", &found.mean),
+                                         {"_lower", &found.lower},
+                                         {"_median", &found.median},
+                                         {"_upper", &found.upper}}) {
+      table.values.row(std::ssize(table.labels)) = values->row(c);
+      table.labels.push_back(process.compartments().begin()[c] + suffix);
+    }
+  }
+  for (Index t = 0; t < times; ++t) {
+    table.values(0, t) = static_cast<double>(t);
+    table.values(std::ssize(table.labels), t) = found.died_out[t];
+  }
+  table.labels.emplace_back("died_out");
+  return table;
+}
+
+template <class = void>
+class Predictor {
+ public:
+  Predictor(const io::SavedModel& saved, const PredictOptions& options, const Listener& listener)
+      : saved_(saved), options_(options), listener_(listener) {}
+
+  [[nodiscard]] Prediction from_each_row() const {
+    const io::StateTable table = load_start_table(saved_, options_.states, listener_);
+    Episode episode{table.states};
+    if (options_.inputs) {
+      episode.inputs = load_inputs(options_.inputs, "inputs", saved_.input_labels, "the model",
+                                   table.states.cols(), listener_);
+    }
+    note_past(saved_, listener_);
+    return {labelled(ends(saved_.model, embed(episode, saved_.delays)), table.file_nodes)};
+  }
+
+  [[nodiscard]] Prediction from_last_row() const {
+    const io::StateTable table = load_start_table(saved_, options_.states, listener_);
+    const Index past = table.states.cols() - 1;
+    const Index steps = options_.steps.value_or(1);
+    // Some gigabytes, which no one would read.
+    constexpr double most_values = 2e8;
+    require(static_cast<double>(steps) * static_cast<double>(table.states.rows()) <= most_values,
+            "holding the trajectory needs too much memory; use fewer ", field("steps"));
+    Matrix applied(0, past + steps);
+    if (options_.inputs) {
+      applied =
+          load_matched(options_.inputs, "inputs", saved_.input_labels, "the model", listener_);
+      if (applied.cols() == 1) {
+        applied = applied.replicate(1, past + steps).eval();
+      }
+    }
+    const Index periods = options_.steps.value_or(std::max<Index>(applied.cols() - past, 1));
+    require(applied.cols() >= past + periods, options_.inputs.name("inputs"), " has ",
+            applied.cols(), " rows, but must have one, or ", past + periods, ": ", past,
+            " for the past and ", periods, " for the future");
+    const Vector start =
+        embed({table.states, applied.leftCols(past)}, saved_.delays).states.rightCols(1);
+    const Matrix future = applied.middleCols(past, periods);
+    if (options_.bands) {
+      require(saved_.posterior.has_value(), field("bands"),
+              " needs a model that was learned by likelihood, such as one from ", field("fit()"),
+              ' ', field("fit.method"), " network ", field("fit.identifier"), " likelihood");
+      return {outlook_table(saved_.posterior->process,
+                            outlook(LearnedProcess(*saved_.posterior), start, future,
+                                    {.runs = options_.runs,
+                                     .level = options_.level,
+                                     .seed = options_.seed,
+                                     .progress = listener_.progress}))};
+    }
+    const auto run = [&](const auto& model) {
+      return predict_trajectory(model, start, future, propagation());
+    };
+    return {labelled(std::visit(run, saved_.model), table.file_nodes)};
+  }
+
+  [[nodiscard]] Prediction from_series() const {
+    const SeriesInput input{options_.series, options_.inputs, options_.reader};
+    const EndsByRow by_row = std::holds_alternative<CountKoopman>(saved_.model)
+                                 ? from_counts(input)
+                                 : from_states(input);
+    require(!by_row.empty(), input.name(), " has no run of ", saved_.delays.depth() + 1,
+            " consecutive times, which the model needs to start from");
+    Matrix states(by_row.begin()->second.size(), std::ssize(by_row));
+    std::vector<Index> rows;
+    for (const auto& [row, state] : by_row) {
+      states.col(std::ssize(rows)) = state;
+      rows.push_back(static_cast<Index>(row));
+    }
+    return {labelled(states, has_names(saved_) ? nodes_of(saved_) : saved_.state_labels), rows};
+  }
+
+ private:
+  using EndsByRow = std::map<std::size_t, Vector>;
+
+  [[nodiscard]] Propagation propagation() const {
+    return options_.relift ? Propagation::relifted : Propagation::lifted;
+  }
+
+  [[nodiscard]] Matrix ends(const io::AnyModel& any, const Episode& starts) const {
+    const auto run = [&](const auto& model) {
+      return kmpc::predict(model, starts.states, starts.inputs,
+                           {.periods = options_.steps.value_or(1), .propagation = propagation()});
+    };
+    return std::visit(run, any);
+  }
+
+  /// The present states among the results, which must be numbers.
+  [[nodiscard]] io::Table labelled(const Matrix& results, const Labels& nodes) const {
+    require(results.allFinite(), "the prediction overflows: the model is unstable, or the ",
+            "states are far from those that it was fitted to");
+    return states_table(saved_, results.topRows(std::ssize(saved_.state_labels)), nodes,
+                        has_names(saved_));
+  }
+
+  [[nodiscard]] EndsByRow from_states(SeriesInput input) const {
+    input.options.state_columns = nodes_of(saved_);
+    input.options.input_columns = saved_.input_labels;
+    input.options.compartments = has_names(saved_) ? saved_.process->compartments() : Labels{};
+    io::Series series = input.load(listener_);
+    const Index depth = saved_.delays.depth();
+    if (const auto axis = axis_for(saved_, series.calendar.kind); axis && depth > 0) {
+      periods_in_step(series, *axis, 1, input.name());
+    }
+    EndsByRow by_row;
+    bool has_warned = false;
+    for (auto rows = series.episode_rows.begin(); Episode& episode : series.episodes) {
+      if (has_names(saved_)) {
+        episode.states = codes_to_states(*saved_.process, episode.states);
+      }
+      Episode starts = embed(episode, saved_.delays);
+      if (starts.inputs.rows() > 0) {
+        starts.states.conservativeResize(Eigen::NoChange, starts.inputs.cols());
+      }
+      has_warned = has_warned || warn_of_range(saved_, starts.states, listener_);
+      const Matrix part = ends(saved_.model, starts);
+      for (Index time = 0; time < part.cols(); ++time) {
+        by_row[rows->begin()[depth + time]] = part.col(time);
+      }
+      ++rows;
+    }
+    return by_row;
+  }
+
+  /// A row of counts is not the model's state. That is what its filter holds after the row.
+  [[nodiscard]] EndsByRow from_counts(const SeriesInput& input) const {
+    const LabelledObserver<> counts(saved_, {}, 0, listener_);
+    const PlacedSeries placed = counts.load(input, listener_);
+    const Record& record = placed.record;
+    EndsByRow by_row;
+    for (Index e = 0; e < record.size(); ++e) {
+      follow_rows(counts, record, e, [&](Index t, const AnyObserver<>& observer) {
+        const auto& filter = std::get<CountFilter>(observer);
+        const std::size_t row = placed.series.episode_rows.begin()[e].begin()[t];
+        const bool has_input = record.input_size() == 0 || t < record[e].inputs.cols();
+        if (row != io::Series::no_row && has_input && filter.recursion().has_levels()) {
+          by_row[row] = ends(filter.model(), {filter.state(), record.input(e, t)});
+        }
+      });
+    }
+    return by_row;
+  }
+
+  const io::SavedModel& saved_;
+  const PredictOptions& options_;
+  const Listener& listener_;
+};
+
+}  // namespace detail
+
+/// The expected states under a model.
+template <class = void>
+Prediction predict(const ModelSource& model, const PredictOptions& options,
+                   const Listener& listener = {}) {
+  using detail::field;
+  using detail::require;
+  require(bool{options.states} != bool{options.series}, "give ", field("states"), " or ",
+          field("series"));
+  require(options.states || (!options.trajectory && !options.bands),
+          field(options.bands ? "bands" : "trajectory"), " requires ", field("states"));
+  require(!options.bands || !options.relift, field("relift"), " excludes ", field("bands"));
+  detail::require_at_least("steps", options.steps.value_or(1), 1);
+  const auto saved = detail::open_model(model);
+  const detail::Predictor<> predictor(*saved, options, listener);
+  if (options.series) {
+    return predictor.from_series();
+  }
+  require(options.inputs || saved->input_labels.empty(), "the model has inputs, so ",
+          field("inputs"), " is needed");
+  require(!options.inputs || !saved->input_labels.empty(), "the model has no inputs, but ",
+          field("inputs"), " is given");
+  return options.trajectory || options.bands ? predictor.from_last_row()
+                                             : predictor.from_each_row();
+}
+KMPC_PRECOMPILED(Prediction predict(const ModelSource&, const PredictOptions&, const Listener&));
+
+}  // namespace kmpc::workflow
