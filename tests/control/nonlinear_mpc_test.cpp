@@ -52,7 +52,7 @@ TEST_CASE("Both ways to the sensitivity agree") {
   detail::Formulation<> formulation({.horizon = 4, .cost = {.lifted = {1.0}}}, {4, 5, 5, 5});
   const detail::Layout& layout = formulation.layout;
   const MPCOptions options;
-  const detail::DynamicsOf<Smooth> dynamics(model);
+  const detail::DynamicsOf<Smooth> dynamics(model, 0);
   detail::Search<> search(dynamics, formulation, options);
   detail::Iterate iterate{random_state(layout.size(), 1), random_state(5, 2).replicate(1, 5)};
   search.predict(iterate);
