@@ -39,7 +39,7 @@ class FollowTest(CommandTest):
 
     def periods(self, times, *options):
         """The periods between the first time and each later one, as the decay shows them."""
-        rows = f"date,x\n{times[0]},1\n" + "".join(f"{time},\n" for time in times[1:])
+        rows = "date,x\n" + "".join(f"{time},{1 if time == times[0] else ''}\n" for time in times)
         idle = "--problem", "track", "--input-min", 0, "--input-max", 0
         plans, _ = self.follow(rows, *idle, *options)
         return [
@@ -57,6 +57,12 @@ class FollowTest(CommandTest):
         self.assertEqual(self.periods(["03/01/2024", "03/03/2024", "03/14/2024"]), [2, 13])
         self.assertEqual(self.periods(["01/03/2024", "03/03/2024", "14/03/2024"]), [2, 13])
         self.assertEqual(self.periods(["03/01/2024", "03/02/2024"], "--day-first"), [31])
+
+    def test_a_monthly_series_is_crossed_by_its_days(self):
+        self.fit_decay()
+        idle = "--problem", "track", "--input-min", 0, "--input-max", 0
+        plan = self.plan("date,x\n2024-01-01,1\n2024-02-01,\n2024-03-01,\n", "u\n0\n0\n0\n", *idle)
+        self.assertAlmostEqual(math.log(plan["predicted_states"][0][0], 0.9), 60, delta=1e-3)
 
     def test_other_times_go_by_their_usual_step(self):
         self.fit_decay()
@@ -85,7 +91,9 @@ class FollowTest(CommandTest):
             (first, second), _ = self.follow(rows, "--budget", 1)
             applied = "a,b,c\n" + (",".join(map(str, first["input"])) + "\n") * 2
             whole = self.plan(rows, applied, "--budget", 1)
-            self.assertAlmostEqual(second["cost"] / whole["cost"], 1, delta=1e-3)
+            beliefs = (plan["predicted_states"][0] for plan in (second, whole))
+            for by_follow, by_series in zip(*beliefs, strict=True):
+                self.assertAlmostEqual(by_follow, by_series, delta=1e-9)
             costs.append(second["cost"])
         self.assertLess(costs[1], 0.8 * costs[0])
 

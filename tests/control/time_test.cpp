@@ -107,10 +107,10 @@ TEST_CASE("An observer of whole periods crosses a gap as it would empty rows") {
                     mentions("1.5 periods apart"));
 }
 
-CountKoopman growing_counts() {
+CountKoopman growing_counts(Index rows = 35) {
   CountSystem system{.seasons = {7}};
   system.influence.resize(2, 2);
-  Matrix counts(2, 35);
+  Matrix counts(2, rows);
   for (Index t = 0; t < counts.cols(); ++t) {
     counts.col(t).setConstant(
         std::round(100 * std::exp(0.03 * static_cast<double>(t)) * (t % 7 == 0 ? 2 : 1)));
@@ -136,10 +136,12 @@ TEST_CASE("Lifting anew does not turn a season back") {
 
 TEST_CASE("A count filter goes on from the model's present") {
   const CountKoopman model = growing_counts();
-  const Vector row{{560, 590}};
+  const Vector row = Vector::Constant(2, std::round(200 * std::exp(0.03 * 35)));
   CountFilter filter(model);
   filter.correct(row);
-  CHECK(filter.model().growth_rate() == Approx(model.growth_rate()).margin(0.008));
+  const CountKoopman unbroken = growing_counts(36);
+  CHECK(filter.model().growth_rate() == Approx(unbroken.growth_rate()));
+  CHECK(filter.state().isApprox(unbroken.state()));
   CHECK(filter.state() == model_after(model, {row, {}, Vector{{35}}}).state());
 
   CountFilter afresh(model, 0);

@@ -95,8 +95,10 @@ class LabelledObserver {
     std::optional<TimeAxis> axis = axis_for(*saved_, series.calendar.kind);
     const double step = series.calendar.step;
     if (axis && !period()) {
-      const double periods = periods_in_step(series, *axis, infinity, input.name());
-      axis = periods == 1 ? std::nullopt : std::optional(TimeAxis{.step = step / periods});
+      axis = periods_in_step(series, *axis, infinity, input.name()) > 1 ? axis : std::nullopt;
+    }
+    if (axis && std::round(step / axis->step) > 1) {
+      keep_written_times(series, *axis, !period());
     } else if (!axis && period() && series.calendar.kind == TimeKind::number &&
                is_other_step(step, *period())) {
       note(listener, "the usual step of ", input.name(), ", ", step,

@@ -41,6 +41,20 @@ double periods_in_step(const io::Series& series, const TimeAxis& axis, double mo
   return whole;
 }
 
+/// The reader evens out its steps, but a model with a shorter period can tell a long month from a
+/// short one. So the episodes get their times as written, or the nearest `whole` periods.
+template <class = void>
+void keep_written_times(io::Series& series, const TimeAxis& axis, bool whole) {
+  for (auto written = series.times.begin(); Episode& episode : series.episodes) {
+    const double* times = (written++)->data();
+    episode.times = Vector::Map(times, episode.states.cols());
+    for (Index t = 1; whole && t < episode.times.size(); ++t) {
+      const double periods = std::max(1.0, std::round((times[t] - times[t - 1]) / axis.step));
+      episode.times[t] = episode.times[t - 1] + periods * axis.step;
+    }
+  }
+}
+
 /// Whether the user may be surprised that this step of the rows is taken for the model's period.
 inline bool is_other_step(double step, double period) {
   constexpr double rounding = 1e-3;
