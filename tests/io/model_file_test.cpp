@@ -41,7 +41,8 @@ struct Scratch {
 
 // Never regenerate these files: they stand for the ones that users hold.
 TEST_CASE("model files of version 1 still give their predictions") {
-  for (const std::string kind : kinds) {
+  for (const std::string kind :
+       {"linear", "reduced", "bilinear", "network", "regression", "likelihood"}) {
     INFO(kind);
     const io::SavedModel saved = io::load_model(committed(kind + ".json"));
     // Each row holds a delayed state, an input, and the present state two periods later.
@@ -56,6 +57,30 @@ TEST_CASE("model files of version 1 still give their predictions") {
     CHECK(static_cast<const io::ModelInfo&>(again) == saved);
     CHECK(max_difference(predict_with(again, rows.topRows(size), rows.middleRows(size, inputs)),
                          predicted) == 0);
+  }
+}
+
+// One description serves writing and reading, so a round trip would not show a renamed member.
+TEST_CASE("each member of a saved model is written again as it was, and in its order") {
+  for (const std::string kind :
+       {"linear", "reduced", "bilinear", "network", "regression", "likelihood", "counts"}) {
+    const std::string text = io::read_file(committed(kind + ".json"));
+    const auto saved = nlohmann::ordered_json::parse(text);
+    const auto again = nlohmann::ordered_json::parse(io::format_model(io::parse_model(text)));
+    const auto values = nlohmann::json(again).flatten();
+    for (const auto expected = nlohmann::json(saved).flatten();
+         const auto& value : expected.items()) {
+      INFO(kind << ": " << value.key());
+      REQUIRE(values.at(value.key()) == value.value());
+    }
+    auto place = again.begin();
+    for (const auto& member : saved.items()) {
+      INFO(kind << ": " << member.key());
+      while (place != again.end() && place.key() != member.key()) {
+        ++place;
+      }
+      REQUIRE(place != again.end());
+    }
   }
 }
 
