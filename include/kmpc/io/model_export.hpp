@@ -6,11 +6,9 @@
 #include <ostream>
 #include <string>
 #include <system_error>
-#include <type_traits>
 #include <utility>
 #include <vector>
 
-#include "kmpc/io/detail/models/model_counts.hpp"
 #include "kmpc/io/detail/models/model_systems.hpp"
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/write_table.hpp"
@@ -19,21 +17,54 @@ namespace kmpc::io {
 
 namespace detail {
 
-using NamedMatrices = std::vector<std::pair<std::string, Matrix>>;
+/// The matrices of an export. It takes the place of a file in a system's description.
+struct NamedMatrices {
+  std::vector<std::pair<std::string, Matrix>> list;
 
-template <class System>
-NamedMatrices exported_matrices(const System& system) {
-  if constexpr (std::is_same_v<System, NetworkSystem>) {
-    return network_matrices(system);
-  } else if constexpr (std::is_same_v<System, CountSystem>) {
-    return count_matrices(system);
-  } else {
-    NamedMatrices matrices;
-    for (const auto& [name, matrix] : named_matrices(system)) {
-      matrices.emplace_back(name, *matrix);
-    }
-    return matrices;
+  void operator()(std::string name, const auto& matrix) {
+    list.emplace_back(std::move(name), matrix);
   }
+};
+
+inline void require_room_for_arcs(Index nodes, Index layers) {
+  require_memory(6 * dense_bytes(nodes * layers, nodes), "exporting W as a dense matrix",
+                 "list the edges instead");
+}
+
+void collect(NamedMatrices& add, const auto& system) { describe(add, system, 0, 0); }
+
+void collect(NamedMatrices& add, const Is<CountSystem> auto& system) {
+  require_room_for_arcs(system.regions(), 1);
+  add("W", system.influence);
+  add("level", levels_of(system.present));
+  add("common", system.present.common);
+  describe_vectors(add, system);
+}
+
+/// The matrices of a further layer or a transition end in its number.
+void collect(NamedMatrices& add, const Is<NetworkSystem> auto& system) {
+  require_room_for_arcs(system.nodes(), system.layers());
+  for (Index layer = 0; layer < system.layers(); ++layer) {
+    const std::string suffix = layer == 0 ? "" : join('_', layer);
+    add("W" + suffix, system.influence_in(layer));
+    add("background" + suffix, system.background_in(layer));
+  }
+  describe_rates(add, system);
+  Matrix table(std::ssize(system.transitions), 4);
+  for (Index row = 0; const NetworkTransition& transition : system.transitions) {
+    Index col = 0;
+    for (const Index entry : {transition.from, transition.to, transition.by, transition.layer}) {
+      table(row, col++) = static_cast<double>(entry);
+    }
+    add(join("rate_", row), transition.rate);
+    add(join("rate_input_", row++), transition.rate_input);
+  }
+  add("transitions", table);
+  Matrix groups(std::ssize(system.groups), 1);
+  for (Index node = 0; node < groups.rows(); ++node) {
+    groups(node, 0) = static_cast<double>(system.input_of(node));
+  }
+  add("groups", groups);
 }
 
 /// A variable of a level 4 MAT-file: five 32-bit words, the name, and the entries by column.
@@ -78,7 +109,7 @@ std::vector<std::string> write_matrices(const std::filesystem::path& folder,
   std::vector<std::string> names;
   std::vector<OutputFile> files;
   std::string mat;
-  for (const auto& [name, matrix] : matrices) {
+  for (const auto& [name, matrix] : matrices.list) {
     if (matrix.size() > 0) {
       const Matrix* values = &matrix;
       files.emplace_back(folder / (name + ".npy"), FileWriter([values](std::ostream& out) {
@@ -105,7 +136,9 @@ KMPC_PRECOMPILED(std::vector<std::string> write_matrices(const std::filesystem::
 /// FileError.
 template <Model M>
 std::vector<std::string> export_matrices(const std::filesystem::path& folder, const M& model) {
-  return detail::write_matrices(folder, detail::exported_matrices(model.system()));
+  detail::NamedMatrices matrices;
+  detail::collect(matrices, model.system());
+  return detail::write_matrices(folder, matrices);
 }
 
 }  // namespace kmpc::io

@@ -10,7 +10,6 @@
 #include <utility>
 #include <variant>
 
-#include "kmpc/io/detail/models/model_counts.hpp"
 #include "kmpc/io/detail/models/model_dictionary.hpp"
 #include "kmpc/io/detail/models/model_head.hpp"
 #include "kmpc/io/detail/models/model_systems.hpp"
@@ -52,7 +51,7 @@ M read_model(const Field& file, const ModelInfo& info, D dictionary) {
   const std::string kind = read_kind(file);
   require(kind == kind_name(system), "holds a model of the kind ", quote(kind), ", but a ",
           kind_name(system), " one was asked for");
-  read_system(file, std::ssize(info.state_labels), std::ssize(info.input_labels), system);
+  describe(file, system, std::ssize(info.state_labels), std::ssize(info.input_labels));
   M model = [&] {
     if constexpr (Dictionary<D>) {
       return M(std::move(dictionary), std::move(system));
@@ -123,17 +122,16 @@ std::optional<Kernel> kernel_named(std::string_view name) {
 /// some of its values, and the model must be loaded with that dictionary in hand.
 template <SavableModel M>
 std::string format_model(const M& model, const ModelInfo& info = {}) {
-  detail::JsonMembers members =
+  detail::JsonWriter file =
       detail::write_info(detail::with_labels(info, model.state_size(), model.input_size()),
                          detail::kind_in_file(model.system()));
   detail::require(
       Dictionary<std::remove_cvref_t<decltype(model.dictionary())>> || info.delays == Delays{},
       "a network model takes no delays");
-  members.emplace_back(
-      "dictionary",
-      detail::write_dictionary(model.dictionary(), model.state_size(), info.dictionary_name));
-  detail::write_system(model.system(), members);
-  return detail::dump_members(members);
+  file("dictionary",
+       detail::write_dictionary(model.dictionary(), model.state_size(), info.dictionary_name));
+  detail::describe(file, model.system(), model.state_size(), model.input_size());
+  return file.text();
 }
 
 template <class = void>

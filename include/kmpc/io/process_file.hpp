@@ -46,7 +46,9 @@ Process parse_process(std::string_view text) {
                                   {"from", "to", "rate", "by", "layer", "input"});
     }
   }
-  return detail::read_process_json<D>(detail::Field(json));
+  Process process;
+  detail::Field(json).transfer(process);
+  return process;
 }
 
 /// The JSON text that parse_process reads.
@@ -54,7 +56,7 @@ template <class D = void>
 std::string format_process(const Process& process) {
   using Json = detail::Late<detail::Json, D>;
   try {
-    return detail::process_json<Json>(process).dump(2) + '\n';
+    return detail::Late<detail::JsonWriter, D>().transfer(process).dump(2) + '\n';
   } catch (const typename Json::type_error&) {
     detail::fail("the process holds a name that is not UTF-8");
   }

@@ -1,22 +1,12 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstddef>
-#include <cstdint>
-#include <optional>
-#include <string>
 #include <string_view>
-#include <utility>
 #include <vector>
 
-#include "kmpc/core/time_axis.hpp"
-#include "kmpc/identification/fit_checks.hpp"
-#include "kmpc/io/detail/models/model_json.hpp"
 #include "kmpc/io/detail/models/process_json.hpp"
-#include "kmpc/process/measurement.hpp"
-#include "kmpc/simulation/posterior.hpp"
+#include "kmpc/io/model_info.hpp"
 
 // The members of a model file that describe the model, and do not change its predictions.
 namespace kmpc::io::detail {
@@ -27,166 +17,137 @@ inline constexpr std::array<std::string_view, 3> cause_names{"constant", "follow
 inline constexpr std::array<std::string_view, 3> cell_names{"compartment", "count", "level"};
 inline constexpr std::array<std::string_view, 5> time_kind_names{"rows", "number", "clock", "date",
                                                                  "week"};
+inline constexpr std::array<std::string_view, 2> timing_names{"continuous", "stepwise"};
 
-inline constexpr std::array<std::pair<const char*, std::optional<double> FitChecks::*>, 4>
-    check_numbers{{{"persistence_error", &FitChecks::persistence_error},
-                   {"mean_error", &FitChecks::mean_error},
-                   {"noise_floor", &FitChecks::noise_floor},
-                   {"skill", &FitChecks::skill}}};
-
-inline constexpr std::array<std::pair<const char*, double Measurement::*>, 5> measurement_numbers{
-    {{"sensitivity", &Measurement::sensitivity},
-     {"specificity", &Measurement::specificity},
-     {"share_seen", &Measurement::share_seen},
-     {"dispersion", &Measurement::dispersion},
-     {"noise", &Measurement::noise}}};
-
-template <class Enumeration, class Names>
-Enumeration read_choice(const Field& field, const Names& names) {
-  const std::string name = field.text();
-  const auto found = std::find(names.begin(), names.end(), name);
-  require(found != names.end(), field.name(), " is ", quote(name),
-          ", which this version of kmpc does not know");
-  return static_cast<Enumeration>(found - names.begin());
+void describe(auto& file, Is<UnidentifiedInput> auto& found) {
+  file("input", found.input);
+  file("cause", found.cause, cause_names);
 }
 
-template <class = void>
-std::vector<Index> read_counts(const Field& list, Index most = max_model_count) {
-  std::vector<Index> counts;
-  for (const Field& item : list.items()) {
-    counts.push_back(item.count(most));
-  }
-  return counts;
+void describe(auto& file, Is<FitChecks> auto& checks) {
+  file("unidentified_inputs", checks.unidentified_inputs);
+  file.optional("persistence_error", checks.persistence_error);
+  file.optional("mean_error", checks.mean_error);
+  file.optional("noise_floor", checks.noise_floor);
+  file.optional("skill", checks.skill);
 }
 
-template <class Object = Json>
-Object checks_json(const FitChecks& checks) {
-  Object json;
-  json["unidentified_inputs"] = Object::array();
-  for (const UnidentifiedInput& found : checks.unidentified_inputs) {
-    Object& entry = json["unidentified_inputs"].emplace_back();
-    entry["input"] = found.input;
-    entry["cause"] = cause_names.at(static_cast<std::size_t>(found.cause));
+template <class File>
+void describe(File& file, Is<Measurement> auto& measurement) {
+  file("sensors", measurement.sensors);
+  file("positive", measurement.positive);
+  file("cell", measurement.cell, cell_names);
+  file("sensitivity", measurement.sensitivity);
+  file("specificity", measurement.specificity);
+  file("share_seen", measurement.share_seen);
+  file("dispersion", measurement.dispersion);
+  file("noise", measurement.noise);
+  file("reports", measurement.reports);
+  if constexpr (File::reads) {
+    measurement.validate();
   }
-  for (const auto& [name, number] : check_numbers) {
-    json[name] = (checks.*number).value_or(infinity);
-  }
-  return json;
 }
 
-template <class = void>
-FitChecks read_checks(const Field& json) {
-  FitChecks checks;
-  for (const Field& entry : json["unidentified_inputs"].items()) {
-    checks.unidentified_inputs.push_back(
-        {entry["input"].count(),
-         read_choice<UnidentifiedInput::Cause>(entry["cause"], cause_names)});
-  }
-  for (const auto& [name, number] : check_numbers) {
-    if (json.has(name)) {
-      checks.*number = json[name].number();
-    }
-  }
-  return checks;
-}
-
-template <class Object = Json>
-Object measurement_json(const Measurement& measurement) {
-  Object json;
-  for (const auto& [name, number] : measurement_numbers) {
-    json[name] = measurement.*number;
-  }
-  json["cell"] = cell_names.at(static_cast<std::size_t>(measurement.cell));
-  json["sensors"] = measurement.sensors;
-  json["positive"] = measurement.positive;
-  json["reports"] = measurement.reports;
-  return json;
-}
-
-template <class = void>
-Measurement read_measurement(const Field& json) {
-  Measurement measurement{.sensors = read_counts(json["sensors"]),
-                          .positive = read_counts(json["positive"]),
-                          .cell = read_choice<Cell>(json["cell"], cell_names)};
-  for (const auto& [name, number] : measurement_numbers) {
-    measurement.*number = json[name].number();
-  }
-  for (const Field& row : json["reports"].items()) {
-    const Vector chances = row.vector();
-    measurement.reports.emplace_back(chances.data(), chances.data() + chances.size());
-  }
-  measurement.validate();
-  return measurement;
-}
-
-template <class Object = Json>
-Object axis_json(const TimeAxis& axis) {
+void describe(auto& file, Is<TimeAxis> auto& axis) {
+  file("origin", axis.origin);
+  file("step", axis.step);
+  file("kind", axis.kind, time_kind_names);
+  file("months", axis.months, TimeAxis::most_months);
   axis.validate();
-  Object json;
-  json["origin"] = axis.origin;
-  json["step"] = axis.step;
-  json["kind"] = time_kind_names.at(static_cast<std::size_t>(axis.kind));
-  json["months"] = axis.months;
-  return json;
 }
 
-template <class = void>
-TimeAxis read_axis(const Field& json) {
-  const TimeAxis axis{json["origin"].number(), json["step"].number(),
-                      read_choice<TimeKind>(json["kind"], time_kind_names),
-                      static_cast<int>(json["months"].count(TimeAxis::most_months))};
-  axis.validate();
-  return axis;
-}
-
-/// For each layer, a list for each field: a large graph then takes a fraction of the memory.
-template <class Object = Json>
-Object likely_arcs_json(const std::vector<std::vector<LikelyArc>>& layers) {
-  Object json = Object::array();
-  for (const std::vector<LikelyArc>& arcs : layers) {
-    Object& layer = json.emplace_back();
-    const auto add = [&](const char* name, auto member) {
-      Object& list = layer[name] = Object::array();
-      for (const LikelyArc& arc : arcs) {
-        list.push_back(arc.*member);
-      }
-    };
-    add("from", &LikelyArc::from);
-    add("to", &LikelyArc::to);
-    add("weight", &LikelyArc::weight);
-    add("probability", &LikelyArc::probability);
-    add("draws", &LikelyArc::draws);
+/// JSON has no infinity, and writes null for it.
+template <class File>
+void describe(File& file, Is<EigenpairResidual> auto& pair) {
+  if constexpr (File::reads) {
+    const std::vector<Field> parts = file.items();
+    require_size(file.name(), std::ssize(parts), 3);
+    pair = {{parts[0].number(), parts[1].number()},
+            parts[2].is_null() ? infinity : parts[2].number()};
+  } else {
+    require(std::isfinite(std::abs(pair.value)),
+            "residuals holds an eigenvalue that is not finite");
+    file.json = {pair.value.real(), pair.value.imag(), pair.residual};
   }
-  return json;
 }
 
-template <class = void>
-std::vector<std::vector<LikelyArc>> read_likely_arcs(const Field& json, Index nodes) {
-  std::vector<std::vector<LikelyArc>> layers;
-  for (const Field& layer : json.items()) {
-    const Vector weight = layer["weight"].vector();
-    const auto read = [&](const char* name, double most, bool whole) {
-      Vector values = layer[name].vector();
-      require_size(layer[name].name(), values.size(), weight.size());
-      for (const double value : values) {
-        if (!(value >= 0 && value <= most && (!whole || value == std::floor(value)))) {
-          fail(layer[name].name(), " holds ", value, ", but must hold ", whole ? "whole " : "",
-               "numbers from 0 to ", most);
-        }
-      }
-      return values;
-    };
-    const Vector from = read("from", static_cast<double>(nodes - 1), true);
-    const Vector to = read("to", static_cast<double>(nodes - 1), true);
-    const Vector probability = read("probability", 1, false);
-    const Vector draws = read("draws", LikelyArc{}.draws, true);
-    std::vector<LikelyArc>& arcs = layers.emplace_back();
-    for (Index at = 0; at < weight.size(); ++at) {
-      arcs.push_back({static_cast<Index>(from[at]), static_cast<Index>(to[at]), weight[at],
-                      probability[at], static_cast<std::uint32_t>(draws[at])});
-    }
+template <class File>
+void describe(File& file, Is<std::vector<LikelyArc>> auto& arcs, Index nodes) {
+  if constexpr (File::reads) {
+    arcs.resize(static_cast<std::size_t>(file["weight"].vector().size()));
   }
-  return layers;
+  describe_column(file, "weight", arcs, &LikelyArc::weight);
+  describe_column(file, "from", arcs, &LikelyArc::from, nodes - 1);
+  describe_column(file, "to", arcs, &LikelyArc::to, nodes - 1);
+  describe_column(file, "probability", arcs, &LikelyArc::probability, 1);
+  describe_column(file, "draws", arcs, &LikelyArc::draws, LikelyArc{}.draws);
+}
+
+template <class File>
+void describe(File& file, Is<Estimate> auto& estimate) {
+  if constexpr (File::reads) {
+    const Vector values = file.vector();
+    require_size(file.name(), values.size(), 3);
+    estimate = {values[0], values[1], values[2]};
+  } else {
+    file.json = {estimate.mean, estimate.lower, estimate.upper};
+  }
+}
+
+void describe(auto& file, Is<LearnedRate> auto& rate, Index nodes) {
+  const auto empty_or_of_size = [&](const char* key, auto& list, Index size) {
+    file(key, list);
+    file.require_entries(key, list, list.empty() ? 0 : size);
+  };
+  file("rate", rate.rate);
+  file("input", rate.input);
+  file("outside", rate.outside);
+  empty_or_of_size("rate_draws", rate.rate_draws, Posterior::draws);
+  empty_or_of_size("input_draws", rate.input_draws, Posterior::draws);
+  empty_or_of_size("outside_draws", rate.outside_draws, Posterior::draws);
+  empty_or_of_size("node_factors", rate.node_factors, nodes);
+  file("events", rate.events);
+  file("outside_events", rate.outside_events);
+}
+
+void describe(auto& file, Is<Posterior> auto& posterior) {
+  file("nodes", posterior.nodes);
+  file("inputs", posterior.inputs);
+  file("process", posterior.process);
+  file("timing", posterior.timing, timing_names);
+  file("layers", posterior.layers, posterior.nodes);
+  file("input_of", posterior.input_of, posterior.inputs - 1);
+  file("input_lower", posterior.input_lower);
+  file("input_upper", posterior.input_upper);
+  file("measurement", posterior.measurement);
+  file("sensitivity", posterior.sensitivity);
+  file("specificity", posterior.specificity);
+  file("rates", posterior.rates, posterior.nodes);
+  file.require_entries("rates", posterior.rates, std::ssize(posterior.process.transitions()));
+  file.require_entries("layers", posterior.layers, std::ssize(posterior.process.layers()));
+  file.require_entries("input_of", posterior.input_of, posterior.inputs > 0 ? posterior.nodes : 0);
+}
+
+/// The name of the dictionary stands with the dictionary.
+void describe(auto& file, Is<ModelInfo> auto& info) {
+  constexpr Index exact_in_a_double = Index{1} << 53;
+  file("state_labels", info.state_labels);
+  file("input_labels", info.input_labels);
+  file("state_delays", info.delays.states);
+  file("input_delays", info.delays.inputs);
+  file.optional("method", info.method);
+  file.optional("samples", info.samples, exact_in_a_double);
+  file.optional("held_out_error", info.held_out_error);
+  file.optional("warnings", info.warnings);
+  file.optional("residuals", info.residuals);
+  file.unless_empty("checks", info.checks);
+  file.unless_empty("process", info.process);
+  file.unless_empty("measurement", info.measurement);
+  file.unless_empty("group_of_node", info.group_of_node, std::ssize(info.input_labels) - 1);
+  file.unless_empty("highest_input", info.highest_input);
+  file.unless_empty("time_axis", info.axis);
+  file.unless_empty("posterior", info.posterior);
+  file.unless_empty("likely_arcs", info.arcs, std::ssize(info.state_labels));
 }
 
 }  // namespace kmpc::io::detail

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <string>
 #include <string_view>
@@ -74,11 +73,8 @@ BuiltInFunctions read_functions(const Field& part) {
   if (type == "gaussian") {
     return GaussianRBF(transposed(part["centres"].matrix()), part["width"].number());
   }
-  const auto kernel = std::find(kernel_names.begin(), kernel_names.end(), type);
-  require(kernel != kernel_names.end(), part.name(), ".type is ", quote(type),
-          ", which this version of kmpc does not know");
-  return RadialBasis(static_cast<Kernel>(kernel - kernel_names.begin()),
-                     transposed(part["centres"].matrix()), part["width"].number());
+  const auto kernel = static_cast<Kernel>(part["type"].choice(kernel_names));
+  return RadialBasis(kernel, transposed(part["centres"].matrix()), part["width"].number());
 }
 
 /// The dictionary's values at some states, or at some (x, s), with 0 for what is not finite.

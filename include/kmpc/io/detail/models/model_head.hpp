@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "kmpc/io/detail/models/info_json.hpp"
-#include "kmpc/io/detail/models/posterior_json.hpp"
 #include "kmpc/io/detail/text/labels.hpp"
 #include "kmpc/io/model_info.hpp"
 
@@ -63,53 +62,16 @@ ModelInfo with_labels(ModelInfo info, Index state_size, Index input_size) {
 KMPC_PRECOMPILED(ModelInfo with_labels(ModelInfo, Index, Index));
 
 template <class = void>
-JsonMembers write_info(const ModelInfo& info, std::string_view kind) {
-  Json residuals = Json::array();
-  for (const auto& [value, residual] : info.residuals) {
-    require(std::isfinite(std::abs(value)), "residuals holds an eigenvalue that is not finite");
-    residuals.push_back(Json::array({value.real(), value.imag(), residual}));
-  }
-  // JSON has no infinity, and writes null for it.
-  JsonMembers members{{"format", "kmpc-model"},
-                      {"version", model_format_version},
-                      {"kind", kind},
-                      {"state_labels", info.state_labels},
-                      {"input_labels", info.input_labels},
-                      {"state_delays", info.delays.states},
-                      {"input_delays", info.delays.inputs},
-                      {"method", info.method},
-                      {"samples", info.samples},
-                      {"held_out_error", info.held_out_error.value_or(infinity)},
-                      {"warnings", info.warnings},
-                      {"residuals", std::move(residuals)}};
-  if (info.checks != FitChecks{}) {
-    members.emplace_back("checks", checks_json(info.checks));
-  }
-  if (info.process) {
-    members.emplace_back("process", process_json(*info.process));
-  }
-  if (info.measurement) {
-    members.emplace_back("measurement", measurement_json(*info.measurement));
-  }
-  if (!info.group_of_node.empty()) {
-    members.emplace_back("group_of_node", info.group_of_node);
-  }
-  if (info.highest_input) {
-    require(std::isfinite(*info.highest_input), "highest_input must be finite");
-    members.emplace_back("highest_input", *info.highest_input);
-  }
-  if (info.axis) {
-    members.emplace_back("time_axis", axis_json(*info.axis));
-  }
-  if (info.posterior) {
-    members.emplace_back("posterior", posterior_json(*info.posterior));
-  }
-  if (!info.arcs.empty()) {
-    members.emplace_back("likely_arcs", likely_arcs_json(info.arcs));
-  }
-  return members;
+JsonWriter write_info(const ModelInfo& info, std::string_view kind) {
+  require(std::isfinite(info.highest_input.value_or(0)), "highest_input must be finite");
+  JsonWriter file;
+  file("format", "kmpc-model");
+  file("version", model_format_version);
+  file("kind", kind);
+  describe(file, info);
+  return file;
 }
-KMPC_PRECOMPILED(JsonMembers write_info(const ModelInfo&, std::string_view));
+KMPC_PRECOMPILED(JsonWriter write_info(const ModelInfo&, std::string_view));
 
 template <class = void>
 ModelInfo read_info(const Field& file) {
@@ -119,51 +81,9 @@ ModelInfo read_info(const Field& file) {
   require_at_least("version", version, 1);
   require(version <= model_format_version, "has format version ", version,
           ", which is newer than this kmpc can read (", model_format_version, "); update kmpc");
-  ModelInfo info{.state_labels = file["state_labels"].texts(),
-                 .input_labels = file["input_labels"].texts(),
-                 .delays = {file["state_delays"].count(), file["input_delays"].count()},
-                 .method = file.has("method") ? file["method"].text() : "",
-                 .samples = file.has("samples") ? file["samples"].count(Index{1} << 53) : 0};
-  if (file.has("held_out_error")) {
-    info.held_out_error = file["held_out_error"].number();
-  }
-  if (file.has("warnings")) {
-    info.warnings = file["warnings"].texts();
-  }
-  for (const Field& entry :
-       file.has("residuals") ? file["residuals"].items() : std::vector<Field>{}) {
-    const std::vector<Field> parts = entry.items();
-    require_size(entry.name(), std::ssize(parts), 3);
-    info.residuals.push_back({{parts[0].number(), parts[1].number()},
-                              parts[2].is_null() ? infinity : parts[2].number()});
-  }
-  if (file["dictionary"].has("name")) {
-    info.dictionary_name = file["dictionary"]["name"].text();
-  }
-  if (file.has("checks")) {
-    info.checks = read_checks(file["checks"]);
-  }
-  if (file.has("process")) {
-    info.process = read_process_json(file["process"]);
-  }
-  if (file.has("measurement")) {
-    info.measurement = read_measurement(file["measurement"]);
-  }
-  if (file.has("group_of_node")) {
-    info.group_of_node = read_counts(file["group_of_node"], std::ssize(info.input_labels) - 1);
-  }
-  if (file.has("highest_input")) {
-    info.highest_input = file["highest_input"].number();
-  }
-  if (file.has("time_axis")) {
-    info.axis = read_axis(file["time_axis"]);
-  }
-  if (file.has("posterior")) {
-    info.posterior = read_posterior(file["posterior"]);
-  }
-  if (file.has("likely_arcs")) {
-    info.arcs = read_likely_arcs(file["likely_arcs"], std::ssize(info.state_labels));
-  }
+  ModelInfo info;
+  describe(file, info);
+  file["dictionary"].optional("name", info.dictionary_name);
   return info;
 }
 KMPC_PRECOMPILED(ModelInfo read_info(const Field&));

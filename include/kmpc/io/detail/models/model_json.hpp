@@ -1,10 +1,11 @@
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
 #include <nlohmann/json.hpp>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -15,11 +16,26 @@
 #include "kmpc/io/detail/text/text.hpp"
 #include "kmpc/io/file_error.hpp"
 
+// Each struct in a model file has one function that lists its members, for writing and reading:
+//
+//     void describe(auto& file, Is<Point> auto& point) {
+//       file("x", point.x);
+//       file.unless_empty("name", point.name);
+//     }
+//
+// `file` is a JsonWriter or a Field. Arguments after a member say more about it: the largest whole
+// number, the names of an enumeration, or what its own `describe` needs. Lists and optionals pass
+// them on to their items.
 namespace kmpc::io::detail {
 
 using Json = nlohmann::json;
-/// The members of the outermost object, in the order in which they are written.
-using JsonMembers = std::vector<std::pair<std::string, Json>>;
+
+/// T, which is const while it is written.
+template <class Value, class T>
+concept Is = std::is_same_v<const Value, const T>;
+
+template <class T, template <class...> class Template>
+concept InstanceOf = std::is_same_v<T, Template<typename T::value_type>>;
 
 // docs/model-files.md lists these limits.
 inline constexpr int max_model_nesting = 32;
@@ -41,20 +57,66 @@ Json json_rows(const ConstBlock& matrix) {
 }
 KMPC_PRECOMPILED(Json json_rows(const ConstBlock&));
 
-/// One member to a line, so that the head of a file can be read by eye.
-template <class = void>
-std::string dump_members(const JsonMembers& members) {
-  std::string text;
-  for (const auto& [key, value] : members) {
-    try {
-      text.append(text.empty() ? "{\n\"" : ",\n\"").append(key).append("\": ").append(value.dump());
-    } catch (const Json::type_error&) {
-      fail(key, " holds text that is not UTF-8");
+/// Builds a value of a file. It has a function for each that `describe` may call on a Field.
+class JsonWriter {
+ public:
+  static constexpr bool reads = false;
+  Json json;
+
+  void operator()(const char* key, const auto& member, const auto&... how) {
+    json[key] = JsonWriter().transfer(member, how...);
+    keys_.emplace_back(key);
+  }
+  void optional(const char* key, const auto&... member) { (*this)(key, member...); }
+  template <class T>
+  void unless_empty(const char* key, const T& member, const auto&... how) {
+    if (member != T{}) {
+      (*this)(key, member, how...);
     }
   }
-  return text + "\n}\n";
-}
-KMPC_PRECOMPILED(std::string dump_members(const JsonMembers&));
+  static bool holds(const char* /*key*/, bool is_written) { return is_written; }
+  static void require_entries(const char* /*key*/, const auto& /*list*/, Index /*size*/) {}
+
+  template <class T>
+  Json transfer(const T& value, const auto&... how) && {
+    if constexpr (requires { describe(*this, value, how...); }) {
+      describe(*this, value, how...);
+    } else if constexpr (InstanceOf<T, std::optional>) {
+      return value ? JsonWriter().transfer(*value, how...) : Json();
+    } else if constexpr (InstanceOf<T, std::vector>) {
+      json = Json::array();
+      for (const auto& item : value) {
+        json.push_back(JsonWriter().transfer(item, how...));
+      }
+    } else if constexpr (std::is_enum_v<T>) {
+      json = (how.at(static_cast<std::size_t>(value)), ...);
+    } else if constexpr (Is<T, Vector>) {
+      json = json_list(value);
+    } else if constexpr (Is<T, Matrix>) {
+      json = json_rows(value);
+    } else {
+      json = value;
+    }
+    return std::move(json);
+  }
+
+  /// The members in the order of their description, one to a line, to be read by eye.
+  template <class = void>
+  [[nodiscard]] std::string text() const {
+    std::string lines;
+    for (const std::string& key : keys_) {
+      try {
+        lines += (lines.empty() ? "{\n\"" : ",\n\"") + key + "\": " + json[key].dump();
+      } catch (const Json::type_error&) {
+        fail(key, " holds text that is not UTF-8");
+      }
+    }
+    return lines + "\n}\n";
+  }
+
+ private:
+  std::vector<std::string> keys_;
+};
 
 /// Checks the limits before a tree is built.
 template <class = void>
@@ -97,6 +159,8 @@ KMPC_PRECOMPILED(Json parse_json(std::string_view));
 /// A value in a file. It knows its own name, for the message if it is not what it must be.
 class Field {
  public:
+  static constexpr bool reads = true;
+
   explicit Field(const Json& value, std::string name = {})
       : value_(&value), name_(std::move(name)) {}
 
@@ -115,6 +179,54 @@ class Field {
     return Field(value_->at(key), name);
   }
 
+  void operator()(const char* key, auto& member, const auto&... how) const {
+    (*this)[key].transfer(member, how...);
+  }
+  /// A member that is always written, but that a file may lack.
+  void optional(const char* key, auto& member, const auto&... how) const {
+    if (has(key)) {
+      (*this)(key, member, how...);
+    }
+  }
+  /// A member that is written only if it differs from the default of its type.
+  void unless_empty(const char* key, auto& member, const auto&... how) const {
+    optional(key, member, how...);
+  }
+  /// Whether to go into a member that is written only on a condition.
+  [[nodiscard]] bool holds(const char* key, bool /*is_written*/) const { return has(key); }
+  void require_entries(const char* key, const auto& list, Index size) const {
+    require_size((*this)[key].name(), std::ssize(list), size);
+  }
+
+  template <class T>
+  void transfer(T& value, const auto&... how) const {
+    if constexpr (requires { describe(*this, value, how...); }) {
+      describe(*this, value, how...);
+    } else if constexpr (InstanceOf<T, std::optional>) {
+      transfer(value.emplace(), how...);
+    } else if constexpr (Is<T, std::vector<double>>) {
+      const Vector values = vector();
+      value.assign(values.data(), values.data() + values.size());
+    } else if constexpr (InstanceOf<T, std::vector>) {
+      value.clear();
+      for (const Field& item : items()) {
+        item.transfer(value.emplace_back(), how...);
+      }
+    } else if constexpr (std::is_enum_v<T>) {
+      value = static_cast<T>(choice(how...));
+    } else if constexpr (std::is_integral_v<T>) {
+      value = static_cast<T>(count(how...));
+    } else if constexpr (Is<T, Vector>) {
+      value = vector();
+    } else if constexpr (Is<T, Matrix>) {
+      value = matrix();
+    } else if constexpr (Is<T, std::string>) {
+      value = text();
+    } else {
+      value = number();
+    }
+  }
+
   template <class = void>
   [[nodiscard]] std::vector<Field> items() const {
     expect(value_->is_array(), "a list");
@@ -130,13 +242,12 @@ class Field {
     return value_->get<std::string>();
   }
 
-  template <class = void>
-  [[nodiscard]] std::vector<std::string> texts() const {
-    std::vector<std::string> list;
-    for (const Field& item : items()) {
-      list.push_back(item.text());
-    }
-    return list;
+  /// The position of the text among some names.
+  [[nodiscard]] std::size_t choice(const auto& names) const {
+    const std::size_t found = position_if(names, [&](auto name) { return name == text(); });
+    require(found != none, name_, " is ", quote(text()),
+            ", which this version of kmpc does not know");
+    return found;
   }
 
   [[nodiscard]] double number() const {
@@ -192,5 +303,29 @@ class Field {
   const Json* value_;
   std::string name_;
 };
+
+/// One member of each record, as a list: many records then take a fraction of the memory. There
+/// must be as many records as entries. With `most`, an entry must be from 0 to that.
+template <class File, class Record, class T>
+void describe_column(File& file, const char* key, auto& records, T Record::* member,
+                     std::optional<double> most = {}) {
+  std::vector<std::conditional_t<File::reads, double, T>> values;
+  values.reserve(records.size());
+  for (const Record& record : records) {
+    values.emplace_back(record.*member);
+  }
+  file(key, values);
+  if constexpr (File::reads) {
+    file.require_entries(key, values, std::ssize(records));
+    constexpr bool whole = std::is_integral_v<T>;
+    for (std::size_t at = 0; const double value : values) {
+      if (most && !(value >= 0 && value <= *most && (!whole || value == std::floor(value)))) {
+        fail(file[key].name(), " holds ", value, ", but must hold ", whole ? "whole " : "",
+             "numbers from 0 to ", *most);
+      }
+      records[at++].*member = static_cast<T>(value);
+    }
+  }
+}
 
 }  // namespace kmpc::io::detail
