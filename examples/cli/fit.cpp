@@ -30,7 +30,10 @@ void add_data_options(CLI::App& command, workflow::FitOptions& fit) {
   for (CLI::Option* option :
        {add_count_option(command, "--delays", fit.delays, "Earlier states that the model sees", 0),
         add_count_option(command, "--input-delays", fit.input_delays,
-                         "Earlier inputs that it sees (default: as many)", 0)}) {
+                         "Earlier inputs that it sees (default: as many)", 0),
+        add_count_option(command, "--horizon", fit.horizon,
+                         "Periods of the free runs that validate the model (default: 20; for "
+                         "counts 4, or a week of days)")}) {
     option->needs(series)->group(series->get_group());
   }
 

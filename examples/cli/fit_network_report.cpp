@@ -147,6 +147,13 @@ void report_record(const std::string& folder, const workflow::FitResult& result)
   report.warnings(workflow::warnings_of(saved));
   report.heading("Rates");
   report.table("rates", record_report::rates_table(posterior));
+  if (!saved.checks.horizon_errors.empty()) {
+    report.heading("Free runs");
+    report.paragraph(
+        "A trial fit that has not seen the last rows is run through them, under the recorded "
+        "inputs. Its errors are in percent, beside those of two naive forecasts.");
+    report.table("free_runs", horizon_table(saved.checks));
+  }
   report.heading("The network");
   for (std::size_t layer = 0; layer < posterior.layers.size(); ++layer) {
     const std::vector<LikelyArc>& arcs = posterior.layers[layer];

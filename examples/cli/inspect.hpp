@@ -24,6 +24,9 @@ struct ModelSummary {
 /// What a row of a table calls the unknown.
 std::string title_of(const workflow::NamedEstimate& estimate);
 
+/// The errors of the free runs, under a row of headings.
+TextTable horizon_table(const FitChecks& checks);
+
 ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> spectral_radius);
 
 }  // namespace kmpc::cli

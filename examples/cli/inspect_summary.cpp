@@ -59,6 +59,29 @@ void add_checks(const io::SavedModel& saved, ModelSummary& summary) {
   summary.json["unidentified_inputs"] = unidentified;
 }
 
+void add_free_runs(const FitChecks& checks, ModelSummary& summary) {
+  if (!checks.horizon_errors.empty()) {
+    io::TextStream table;
+    horizon_table(checks).print(table);
+    summary.text += "\nerrors of free runs on held-out rows, in %\n" + table.str();
+  }
+  for (const HorizonError& at : checks.horizon_errors) {
+    summary.json["horizon_errors"].push_back({{"periods", at.periods},
+                                              {"runs", at.runs},
+                                              {"error", at.error},
+                                              {"persistence_error", at.persistence_error},
+                                              {"mean_error", at.mean_error},
+                                              {"skill", at.skill()}});
+  }
+  if (!checks.shortfall.empty()) {
+    summary.add("shortfall", checks.shortfall, "horizon not reached", checks.shortfall);
+  }
+  if (checks.explodes_after) {
+    summary.add("explodes_after", *checks.explodes_after, "explodes after",
+                join(*checks.explodes_after, " periods"));
+  }
+}
+
 void add_posterior(const Posterior& posterior, ModelSummary& summary) {
   const bool stepwise = posterior.timing == Timing::stepwise;
   summary.add("timing", stepwise ? "stepwise" : "continuous", "timing",
@@ -134,6 +157,15 @@ std::string title_of(const workflow::NamedEstimate& estimate) {
                                       : estimate.kind;
 }
 
+TextTable horizon_table(const FitChecks& checks) {
+  TextTable table{{"periods", "model", "last state", "training mean", "skill", "separate runs"}};
+  for (const HorizonError& at : checks.horizon_errors) {
+    table.rows.push_back({join(at.periods), rounded(at.error), rounded(at.persistence_error),
+                          rounded(at.mean_error), rounded(at.skill()), join(at.runs)});
+  }
+  return table;
+}
+
 void ModelSummary::add(const char* key, nlohmann::json value, const std::string& title,
                        const std::string& shown) {
   json[key] = std::move(value);
@@ -202,14 +234,16 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
   }
   summary.add("held_out_error", saved.held_out_error.value_or(infinity), "held-out error",
               saved.held_out_error ? rounded(*saved.held_out_error) + " %"
-              : saved.posterior    ? "not known: it needs complete and exact rows, one period apart"
-                                   : "not known: too few samples were left to hold out");
+              : saved.posterior
+                  ? "not known: it needs exact and nearly complete rows, one period apart"
+                  : "not known: too few samples were left to hold out");
   add_checks(saved, summary);
   if (saved.posterior) {
     add_posterior(*saved.posterior, summary);
   } else if (saved.process && saved.method == "network") {
     add_rates(*saved.process, summary);
   }
+  add_free_runs(saved.checks, summary);
   return summary;
 }
 

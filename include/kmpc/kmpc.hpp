@@ -84,6 +84,7 @@
 #include "kmpc/identification/streaming_edmd.hpp"
 #include "kmpc/identification/svd_reducer.hpp"
 #include "kmpc/identification/unidentified_inputs.hpp"
+#include "kmpc/identification/validation.hpp"
 #include "kmpc/model/bilinear_koopman.hpp"
 #include "kmpc/model/count_koopman.hpp"
 #include "kmpc/model/count_parameters.hpp"

@@ -119,6 +119,26 @@ TEST_CASE("a record of counts gives the fit of its episodes and keeps its axis")
   CHECK_THROWS_WITH(CountIdentifier().identify({weeks}), mentions("a row for each period"));
 }
 
+TEST_CASE("counts are validated by forecasts of the held-out rows of each episode", "[slow]") {
+  // The cases grow by a tenth in each row, so a forecast that is one row off has an error of 9%.
+  std::vector<Episode> episodes;
+  for (const Index rows : {40, 10}) {
+    Episode& episode = episodes.emplace_back(Episode{Matrix(2, rows)});
+    for (Index t = 0; t < rows; ++t) {
+      episode.states.col(t).setConstant(std::round(1e4 * std::pow(1.1, static_cast<double>(t))));
+    }
+  }
+  const CountFit fit = CountIdentifier({.seasons = no_season}).identify(episodes);
+  REQUIRE(fit.checks.horizon_errors.size() == 3);
+  for (const HorizonError& at : fit.checks.horizon_errors) {
+    const double left = std::pow(1.1, -static_cast<double>(at.periods));
+    CHECK(at.persistence_error == Approx(100 * (1 - left)).epsilon(1e-3));
+    CHECK(at.error < at.persistence_error / 3);
+  }
+  CHECK(fit.checks.horizon_errors.back().periods == 4);
+  CHECK(fit.checks.warnings().empty());
+}
+
 TEST_CASE("the search for a mode tells a stall from convergence") {
   // Observations of 1 and 3 with unit variance, and a standard normal prior: the mode is 4/3.
   double cliff = infinity;

@@ -46,6 +46,35 @@ TEST_CASE("Either policy gives what NetworkIdentifier gives by its method", "[sl
   check.operator()<NetworkLikelihood>(NetworkMethod::likelihood);
 }
 
+TEST_CASE("Either policy validates a long record by free runs", "[slow]") {
+  std::vector<Edge> edges;
+  for (Index node = 0; node < 40; ++node) {
+    edges.push_back({node / 2, (node / 2 + 1 + node % 2) % 20});
+  }
+  const Network graph(20, edges);
+  const Process sis = Process::sis(0.25, 0.3);
+  std::vector<Episode> episodes = collect_episodes(
+      Gillespie(sis, graph), {1, 600, outbreak_of(sis, 0.6), uniform_between(0.0, 0.05)});
+  NetworkIdentifierOptions options{.known_graph = graph, .likelihood = {.sweeps = 5}};
+  // The outbreak is endemic and soon forgets its start, so a right model comes to tie with the
+  // mean.
+  const auto check = [](const FitChecks& checks) {
+    CHECK(checks.horizon_errors.at(0).skill() > 0.1);
+    CHECK(checks.horizon_errors.back().periods == 20);
+    CHECK(checks.horizon_errors.back().skill() == Approx(0).margin(0.15));
+    CHECK(checks.warnings().empty());
+  };
+  check(NetworkRegression(options).identify(episodes).checks);
+  check(NetworkLikelihood(options).identify(episodes).checks);
+  for (Index cell = 0; cell < episodes[0].states.size(); cell += 11) {
+    episodes[0].states(cell) = not_observed;
+  }
+  check(NetworkLikelihood(options).identify(episodes).checks);
+  options.likelihood.measurement.sensitivity = 0.9;
+  CHECK_THAT(NetworkLikelihood(options).identify(episodes).checks.describe_horizon(),
+             mentions("not validated") && mentions("the tests err"));
+}
+
 TEST_CASE("A policy refuses what only the other can do") {
   const Snapshots data = to_snapshots(outbreaks(2));
   const auto regression_refuses = [&](const char* text, const LikelihoodOptions& likelihood) {
@@ -105,7 +134,9 @@ TEST_CASE("A thinned record keeps each row with its time and input") {
     first += 100;
   }
   const Index count = GENERATE(1, 7, 100, 202);
-  const Record part = detail::record::thinned(Record(episodes), count);
+  const Record whole(episodes);
+  const Record part = subset(
+      whole, detail::spread_evenly(whole.pairs(), {0, count, detail::spread_block_length(count)}));
   CHECK(part.pairs() == count);
   CHECK(part.is_regular());
   for (const Episode& episode : part.episodes()) {

@@ -91,10 +91,11 @@ class Record {
   /// Whether any cell was not observed.
   [[nodiscard]] bool has_missing() const { return has_missing_; }
 
-  /// The period in which an episode starts: 0, if it has no times.
-  [[nodiscard]] Index first_period(Index e) const {
-    return (*this)[e].times.size() > 0 ? axis().period_at((*this)[e].times[0]) : 0;
+  /// The period that row t of an episode starts. An episode without times starts in period 0.
+  [[nodiscard]] Index period(Index e, Index t) const {
+    return (*this)[e].times.size() > 0 ? axis().period_at((*this)[e].times[t]) : t;
   }
+  [[nodiscard]] Index first_period(Index e) const { return period(e, 0); }
 
   /// The periods from row t of an episode to the next.
   [[nodiscard]] double gap(Index e, Index t) const {

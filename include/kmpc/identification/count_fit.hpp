@@ -7,6 +7,7 @@
 
 #include "kmpc/core/progress.hpp"
 #include "kmpc/identification/identifier.hpp"
+#include "kmpc/identification/validation.hpp"
 #include "kmpc/model/count_koopman.hpp"
 #include "kmpc/network/network.hpp"
 
@@ -29,14 +30,13 @@ constexpr const char* to_string(Coupling coupling) {
 /// in steps of less than a week is left to the rate of growth until the record spans two.
 inline std::vector<double> calendar_seasons(double days_a_step, Index rows) {
   constexpr double week = 7;
-  constexpr double year = 365.2425;
   detail::require_positive("days_a_step", days_a_step);
   std::vector<double> seasons;
   if (days_a_step <= 1) {
     seasons.push_back(week / days_a_step);
   }
   // Months and quarters are whole parts of a year, though their days are not equal.
-  const double steps = year / days_a_step;
+  const double steps = days_a_year / days_a_step;
   if (steps >= 2 && (days_a_step >= week || static_cast<double>(rows) >= 2 * steps)) {
     seasons.push_back(steps <= detail::longest_cycle ? std::round(steps) : steps);
   }
@@ -63,6 +63,8 @@ struct CountIdentifierOptions {
   /// Whether those times are dates, in days since 1970. The model only keeps this. Default: no.
   bool dated = false;
   ProgressCallback progress{};
+  /// The forecasts of the held-out rows. Its `propagation` is not read.
+  ValidationOptions validation{};
 };
 
 /// How one kind of coupling did on the held-out rows.

@@ -2,9 +2,8 @@
 
 #include <cstdint>
 
-#include "kmpc/core/checks.hpp"
 #include "kmpc/core/progress.hpp"
-#include "kmpc/core/types.hpp"
+#include "kmpc/identification/validation.hpp"
 
 namespace kmpc {
 
@@ -31,6 +30,8 @@ struct EDMDOptions {
   double held_out = 0.1;
   /// Default: none.
   ProgressCallback progress{};
+  /// The free runs of the trial fit, if the samples are a series.
+  ValidationOptions validation{};
 };
 
 /// Weighted means over the samples, where f = (psi(x), u) and g = E psi(y).
@@ -55,6 +56,7 @@ inline void validate(const EDMDOptions& options) {
   require_non_negative("end_state_weight", options.end_state_weight);
   require(options.held_out >= 0 && options.held_out <= 0.5, field("held_out"), " is ",
           options.held_out, ", but must be between 0 and 0.5");
+  options.validation.validate();
 }
 
 }  // namespace detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <iomanip>
@@ -33,6 +34,37 @@ struct NaiveErrors {
   std::optional<double> noise{};
 };
 
+namespace detail {
+
+/// The share of a naive forecast's squared error that a model removes.
+inline double skill_of(double error, double naive) {
+  // Errors below this, in percent, are rounding: two exact forecasts tie.
+  constexpr double rounding = 1e-6;
+  // Keeps the skill of a model that overflows a number.
+  constexpr double worst_ratio = 1e6;
+  const double ratio = std::min(worst_ratio, std::max(error, rounding) / std::max(naive, rounding));
+  return 1 - ratio * ratio;
+}
+
+}  // namespace detail
+
+/// The errors, in percent, of free runs through held-out rows after so many periods.
+struct HorizonError {
+  Index periods = 1;
+  /// How many of the runs share no row. With few, the errors are rough.
+  Index runs = 1;
+  double error = infinity;
+  double persistence_error = infinity;
+  double mean_error = infinity;
+
+  bool operator==(const HorizonError&) const = default;
+
+  /// As in FitChecks.
+  [[nodiscard]] double skill() const {
+    return detail::skill_of(error, std::min(persistence_error, mean_error));
+  }
+};
+
 /// Whether a fitted model can be trusted.
 struct FitChecks {
   std::vector<UnidentifiedInput> unidentified_inputs{};
@@ -44,21 +76,21 @@ struct FitChecks {
   /// The share of the better naive forecast's squared error that the model removes. Below 0, the
   /// model loses to that forecast.
   std::optional<double> skill{};
+  /// For a series: the errors at one period, at the horizon, and at some periods between.
+  std::vector<HorizonError> horizon_errors{};
+  /// The periods after which a free run of the model itself explodes, if one does.
+  std::optional<Index> explodes_after{};
+  /// Why the free runs on a series fell short of the horizon. Empty if they did not.
+  std::string shortfall{};
 
   bool operator==(const FitChecks&) const = default;
 
   /// Keeps the naive errors, and the skill of a model with this held-out error.
   void compare(double error, const NaiveErrors& naive) {
-    // Errors below this, in percent, are rounding: two exact forecasts tie.
-    constexpr double rounding = 1e-6;
-    // Keeps the skill of a model that overflows a number.
-    constexpr double worst_ratio = 1e6;
     persistence_error = naive.persistence;
     mean_error = naive.mean;
     noise_floor = naive.noise;
-    const double best = std::max(std::min(naive.persistence, naive.mean), rounding);
-    const double ratio = std::min(worst_ratio, std::max(error, rounding) / best);
-    skill = 1 - ratio * ratio;
+    skill = detail::skill_of(error, std::min(naive.persistence, naive.mean));
   }
 
   [[nodiscard]] bool loses_to_naive() const { return skill.value_or(0) < 0; }
@@ -97,6 +129,50 @@ struct FitChecks {
                      " cannot be identified; record data in which each input varies on its own");
   }
 
+  /// A sentence on what the free runs show against the model. Empty for nothing.
+  [[nodiscard]] std::string describe_horizon() const {
+    // These bound the ratio of the model's error to the naive one: the least that is a loss, and
+    // the least at which a high skill has faded to a half. A right model may tie with a naive
+    // forecast, as on a random walk, so each bound rises by its allowance over sqrt(runs).
+    constexpr double losing = 1.1;
+    constexpr double losing_allowance = 1.5;
+    constexpr double fading = 0.7;
+    constexpr double fading_allowance = 0.5;
+    constexpr double high_skill = 0.9;
+    if (explodes_after) {
+      return detail::join("the model explodes in a free run of ", *explodes_after,
+                          " periods; more data may mend it, or for EDMD a ridge, fewer functions "
+                          "or a limit on the spectral radius");
+    }
+    if (horizon_errors.empty() || horizon_errors.back().periods == 1) {
+      return shortfall.empty() ? "" : "the model was not validated in free runs: " + shortfall;
+    }
+    // A periodic plant comes back to its start, but that makes persistence no good forecast.
+    double persistence = 0;
+    for (const HorizonError& at : horizon_errors) {
+      persistence = std::max(persistence, at.persistence_error);
+      const auto exceeds = [&](double bound, double allowance) {
+        const double ratio = bound + allowance / std::sqrt(static_cast<double>(at.runs));
+        return detail::skill_of(at.error, ratio * std::min(persistence, at.mean_error)) < 0;
+      };
+      const bool loses = exceeds(losing, losing_allowance);
+      const bool fades = &at == &horizon_errors.back() && skill.value_or(0) >= high_skill &&
+                         exceeds(fading, fading_allowance);
+      if (at.periods > 1 && (loses || fades)) {
+        return detail::join(
+            loses ? "the model loses to a naive forecast " : "the model's skill fades ",
+            "in a free run of ", at.periods, " periods: its error is ", std::setprecision(4),
+            at.error, " %, and that of ",
+            at.persistence_error <= at.mean_error ? "repeating the last state"
+                                                  : "the training mean",
+            " is ", std::min(at.persistence_error, at.mean_error),
+            " %; use it for fewer periods, or try more data, or for EDMD more delays, other ",
+            "functions or relifting");
+      }
+    }
+    return "";
+  }
+
   /// A sentence for each check that fails.
   [[nodiscard]] std::vector<std::string> warnings(
       const std::vector<std::string>& input_labels = {}) const {
@@ -111,6 +187,9 @@ struct FitChecks {
           "the model loses to a naive forecast: on held-out data, ",
           persistence <= mean ? "repeating the last state" : "the mean of the training data",
           " has an error of only ", std::setprecision(4), std::min(persistence, mean), " %"));
+    }
+    if (const std::string text = describe_horizon(); !text.empty()) {
+      found.push_back(text);
     }
     return found;
   }

@@ -84,12 +84,38 @@ auto fit_and_reduce(const I& identifier, const Data& data, const D& dictionary, 
   }
 }
 
+/// Gives a fit the checks and the held-out error of `fit_to(training part)`.
+template <class F, class Data, class FitTo>
+void add_trial(F& fit, const Data& data, const FitTo& fit_to) {
+  if (fit.checks.unidentified_inputs.empty()) {
+    fit.checks.unidentified_inputs = find_unidentified_inputs(data);
+  }
+  if constexpr (std::same_as<Data, Record>) {
+    const Split parts = split(data, {.least = 1});
+    fit.held_out_error =
+        Validation(data, parts)
+            .assess([&] { return fit_to(subset(data, parts.training())); }, fit.model, fit.checks);
+  } else {
+    require_at_least("the number of samples to split", data.samples(), HoldOut::fewest_samples);
+    const HoldOut parts(data);
+    const auto fit_trial = [&] {
+      // An identifier that was given Snapshots may count on their members.
+      if constexpr (std::same_as<Data, Snapshots>) {
+        return fit_to(slice(parts.training(), 0, parts.training().samples()));
+      } else {
+        return fit_to(parts.training());
+      }
+    };
+    fit.held_out_error = parts.validation().assess(fit_trial, fit.model, fit.checks);
+  }
+}
+
 }  // namespace detail
 
 /// Any Identifier, then any Reducer, on a SnapshotSource or a Record. It always returns a Fit.
 ///
-/// The data are converted to what the identifier takes. If that is snapshots, and the final model
-/// has no held-out error of its own, a trial fit on a HoldOut gives the error and the checks.
+/// The data are converted to what the identifier takes. If the final model has not been validated,
+/// a trial fit to four fifths of the data gives the held-out error and the checks.
 template <class I, class Data, class D, class R = NoReducer>
   requires SnapshotSource<Data> || std::same_as<Data, Record>
 auto identify(const I& identifier, const Data& data, const D& dictionary, const R& reducer = {}) {
@@ -104,32 +130,21 @@ auto identify(const I& identifier, const Data& data, const D& dictionary, const 
                   { identifier.identify(data, dictionary, reducer) } -> FitLike;
                 }) {
     return detail::to_fit(identifier.identify(data, dictionary, reducer));
-  } else if constexpr (!is_record) {
+  } else if constexpr (is_record && !IdentifierFrom<I, Record, D>) {
+    return kmpc::identify(identifier, to_snapshots(data), dictionary, reducer);
+  } else {
     auto fit = detail::fit_and_reduce(identifier, data, dictionary, reducer);
-    if (!fit.held_out_error && data.samples() >= HoldOut::fewest_samples) {
-      if (fit.checks.unidentified_inputs.empty()) {
-        fit.checks.unidentified_inputs = find_unidentified_inputs(data);
-      }
-      const HoldOut parts(data);
-      fit.held_out_error = parts.trial_error([&](const SnapshotView& part) {
-        // An identifier that was given Snapshots may count on their members.
-        if constexpr (std::same_as<Data, Snapshots>) {
-          return detail::fit_and_reduce(identifier, slice(part, 0, part.samples()), dictionary,
-                                        reducer)
-              .model;
-        } else {
+    if (!fit.held_out_error && fit.checks.shortfall.empty()) {
+      try {
+        detail::add_trial(fit, data, [&](const auto& part) {
           return detail::fit_and_reduce(identifier, part, dictionary, reducer).model;
-        }
-      });
-      if (fit.held_out_error) {
-        parts.check(*fit.held_out_error, fit.checks);
+        });
+      } catch (const InvalidArgument& error) {
+        // Data that cannot be split may still bear a fit.
+        fit.checks.shortfall = error.what();
       }
     }
     return fit;
-  } else if constexpr (IdentifierFrom<I, Record, D>) {
-    return detail::fit_and_reduce(identifier, data, dictionary, reducer);
-  } else {
-    return kmpc::identify(identifier, to_snapshots(data), dictionary, reducer);
   }
 }
 

@@ -8,6 +8,7 @@
 #include "kmpc/core/detail/sort.hpp"
 #include "kmpc/core/progress.hpp"
 #include "kmpc/identification/likelihood_options.hpp"
+#include "kmpc/identification/validation.hpp"
 #include "kmpc/model/network_system.hpp"
 #include "kmpc/network/network.hpp"
 #include "kmpc/process/layers.hpp"
@@ -41,6 +42,8 @@ struct NetworkIdentifierOptions {
   std::optional<NetworkMethod> method{};
   /// Default: exact cells, and no prior graph.
   LikelihoodOptions likelihood{};
+  /// The free runs of a trial fit, if the data are a series.
+  ValidationOptions validation{};
 };
 
 /// What a network fit found, beside the model.

@@ -22,9 +22,11 @@ struct ByLikelihood {
     require(record::holds_codes(data, process), why(options, &data),
             ", so each state must be a compartment: a whole number from 0 to ", process.size() - 1);
     record::require_possible(data, process, options.likelihood);
-    return options.max_samples > 0 && options.max_samples < data.pairs()
-               ? fit_all(options, record::thinned(data, options.max_samples), kind)
-               : fit_all(options, data, kind);
+    if (const Index count = options.max_samples; count > 0 && count < data.pairs()) {
+      const Blocks spread{0, count, spread_block_length(count)};
+      return fit_all(options, subset(data, spread_evenly(data.pairs(), spread)), kind);
+    }
+    return fit_all(options, data, kind);
   }
 
   template <class = void>

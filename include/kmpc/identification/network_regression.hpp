@@ -2,8 +2,8 @@
 
 #include <utility>
 
+#include "kmpc/dictionary/standardised.hpp"
 #include "kmpc/identification/detail/network/regression.hpp"
-#include "kmpc/identification/detail/network/trial.hpp"
 
 // The regression minimises, over the arcs W and the coefficients c of a NetworkKoopman model F,
 //
@@ -42,12 +42,20 @@ struct ByRegression {
     result.checks = {.unidentified_inputs = std::move(result.checks.unidentified_inputs)};
     const Split parts = split(source.samples(), {.most = most_trial_cases}, source.episodes);
     const SnapshotView training = source.subset(parts.training());
-    if (const auto typical = mean_end_state(training); typical && parts.held_out_rows > 0) {
-      const NetworkSystem trial = netfit::regress(options, training, kind.dictionary, ranks).system;
-      const HeldOutSamples held = read_held_out(source, parts);
-      result.held_out_error =
-          held.score(kind.predict(trial, held.cases), *typical).report(result.checks);
+    Vector typical;
+    try {
+      typical = summarise_states(training).mean;
+    } catch (const InvalidArgument& error) {
+      // All the weight may lie on the held-out samples.
+      result.checks.shortfall = join("a trial fit failed: ", error.what());
+      return result;
     }
+    const Validation held(source, parts, typical, options.validation);
+    const NetworkSystem trial = netfit::regress(options, training, kind.dictionary, ranks).system;
+    result.held_out_error =
+        held.report(kind.scores(trial, held, RunLength::horizon), result.checks);
+    result.checks.explodes_after =
+        explosion_in(kind.scores(result.system, held, RunLength::extended));
     return result;
   }
 
@@ -55,7 +63,7 @@ struct ByRegression {
   static NetworkResult fit(const NetworkIdentifierOptions& options, const Record& record,
                            const ModelKind& kind) {
     require_regression(options, &record);
-    const Snapshots pairs = pairs_of(record, options.process);
+    const Snapshots pairs = to_snapshots(as_states(record, options.process));
     return fit(options, SnapshotView(pairs), kind);
   }
 };

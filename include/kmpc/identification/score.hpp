@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 #include <optional>
+#include <vector>
 
 #include "kmpc/identification/fit_checks.hpp"
 
@@ -99,10 +100,13 @@ struct Score {
     return interval_weight > 0 ? std::optional(covered_weight / interval_weight) : std::nullopt;
   }
 
-  /// Fills in the naive errors and the skill, and returns the error for Fit::held_out_error. Where
-  /// there was nothing but zeros to predict from and to predict, it does neither.
+  /// Whether there was nothing but zeros to predict from and to predict.
+  [[nodiscard]] bool is_blank() const { return scale() == 0; }
+
+  /// Fills in the naive errors and the skill, and returns the error for Fit::held_out_error. A
+  /// blank score does neither.
   std::optional<double> report(FitChecks& checks) const {
-    if (scale() == 0) {
+    if (is_blank()) {
       return std::nullopt;
     }
     checks.compare(error(), naive_errors());
@@ -129,5 +133,28 @@ struct Score {
                : 100 * std::sqrt(std::max(squares, 0.0) / (scale() > 0 ? scale() : 1));
   }
 };
+
+/// The periods after which free runs have exploded, from the score of each period in turn. Their
+/// error is then not finite, or it is both larger than the data and ten times any error of a naive
+/// forecast and their own first error.
+inline std::optional<Index> explosion_in(const std::vector<Score>& scores) {
+  constexpr double tenfold_squared = 100;
+  double bound = 0;
+  for (const Score& score : scores) {
+    if (score.weight > 0) {
+      const double usual = std::max(
+          {score.persistence_squares, score.mean_squares, bound == 0 ? score.model_squares : 0});
+      bound =
+          std::max(bound, std::max(score.actual_squares, tenfold_squared * usual) / score.weight);
+    }
+  }
+  for (Index periods = 1; const Score& score : scores) {
+    if (!std::isfinite(score.model_squares) || score.model_squares > bound * score.weight) {
+      return periods;
+    }
+    ++periods;
+  }
+  return std::nullopt;
+}
 
 }  // namespace kmpc

@@ -7,9 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/identification/detail/held_out.hpp"
 #include "kmpc/identification/snapshot_view.hpp"
-#include "kmpc/model/predict.hpp"
+#include "kmpc/identification/validation.hpp"
 
 namespace kmpc {
 
@@ -19,6 +18,7 @@ struct HoldOutOptions {
   /// Only this many leading entries of the state are scored. Default: all but the snapshots'
   /// `past_entries`, which are trivial to predict.
   std::optional<Index> scored_states{};
+  ValidationOptions validation{};
 };
 
 /// Snapshots split in two: one part to fit to, and one to score the fit on.
@@ -39,19 +39,15 @@ class HoldOut {
   }
 
   [[nodiscard]] const SnapshotView& training() const { return training_; }
+  /// The held-out part, which scores free runs too.
+  [[nodiscard]] const Validation& validation() const { return *validation_; }
   /// The held-out samples, each with its mean end state.
-  [[nodiscard]] const Snapshots& cases() const { return held_.cases; }
+  [[nodiscard]] const Snapshots& cases() const { return validation_->cases(); }
 
-  /// How well the model predicts them, one period ahead.
-  template <Model M>
-  [[nodiscard]] Score score(const M& model) const {
-    return held_.score(predict(model, cases().states, cases().inputs), typical_);
-  }
-
-  /// The error of that score, in percent.
+  /// The error of the model's predictions of them, one period ahead, in percent.
   template <Model M>
   [[nodiscard]] double error(const M& model) const {
-    return score(model).error();
+    return validation_->scores(model, RunLength::one_period)[0].error();
   }
 
   /// The same for the model that `fit(training)` returns. Empty if that throws InvalidArgument:
@@ -76,8 +72,7 @@ class HoldOut {
   void divide(const HoldOutOptions& options);
 
   SnapshotView training_;
-  detail::HeldOutSamples held_;
-  Vector typical_;
+  std::optional<Validation> validation_;
   NaiveErrors naive_;
 };
 
@@ -89,17 +84,19 @@ void HoldOut::divide(const HoldOutOptions& options) {
   detail::require_at_least("the number of samples to split", samples, 2);
   const Split parts =
       split<Later>(samples, {.share = options.share, .least = 1}, training_.episodes);
-  held_ = detail::read_held_out<Later>(training_, parts);
   const Index size = training_.state_size();
   const Index scored = options.scored_states.value_or(size - training_.past_entries);
   detail::require(scored >= 1 && scored <= size, detail::field("scored_states"), " is ", scored,
                   ", but must be between 1 and ", size);
-  held_.cases.past_entries = size - scored;
-  training_ = training_.subset(parts.training());
-  typical_ = detail::summarise_states(training_).mean;
-  const Score naive = held_.score(cases().states, typical_);
-  detail::require(naive.weight > 0, "no held-out sample has a positive weight");
-  naive_ = naive.naive_errors();
+  SnapshotView whole = std::exchange(training_, training_.subset(parts.training()));
+  whole.past_entries = size - scored;
+  validation_.emplace(whole, parts, detail::summarise_states(training_).mean, options.validation);
+  Validation::Scores naive;
+  for (Index i = 0; i < cases().samples(); ++i) {
+    validation_->add(i, 0, detail::column_of(cases().states, i), naive);
+  }
+  detail::require(naive[0].weight > 0, "no held-out sample has a positive weight");
+  naive_ = naive[0].naive_errors();
 }
 KMPC_PRECOMPILED(void HoldOut::divide(const HoldOutOptions&));
 
@@ -139,15 +136,13 @@ struct Selection {
   std::vector<Trial> trials{};
 };
 
-/// Chooses the settings with the least held-out error. `fit(training, settings)` returns a Model.
+/// Chooses the settings with the least `error_of(settings)`, such as an error of free runs.
 ///
 /// One setting is varied at a time, from the last size and rank and the first width and ridge, so
 /// the number of fits grows with the sum of the lists' lengths, not with their product. Settings
-/// for which `fit` throws InvalidArgument are passed over. Fit the chosen ones again, to all the
-/// data.
-template <class FitModel>
-Selection select_settings(const HoldOut& data, const SelectionOptions& options,
-                          const FitModel& fit) {
+/// for which it throws InvalidArgument are passed over. Fit the chosen ones again, to all the data.
+template <class ErrorOf>
+Selection select_settings(const SelectionOptions& options, const ErrorOf& error_of) {
   detail::require_non_negative("tolerance", options.tolerance);
   Selection selection;
   std::string failure = "no trial has a finite error";
@@ -159,7 +154,7 @@ Selection select_settings(const HoldOut& data, const SelectionOptions& options,
     }
     Trial trial{settings};
     try {
-      trial.error = data.error(fit(data.training(), settings));
+      trial.error = error_of(settings);
     } catch (const InvalidArgument& error) {
       failure = error.what();
     }
@@ -192,6 +187,14 @@ Selection select_settings(const HoldOut& data, const SelectionOptions& options,
   detail::report(options.progress, "selecting", 1, 1);
   detail::require(selection.best.error < infinity, "no settings could be fitted: ", failure);
   return selection;
+}
+
+/// The same by the held-out error one period ahead. `fit(training, settings)` returns a Model.
+template <class FitModel>
+Selection select_settings(const HoldOut& data, const SelectionOptions& options,
+                          const FitModel& fit) {
+  return select_settings(
+      options, [&](const Settings& tried) { return data.error(fit(data.training(), tried)); });
 }
 
 }  // namespace kmpc

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
@@ -10,9 +11,9 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/core/checks.hpp"
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/core/random.hpp"
+#include "kmpc/core/record.hpp"
 
 namespace kmpc {
 
@@ -148,5 +149,15 @@ Split split(Index rows, const SplitRule& rule, const std::vector<Index>& episode
              : Split{rows - count, count};
 }
 KMPC_PRECOMPILED(Split split(Index, const SplitRule&, const std::vector<Index>&));
+
+/// The same for a record's pairs of rows, as `subset` and `validate` take them.
+template <std::same_as<Record> R>
+Split split(const R& record, const SplitRule& rule = {}) {
+  std::vector<Index> episodes;
+  for (Index e = 0; e < record.size(); ++e) {
+    episodes.insert(episodes.end(), std::max<Index>(record[e].states.cols() - 1, 0), e);
+  }
+  return split(record.pairs(), rule, episodes);
+}
 
 }  // namespace kmpc

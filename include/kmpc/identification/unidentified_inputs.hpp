@@ -1,8 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <vector>
 
+#include "kmpc/core/episodes.hpp"
 #include "kmpc/core/parallel.hpp"
 #include "kmpc/core/snapshot_view.hpp"
 #include "kmpc/identification/detail/input_moments.hpp"
@@ -72,6 +74,15 @@ template <SnapshotSource Source>
 std::vector<UnidentifiedInput> find_unidentified_inputs(const Source& source) {
   return detail::gather_input_moments<detail::Late<void, Source>>(SnapshotView(source))
       .unidentified();
+}
+
+/// The same for a record. Without a pair of rows, every input counts as constant.
+template <std::same_as<Record> R>
+std::vector<UnidentifiedInput> find_unidentified_inputs(const R& record) {
+  using Later = detail::Late<void, R>;
+  const Snapshots pairs = detail::pairs_of<Later>(record);
+  return record.pairs() > 0 ? find_unidentified_inputs<Later>(pairs.states, pairs.inputs)
+                            : detail::InputMoments<Later>(1, record.input_size()).unidentified();
 }
 
 }  // namespace kmpc

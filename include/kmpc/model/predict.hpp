@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <limits>
 #include <optional>
 
 #include "kmpc/core/checks.hpp"
@@ -23,22 +24,27 @@ enum class Propagation : std::uint8_t {
 
 namespace detail {
 
-/// Calls `keep(k, state)` with the expected state after each period k = 0, ..., periods - 1.
-template <Model M, class InputAt, class Keep>
-void propagate(const M& model, const VectorView& start, Index periods, Propagation propagation,
-               std::optional<Index> first_period, const InputAt& input_at, const Keep& keep) {
+/// Calls `keep(k, state)` with the expected state after each period k, under column k of `inputs`.
+/// Once a state has overflowed, the model is asked no more, and the later states are NaN.
+template <Model M, class Keep>
+void propagate(const M& model, const ConstBlock& start, const ConstBlock& inputs,
+               Propagation propagation, std::optional<Index> first_period, const Keep& keep) {
   const Index first = first_period.value_or(kmpc::present_period(model));
   Vector lifted(model.lifted_size());
   Vector lifted_next(model.lifted_size());
-  Vector state(start.size());
-  assign(state, start);
-  for (Index k = 0; k < periods; ++k) {
-    if (k == 0 || propagation == Propagation::relifted) {
-      model.lift(state, VectorRef(lifted));
+  Vector state = column_of(start, 0);
+  Vector input(inputs.rows);
+  for (Index k = 0; k < inputs.cols; ++k) {
+    if (k > 0 && !all_finite(state.data(), state.size())) {
+      fill(state, std::numeric_limits<double>::quiet_NaN());
+    } else {
+      if (k == 0 || propagation == Propagation::relifted) {
+        model.lift(state, VectorRef(lifted));
+      }
+      assign(input, inputs.col(k));
+      model_in(model, first + k).advance(lifted, input, VectorRef(lifted_next), VectorRef(state));
+      lifted.swap(lifted_next);
     }
-    model_in(model, first + k)
-        .advance(lifted, input_at(k), VectorRef(lifted_next), VectorRef(state));
-    lifted.swap(lifted_next);
     keep(k, state);
   }
 }
@@ -59,12 +65,10 @@ Matrix predict_trajectory(const M& model, const VectorView& state, const MatrixV
   detail::require_memory(2 * detail::dense_bytes(model.state_size(), inputs.cols()),
                          "holding the trajectory", "predict fewer periods");
   Matrix trajectory(model.state_size(), inputs.cols());
-  detail::propagate(
-      model, state, inputs.cols(), propagation, first_period,
-      [&](Index k) { return detail::column_of(inputs, k); },
-      [&](Index k, const Vector& expected) {
-        detail::assign(detail::Block(trajectory).col(k), expected);
-      });
+  const auto keep = [&](Index k, const Vector& expected) {
+    detail::assign(detail::Block(trajectory).col(k), expected);
+  };
+  detail::propagate(model, state, inputs, propagation, first_period, keep);
   return trajectory;
 }
 
@@ -91,13 +95,15 @@ Matrix predict(const M& model, const MatrixView& states, const MatrixView& input
   detail::require_finite("inputs", inputs);
   Matrix ends(states.rows(), states.cols());
   detail::parallel_for(states.cols(), [&](Index i) {
-    const Vector input = detail::column_of(inputs, i);
-    detail::propagate(
-        model, detail::column_of(states, i), options.periods, options.propagation,
-        options.first_period, [&](Index /*k*/) -> const Vector& { return input; },
-        [&](Index /*k*/, const Vector& expected) {
-          detail::assign(detail::Block(ends).col(i), expected);
-        });
+    // Every period reads the same column.
+    detail::ConstBlock held = detail::ConstBlock(inputs).block(0, i, model.input_size(), 1);
+    held.cols = options.periods;
+    held.col_step = 0;
+    const auto keep = [&](Index /*k*/, const Vector& expected) {
+      detail::assign(detail::Block(ends).col(i), expected);
+    };
+    detail::propagate(model, detail::ConstBlock(states).col(i), held, options.propagation,
+                      options.first_period, keep);
   });
   return ends;
 }

@@ -137,6 +137,8 @@ struct FitOptions {
   NetworkFitOptions network{};
   CountFitOptions counts{};
   std::uint64_t seed = 1;
+  /// For a series: the periods over which free runs validate the model. See ValidationOptions.
+  std::optional<Index> horizon{};
 };
 
 /// A setting that held-out error chose, by the name of its field.

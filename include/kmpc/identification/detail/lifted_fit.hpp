@@ -3,12 +3,10 @@
 #include <optional>
 #include <utility>
 
-#include "kmpc/identification/detail/held_out.hpp"
 #include "kmpc/identification/detail/lifted_samples.hpp"
 #include "kmpc/identification/edmd_options.hpp"
 #include "kmpc/identification/identifier.hpp"
 #include "kmpc/identification/unidentified_inputs.hpp"
-#include "kmpc/model/predict.hpp"
 
 namespace kmpc::detail {
 
@@ -23,11 +21,10 @@ inline constexpr auto in_one_process = [](Index begin, Index end, LiftedSums& to
 struct LiftedSolutions {
   LiftedSolution whole{};
   std::vector<UnidentifiedInput> unidentified_inputs{};
-  /// Without the held-out samples. The rest is filled only if there is one.
+  /// Without the held-out samples. Empty if none was held out.
   std::optional<LiftedSolution> trial{};
-  HeldOutSamples held_out{};
-  /// The mean end state of the trial's samples.
-  Vector typical{};
+  /// Empty if none was meant to be.
+  std::optional<Validation> validation{};
 };
 
 template <class Later = void>
@@ -53,6 +50,7 @@ LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const Lift
   bool square_root =
       options.method == LeastSquares::qr || (automatic && 2 * source.samples() < shape.functions);
   LiftedSolutions found;
+  Vector typical;
   for (std::optional<LiftedSolution> of_whole;; square_root = true) {
     LiftedSums trial(shape, square_root);
     gather(0, kept, trial, add);
@@ -63,7 +61,7 @@ LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const Lift
         of_whole = whole.solve(options, automatic);
       } else if (trial.weight > 0 && whole.weight > trial.weight) {
         found.trial = trial.solve(options, false);
-        found.typical = column_of(copy_of(trial.end_sums, 1 / trial.weight), 0);
+        typical = column_of(copy_of(trial.end_sums, 1 / trial.weight), 0);
       }
     });
     if (of_whole) {
@@ -73,8 +71,8 @@ LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const Lift
   }
   found.unidentified_inputs = gather_input_moments<Later>(source).unidentified(
       found.whole.statistics.regressor_moments, shape.functions, source.samples());
-  if (found.trial) {
-    found.held_out = read_held_out<Later>(source, parts);
+  if (options.held_out > 0) {
+    found.validation.emplace(source, found.trial ? parts : Split{}, typical, options.validation);
   }
   return found;
 }
@@ -91,17 +89,9 @@ auto fit_lifted(const SnapshotView& source, const D& dictionary, bool bilinear,
   LiftedSolutions solutions = regress_lifted(source, lift_by(dictionary), shape, options, gather);
   auto fit = make_fit(std::move(solutions.whole));
   fit.checks.unidentified_inputs = std::move(solutions.unidentified_inputs);
-  if (solutions.trial) {
-    const Snapshots& cases = solutions.held_out.cases;
-    try {
-      const Matrix predicted =
-          predict(make_fit(std::move(*solutions.trial)).model, cases.states, cases.inputs);
-      fit.held_out_error =
-          solutions.held_out.score(predicted, solutions.typical).report(fit.checks);
-    } catch (const InvalidArgument&) {
-      // Fewer samples may not bear the rank that a reducer asks for.
-      fit.held_out_error.reset();
-    }
+  if (solutions.validation) {
+    fit.held_out_error = solutions.validation->assess(
+        [&] { return make_fit(std::move(*solutions.trial)).model; }, fit.model, fit.checks);
   }
   return fit;
 }

@@ -74,7 +74,8 @@ CountIdentifierOptions count_settings(const FitOptions& options, const io::Serie
                                   .running_totals = running_totals_of(own, regions),
                                   .time_step = series.calendar.step,
                                   .dated = series.calendar.has_dates(),
-                                  .progress = listener.progress};
+                                  .progress = listener.progress,
+                                  .validation = {options.horizon}};
   if (options.known_graph) {
     const GraphInput graph = known_graph_of(options);
     settings.known_graph = load_graph_for(graph, regions, listener, true);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <list>
 #include <optional>
 #include <string>
 #include <type_traits>
@@ -83,30 +84,43 @@ FitResult search_and_fit(const FitOptions& options, const Listener& listener,
                                 .progress = progress},
                     settings.rank);
   };
-  const auto try_out = [&](const SnapshotView& part, const Settings& tried) {
-    return fit_to(part, tried, 0, {}).model;
+  const auto try_out = [&](const HoldOut& parts, const Settings& tried) {
+    return fit_to(parts.training(), tried, 0, {}).model;
   };
-  Trial best{{grid.sizes[0], grid.widths[0], grid.ridges[0], grid.ranks[0]}};
+  Settings best{grid.sizes[0], grid.widths[0], grid.ridges[0], grid.ranks[0]};
   std::optional<HoldOut> parts;
   // EDMD's own trial would score centres that have seen its samples.
-  const bool own_trial = search.has_choice() || options.series || options.edmd.forgetting < 1;
+  const bool own_trial = options.series || options.edmd.forgetting < 1;
   if (search.has_choice() || (own_trial && data.view.samples() >= HoldOut::fewest_samples)) {
-    parts.emplace(data.view);
-    if (search.has_choice()) {
-      best = select_settings(*parts, grid, try_out).best;
-    } else {
-      const auto only = [&](const SnapshotView& part) { return try_out(part, best.settings); };
-      best.error = parts->trial_error(only).value_or(infinity);
-    }
+    parts.emplace(data.view,
+                  HoldOutOptions{.validation = {options.horizon, ValidationOptions::ample_runs}});
   }
-  auto fit =
-      fit_to(data.view, best.settings, own_trial ? 0 : EDMDOptions{}.held_out, listener.progress);
-  if (best.error < infinity) {
-    fit.held_out_error = best.error;
-    parts->check(best.error, fit.checks);
+  // The trial fits that may yet win are kept, so that the winner need not be fitted again.
+  std::list<std::pair<Trial, decltype(try_out(*parts, best))>> leaders;
+  const auto error_of = [&](const Settings& tried) {
+    auto model = try_out(*parts, tried);
+    const double error = parts->error(model);
+    leaders.emplace_back(Trial{tried, error}, std::move(model));
+    leaders.sort([](const auto& a, const auto& b) { return a.first.error < b.first.error; });
+    while (leaders.back().first.error > leaders.front().first.error * (1 + grid.tolerance)) {
+      leaders.pop_back();
+    }
+    return error;
+  };
+  if (search.has_choice()) {
+    best = select_settings(grid, error_of).best.settings;
+  }
+  auto fit = fit_to(data.view, best, parts ? 0 : EDMDOptions{}.held_out, listener.progress);
+  const auto winner = [&] {
+    const auto kept = std::find_if(leaders.begin(), leaders.end(),
+                                   [&](const auto& one) { return one.first.settings == best; });
+    return kept != leaders.end() ? std::move(kept->second) : try_out(*parts, best);
+  };
+  if (parts) {
+    fit.held_out_error = parts->validation().assess(winner, fit.model, fit.checks);
   }
   io::ModelInfo info = describe_fit(fit, data);
-  return {{std::move(info), std::move(fit.model)}, search.selected(best.settings)};
+  return {{std::move(info), std::move(fit.model)}, search.selected(best)};
 }
 
 template <class = void>

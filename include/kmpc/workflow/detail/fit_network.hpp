@@ -52,6 +52,7 @@ class NetworkFitter {
     const Process process = structure_of(options.scenario);
     settings_.period = process.period();
     settings_.progress = listener.progress;
+    settings_.validation.horizon = options.horizon;
     if (options.scenario.process || (options.scenario.treatment && !options.simulate)) {
       settings_.process = process;
     }

@@ -39,6 +39,7 @@ class IdleOptions {
     const std::initializer_list<FitOption> delays{{"delays", o.delays != 0},
                                                   {"input_delays", o.input_delays.has_value()}};
     allow(bool{o.series}, delays, "with ", field("series"));
+    allow(bool{o.series}, {{"horizon", o.horizon.has_value()}}, "with ", field("series"));
     allow_for(!network_ && !counts_, delays, " edmd, reduced and bilinear");
     of_scenario(o.scenario);
     of_dictionary(o.edmd);

@@ -7,8 +7,6 @@
 
 #include "kmpc/identification/count_fit.hpp"
 #include "kmpc/identification/detail/counts/likelihood.hpp"
-#include "kmpc/identification/score.hpp"
-#include "kmpc/identification/split.hpp"
 #include "kmpc/identification/unidentified_inputs.hpp"
 
 namespace kmpc::detail {
@@ -21,7 +19,7 @@ class CountFitter {
       : options_(options), system_(blank_system(counts, options)), record_(cases_of(counts)) {
     statistics_.rows = record_.rows();
     read_inputs();
-    split_rows();
+    choose_held_out_rows();
   }
 
   CountFit fit() {
@@ -29,15 +27,15 @@ class CountFitter {
                                                       : system_.regions() > 1 ? Coupling::mean
                                                                               : Coupling::none);
     couple(system_, statistics_.coupling);
-    std::optional<double> error;
     if (statistics_.held_out_rows > 0) {
       system_ = estimate(system_, trial_rows()).system;
       if (!options_.seasons) {
         choose_season();
       }
       choose_coupling();
-      error = check_held_out();
     }
+    const Validation held = validation();
+    const auto error = held.report(forecast(system_, held, RunLength::horizon), checks_);
     const bool dropped = statistics_.coupling == Coupling::none && statistics_.trials.size() > 1;
     CountEstimate whole = estimate(system_, record_.rows(),
                                    dropped ? CountSearch::all_but_endemic : CountSearch::all);
@@ -47,6 +45,7 @@ class CountFitter {
           join("the search for the parameters did not converge",
                whole.status == NewtonStatus::stalled ? ": it stalled short of the best fit" : ""));
     }
+    checks_.explodes_after = explosion_in(forecast(whole.system, held, RunLength::extended));
     CountKoopman model(filter_record(std::move(whole.system), record_, record_.rows(),
                                      look_at_nothing,
                                      [&](double term) { statistics_.log_likelihood += term; }));
@@ -86,6 +85,10 @@ class CountFitter {
     for (Episode& episode : episodes) {
       require_counts(episode.states);
       episode.states = new_cases(std::move(episode.states), system_.running_totals);
+      // A negative count corrects earlier ones, and is missing itself.
+      double* cells = episode.states.data();
+      std::replace_if(
+          cells, cells + episode.states.size(), [](double x) { return x < 0; }, missing_count);
     }
     Record cases(std::move(episodes), {.axis = system_.time_axis(), .has_plan = true});
     require_counts(system_, cases);
@@ -100,17 +103,8 @@ class CountFitter {
     if (size == 0) {
       return;
     }
-    Matrix states(system_.regions(), pairs);
-    Matrix inputs(size, pairs);
-    for (Index at = 0; const Episode& episode : record_.episodes()) {
-      const Index count = episode.states.cols() - 1;
-      assign(Block(states).middle_cols(at, count),
-             ConstBlock(episode.states).middle_cols(0, count));
-      assign(Block(inputs).middle_cols(at, count),
-             ConstBlock(episode.inputs).block(0, 0, size, count));
-      at += count;
-    }
-    checks_.unidentified_inputs = find_unidentified_inputs(states, inputs);
+    checks_.unidentified_inputs = find_unidentified_inputs(record_);
+    const Matrix inputs = pairs_of(record_).inputs;
     // Regional inputs share their effect, and so their range.
     const Index group = system_.regional_inputs ? size : 1;
     for (Index first = 0; first < size; first += group) {
@@ -135,7 +129,7 @@ class CountFitter {
 
   /// Holds out the last rows, with a fixed share of the cells that have a case. A share of the rows
   /// could fall between two outbreaks, and show nothing.
-  void split_rows() {
+  void choose_held_out_rows() {
     constexpr double held_out_share = 0.3;
     constexpr Index least_rows_each = 3;
     SplitRule rule{.by = SplitBy::time,
@@ -229,30 +223,45 @@ class CountFitter {
     }
   }
 
-  /// The held-out error, which is compared with repeating each region's last count and its mean.
-  std::optional<double> check_held_out() {
-    const Index regions = system_.regions();
-    Vector last = filled(regions, 0);
-    Vector mean = last;
-    Vector seen = last;
-    Score score;
-    const auto look = [&](Index row, const Episode& episode, Index t, const auto& recursion) {
-      recursion.for_each_law([&](Index i, const ReportLaw& law) {
-        if (const double count = episode.states(i, t); count >= 0) {
-          if (row < trial_rows()) {
-            mean[i] += (count - mean[i]) / ++seen[i];
-          } else if (recursion.has_levels()) {
-            score.add({.predicted = law.expected(),
-                       .actual = count,
-                       .start = last[i],
-                       .typical = mean[i]});
-          }
-          last[i] = count;
+  /// On the pairs of rows that end in a held-out row.
+  [[nodiscard]] Validation validation() const {
+    // The forecast hubs ask for four weeks.
+    constexpr Index usual_horizon = 4;
+    Index pairs = 0;
+    for (Index end = 0; const Episode& episode : record_.episodes()) {
+      end += episode.states.cols();
+      pairs += std::clamp<Index>(end - trial_rows(), 0, episode.states.cols() - 1);
+    }
+    const ValidationOptions& own = options_.validation;
+    return {record_,
+            {record_.pairs() - pairs, pairs},
+            {own.horizon.value_or(std::max(usual_horizon, cycle_rows(system_))),
+             own.runs.value_or(ValidationOptions::ample_runs)}};
+  }
+
+  /// The model's state is no row of counts, but what its filter holds after the row. So a run goes
+  /// on from a copy of the filter, which can start from any row however many cells are missing.
+  [[nodiscard]] Validation::Scores forecast(const CountSystem& system, const Validation& held,
+                                            RunLength length) const {
+    const std::vector<Index> plan = held.plan(length);
+    Validation::Scores scores;
+    Vector expected(system.regions());
+    Index start = std::ssize(plan) - record_.pairs() - 1;
+    const auto look = [&](Index /*row*/, const Episode& episode, Index t, const auto& recursion) {
+      if (t == 0 || ++start < 0 || !recursion.has_levels()) {
+        return;
+      }
+      auto future = recursion;
+      for (Index k = 0; k < std::max<Index>(plan.begin()[start], 1); ++k) {
+        if (k > 0) {
+          future.predict(inputs_after(system, episode, t - 1 + k));
         }
-      });
+        future.for_each_law([&](Index i, const ReportLaw& law) { expected[i] = law.expected(); });
+        held.add(start, k, expected, scores);
+      }
     };
-    filter_record(system_, record_, record_.rows(), look, [](double /*term*/) {});
-    return score.report(checks_);
+    filter_record(system, record_, record_.rows(), look, [](double /*term*/) {});
+    return scores;
   }
 
   const CountIdentifierOptions& options_;

@@ -7,13 +7,10 @@
 #include <vector>
 
 #include "kmpc/core/detail/function_ref.hpp"
-#include "kmpc/core/record.hpp"
-#include "kmpc/core/snapshot_view.hpp"
 #include "kmpc/identification/detail/network/shape.hpp"
 #include "kmpc/identification/identifier.hpp"
 #include "kmpc/identification/network_fit.hpp"
 #include "kmpc/model/network_koopman.hpp"
-#include "kmpc/model/predict.hpp"
 
 // What the network identifiers have in common. The types of the source and of the dictionary are
 // erased here, so that each method is compiled once.
@@ -35,6 +32,7 @@ struct ModelKind {
   bool has_default_dictionary;
   /// The expected end state of each sample.
   FunctionRef<Matrix(const NetworkSystem&, const Snapshots&)> predict;
+  FunctionRef<Validation::Scores(const NetworkSystem&, const Validation&, RunLength)> scores;
 };
 
 /// The Fit of the result that `identify(kind)` gives.
@@ -43,9 +41,12 @@ Fit<NetworkKoopman<D>, NetworkStatistics> fit_with(const D& dictionary, const Id
   const auto predict_ends = [&](const NetworkSystem& system, const Snapshots& cases) {
     return predict(NetworkKoopman<D>(system, dictionary), cases.states, cases.inputs);
   };
+  const auto scores = [&](const NetworkSystem& system, const Validation& held, RunLength length) {
+    return held.scores(NetworkKoopman<D>(system, dictionary), length);
+  };
   NetworkResult result =
       identify(ModelKind{netfit::FitDictionary::of(dictionary),
-                         std::is_same_v<D, SaturatingNodeDictionary>, predict_ends});
+                         std::is_same_v<D, SaturatingNodeDictionary>, predict_ends, scores});
   return {NetworkKoopman<D>(std::move(result.system), dictionary), std::move(result.statistics),
           result.held_out_error, std::move(result.checks)};
 }
@@ -55,6 +56,19 @@ inline void check_options(const NetworkIdentifierOptions& options) {
   require_at_least("max_samples", options.max_samples, 0);
   require_at_least("sweeps", options.likelihood.sweeps, 0);
   options.likelihood.measurement.validate();
+  options.validation.validate();
+}
+
+/// A record of compartments in the layout of the model's states.
+template <class = void>
+Record as_states(const Record& record, const std::optional<Process>& process) {
+  std::vector<Episode> episodes = record.episodes();
+  for (Episode& episode : episodes) {
+    if (process && process->size() > 2) {
+      episode.states = codes_to_states(*process, episode.states);
+    }
+  }
+  return Record(std::move(episodes), {.axis = record.axis(), .has_plan = true});
 }
 
 /// Why only the likelihood can serve; null if the regression can too.

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <vector>
 
-#include "kmpc/identification/detail/network/trial.hpp"
 #include "kmpc/identification/detail/record/distil.hpp"
 
 namespace kmpc::detail::record {
@@ -33,7 +32,7 @@ bool lacks_fit(const NetworkResult& fitted, const Record& data,
   const SnapshotView all(pairs);
   const NetworkSystem free_laws =
       netfit::regress(options, all.subset(parts.training()), kind.dictionary).system;
-  const Snapshots cases = read_held_out(all, parts).cases;
+  const Snapshots cases = slice(all.subset(parts.held_out()), 0, parts.held_out_rows);
   const Matrix bound = kind.predict(fitted.system, cases);
   const Matrix free = kind.predict(free_laws, cases);
   double error = 0;

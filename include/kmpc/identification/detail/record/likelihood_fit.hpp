@@ -4,7 +4,6 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/identification/detail/network/trial.hpp"
 #include "kmpc/identification/detail/record/distil.hpp"
 #include "kmpc/identification/detail/record/findings.hpp"
 
@@ -13,43 +12,35 @@ namespace kmpc::detail::record {
 
 /// Scores the mean of simulations of a trial fit, less what so few runs add to its error.
 template <class D = void>
-void score_posterior(const Posterior& trial, const SnapshotView& pairs, const Split& parts,
-                     std::uint64_t seed, NetworkResult& result) {
+Validation::Scores score_posterior(const Posterior& trial, const Validation& held,
+                                   std::uint64_t seed) {
   constexpr Index affordable_entries = 1'000'000;
-  // On fewer changes, as after an outbreak, a naive forecast wins or loses by luck.
-  constexpr double fewest_changes = 30;
-  const HeldOutSamples held = read_held_out(pairs, parts);
-  const Index runs = std::clamp<Index>(affordable_entries / held.cases.states.size(), 8, 64);
-  const Snapshots simulated{
-      .states = held.cases.states,
-      .next = simulate_end_states(BasicLearnedProcess<D>(trial), held.cases.states,
-                                  held.cases.inputs, {runs, seed})};
-  const Matrix mean = simulated.mean_next();
-  Score score = held.score(mean, mean_end_state(pairs.subset(parts.training())).value());
-  for (Index at = 0; at < mean.size(); ++at) {
-    score.model_squares -= mean.data()[at] * (1 - mean.data()[at]) / static_cast<double>(runs - 1);
-  }
-  FitChecks unused;
-  result.held_out_error =
-      score.report(score.persistence_squares >= fewest_changes ? result.checks : unused);
-}
-
-/// As find_unidentified_inputs, for a record that may have holes, or no pair of rows.
-template <class = void>
-std::vector<UnidentifiedInput> unidentified_inputs_of(const Record& data, const Process& process) {
-  Matrix states(process.state_size(data.state_size()), data.pairs());
-  Matrix inputs(data.input_size(), data.pairs());
-  for (Index at = 0; const Episode& episode : data.episodes()) {
-    const Index own = std::max<Index>(episode.states.cols() - 1, 0);
-    assign(Block(states).middle_cols(at, own), codes_to_states(process, episode.states));
-    assign(Block(inputs).middle_cols(at, own), episode.inputs);
-    at += own;
-  }
-  std::vector<UnidentifiedInput> all(static_cast<size_t>(data.input_size()));
-  for (Index input = 0; UnidentifiedInput& entry : all) {
-    entry = {input++};
-  }
-  return data.pairs() > 0 ? find_unidentified_inputs(states, inputs) : all;
+  const Snapshots& cases = held.cases();
+  const Index runs = std::clamp<Index>(affordable_entries / cases.states.size(), 8, 64);
+  auto run = [&, process = BasicLearnedProcess<D>(trial)](Index start, Index periods,
+                                                          Validation::Scores& found) mutable {
+    RandomStream random(seed, static_cast<std::uint64_t>(start));
+    Matrix means = zeros(cases.state_size(), periods);
+    Vector state(cases.state_size());
+    for (Index r = 0; r < runs; ++r) {
+      process.hold(random.below(Posterior::draws));
+      // A node that has not been observed yet starts in its usual compartment.
+      std::transform(&cases.states(0, start), &cases.states(0, start) + state.size(), state.data(),
+                     [](double chance) { return chance > 0.5 ? 1 : 0; });
+      for (Index k = 0; k < periods; ++k) {
+        process.advance(state, column_of(cases.inputs, start + k), random);
+        add_multiple(Block(means).col(k), 1 / static_cast<double>(runs), state);
+      }
+    }
+    for (Index k = 0; k < periods; ++k) {
+      held.add(start, k, column_of(means, k), found);
+      for (Index i = 0; i < state.size(); ++i) {
+        const double variance = means(i, k) * (1 - means(i, k)) / static_cast<double>(runs - 1);
+        found.begin()[k].model_squares -= std::isnan(cases.next(i, start + k)) ? 0 : variance;
+      }
+    }
+  };
+  return held.scores_of(RunLength::horizon, run);
 }
 
 /// The record holds compartments.
@@ -58,20 +49,30 @@ NetworkResult fit_likelihood(const NetworkIdentifierOptions& options, const Reco
                              const ModelKind& kind) {
   const LikelihoodOptions& own = options.likelihood;
   const Problem problem(data, options);
-  // Only complete and exact rows can score a prediction.
-  const Index scored = need_for_likelihood(options, &data) == nullptr ? data.pairs() : 0;
-  const Split parts =
-      split(scored, {.by = SplitBy::time, .share = 0.1, .least = 1, .most = most_trial_cases});
-  Inference inference =
-      infer(data, problem, own, options.progress, static_cast<size_t>(parts.held_out_rows));
+  // On fewer changes, as after an outbreak, a naive forecast wins or loses by luck.
+  constexpr double fewest_changes = 30;
+  const Record states = as_states(data, problem.process);
+  const Split parts = split(
+      data.pairs(), {.by = SplitBy::time, .share = 0.1, .least = 1, .most = most_trial_cases});
+  const Validation held(states, parts, options.validation);
+  const std::vector<Index> starts = held.plan(RunLength::one_period);
+  // Cells that may be wrong cannot score a prediction.
+  const bool can_score = !own.tests_err() && std::count(starts.begin(), starts.end(), 1) > 0;
+  Inference inference = infer(data, problem, own, options.progress,
+                              can_score ? static_cast<size_t>(parts.held_out_rows) : 0);
   NetworkResult model = distil(inference.posterior, on_mean_graph(inference.posterior, options),
                                kind.dictionary, data.pairs(), own.seed);
   NetworkResult result{std::move(model.system)};
-  if (parts.held_out_rows > 0) {
-    const Snapshots pairs = pairs_of(data, options.process);
-    score_posterior(inference.trial, SnapshotView(pairs), parts, own.seed, result);
+  const Validation::Scores scores =
+      can_score ? score_posterior(inference.trial, held, own.seed) : Validation::Scores{};
+  result.held_out_error = held.report(scores, result.checks);
+  if (can_score ? scores[0].persistence_squares < fewest_changes : own.tests_err()) {
+    const char* cause = can_score ? "the held-out rows show too few changes" : "the tests err";
+    result.checks = {.shortfall = data.pairs() > data.size() ? cause : ""};
   }
-  result.checks.unidentified_inputs = unidentified_inputs_of(data, problem.process);
+  result.checks.explodes_after =
+      explosion_in(kind.scores(result.system, held, RunLength::extended));
+  result.checks.unidentified_inputs = find_unidentified_inputs(states);
   result.statistics = statistics_of(std::move(inference), data, problem, own);
   result.statistics.absorbing = model.statistics.absorbing;
   return result;

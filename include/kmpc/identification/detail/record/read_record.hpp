@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/core/episodes.hpp"
 #include "kmpc/core/memory.hpp"
-#include "kmpc/core/record.hpp"
 #include "kmpc/core/snapshot_view.hpp"
 #include "kmpc/identification/detail/network/plan.hpp"
 #include "kmpc/identification/detail/network/sample_checks.hpp"
@@ -86,32 +86,5 @@ Record record_of(const Snapshots& data, const Process& process) {
   return Record(std::move(episodes));
 }
 KMPC_PRECOMPILED(Record record_of(const Snapshots&, const Process&));
-
-/// So many of a record's pairs of rows, spread evenly. Each run of them is an episode.
-template <class = void>
-Record thinned(const Record& data, Index count) {
-  std::vector<Index> chosen = spread_evenly(data.pairs(), {0, count, spread_block_length(count)});
-  chosen.push_back(data.pairs());
-  const Index* next = chosen.data();
-  std::vector<Episode> parts;
-  for (Index end = 0; const Episode& episode : data.episodes()) {
-    const Index first = std::exchange(end, end + std::max<Index>(episode.states.cols() - 1, 0));
-    while (*next < end) {
-      const Index t = *next - first;
-      Index pairs = 0;
-      for (; *next < end && *next == first + t + pairs; ++next) {
-        ++pairs;
-      }
-      Episode& part = parts.emplace_back();
-      copy_columns(episode.states, t, pairs + 1, part.states);
-      copy_columns(episode.inputs, t, pairs, part.inputs);
-      if (episode.times.size() > 0) {
-        part.times = column_of(ConstBlock(episode.times).middle_rows(t, pairs + 1), 0);
-      }
-    }
-  }
-  return Record(std::move(parts), {.axis = data.axis(), .state_labels = data.state_labels()});
-}
-KMPC_PRECOMPILED(Record thinned(const Record&, Index));
 
 }  // namespace kmpc::detail::record
