@@ -1,14 +1,13 @@
 #pragma once
 
 #include <mpi.h>
-#include <algorithm>
-#include <array>
-#include <cmath>
-#include <optional>
 
+#include <cmath>
+#include <cstddef>
 #include <exception>
 #include <limits>
 #include <utility>
+#include <vector>
 
 #include "kmpc/identification/edmd.hpp"
 
@@ -37,16 +36,17 @@ class MPITeam {
   /// Within `work`, every exchange starts with `meet`. A rank that fails between two exchanges
   /// comes to one more meeting, where the others hear of it in place of their next exchange.
   template <class Work>
-  void together(const Work& work) const {
+  auto together(const Work& work) const {
     try {
-      work();
+      auto result = work();
+      meet();
+      return result;
     } catch (...) {
       if (!has_failed_) {
         first_to_fail(rank_);
       }
       throw;
     }
-    meet();
   }
 
   /// Throws if another rank has failed.
@@ -60,22 +60,31 @@ class MPITeam {
   [[nodiscard]] int rank() const { return rank_; }
   [[nodiscard]] int size() const { return size_; }
 
-  /// Whether every rank has the same values, up to rounding.
-  [[nodiscard]] bool agrees_on(const Vector& values) const {
-    const Index count = values.size();
-    Matrix extremes(count, 2);
-    assign(Block(extremes).col(0), values);
-    assign(Block(extremes).col(1), values, -1);
+  /// Throws unless every rank has the same sizes of the source and the same `numbers`, up to
+  /// rounding. `first` is what the fit makes of the first sample.
+  template <class... Numbers>
+  void require_agreement(const SnapshotView& source, const Matrix& first,
+                         Numbers... numbers) const {
+    double digest = 0;
+    for (Index i = 0; i < first.size(); ++i) {
+      digest += std::abs(first(i)) * static_cast<double>(first.size() + i);
+    }
+    // Each value and its negative, so that one reduction gives the greatest and the least.
+    std::vector<double> extremes;
+    const auto add = [&](auto... values) {
+      (extremes.insert(extremes.end(), {static_cast<double>(values), -static_cast<double>(values)}),
+       ...);
+    };
+    add(source.samples(), source.runs(), source.state_size(), source.input_size(), first.size(),
+        digest, numbers...);
     meet();
     MPI_Allreduce(MPI_IN_PLACE, extremes.data(), static_cast<int>(extremes.size()), MPI_DOUBLE,
                   MPI_MAX, communicator_);
     constexpr double rounding = 1e-10;
-    for (Index i = 0; i < count; ++i) {
-      if (!(extremes(i, 0) + extremes(i, 1) <= rounding * std::abs(extremes(i, 0)))) {
-        return false;
-      }
+    for (std::size_t i = 0; i < extremes.size(); i += 2) {
+      require(extremes[i] + extremes[i + 1] <= rounding * std::abs(extremes[i]),
+              "the ranks differ in their source, dictionary or options, but must agree");
     }
-    return true;
   }
 
   /// Each rank adds its share of the samples. The shares are merged up a tree, and sent back.
@@ -157,41 +166,18 @@ class DistributedEDMD {
     const auto gather = [&](Index begin, Index end, auto& total, detail::AddSamples add) {
       team.gather(begin, end, total, add);
     };
-    const auto work = [&] {
+    return team.together([&] {
       const SnapshotView view(source);
-      detail::require(team.agrees_on(fingerprint_of(view, dictionary)),
-                      "the ranks differ in their source, dictionary or options, but must agree");
+      detail::validate(options_);
+      const Matrix lifted = lift(dictionary, slice(view, 0, 1).states);
+      detail::require_finite("the first lifted state", lifted);
+      team.require_agreement(view, lifted, detail::trial_split(view, options_).training_rows,
+                             options_.method, options_.ridge, options_.end_state_weight);
       return detail::fit_linear(view, dictionary, reducer, options_, gather);
-    };
-    std::optional<decltype(work())> fit;
-    team.together([&] { fit.emplace(work()); });
-    return std::move(*fit);
+    });
   }
 
  private:
-  template <Dictionary D>
-  [[nodiscard]] Vector fingerprint_of(const SnapshotView& source, const D& dictionary) const {
-    detail::validate(options_);
-    const Matrix lifted = lift(dictionary, slice(source, 0, 1).states);
-    detail::require_finite("the first lifted state", lifted);
-    double digest = 0;
-    for (Index i = 0; i < lifted.rows(); ++i) {
-      digest += std::abs(lifted(i)) * static_cast<double>(lifted.rows() + i);
-    }
-    const std::array<Index, 7> counts{source.samples(),
-                                      source.runs(),
-                                      source.state_size(),
-                                      source.input_size(),
-                                      lifted.rows(),
-                                      detail::trial_split(source, options_).training_rows,
-                                      static_cast<Index>(options_.method)};
-    const std::array numbers{options_.ridge, options_.end_state_weight, digest};
-    Vector fingerprint(counts.size() + numbers.size());
-    std::copy(numbers.begin(), numbers.end(),
-              std::copy(counts.begin(), counts.end(), fingerprint.data()));
-    return fingerprint;
-  }
-
   MPI_Comm communicator_;
   EDMDOptions options_;
 };

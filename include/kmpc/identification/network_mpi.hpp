@@ -2,12 +2,8 @@
 
 #include <mpi.h>
 
-#include <algorithm>
-#include <cmath>
 #include <limits>
-#include <optional>
 #include <utility>
-#include <vector>
 
 #include "kmpc/identification/mpi.hpp"
 #include "kmpc/identification/network_regression.hpp"
@@ -27,22 +23,19 @@ class DistributedNetworkIdentifier {
   [[nodiscard]] Fit<NetworkKoopman<D>, NetworkStatistics> identify(const Source& source,
                                                                    const D& dictionary = {}) const {
     const detail::MPITeam team(communicator_);
-    std::optional<Fit<NetworkKoopman<D>, NetworkStatistics>> fit;
-    team.together([&] {
+    return team.together([&] {
       detail::check_options(options_);
       detail::require_regression(options_);
       if constexpr (requires { source.validate(); }) {
         source.validate();
       }
-      detail::require(team.agrees_on(fingerprint(SnapshotView(source), detail::node_terms<D>)),
-                      "the ranks differ in their source, dictionary or options, but must agree");
+      require_agreement(team, SnapshotView(source), detail::node_terms<D>);
       const detail::Ranks ranks{team.rank(), team.size(),
                                 [&](double* values, Index size) { add_up(team, values, size); }};
-      fit.emplace(detail::fit_with(dictionary, [&](const detail::ModelKind& kind) {
+      return detail::fit_with(dictionary, [&](const detail::ModelKind& kind) {
         return detail::ByRegression::fit(options_, SnapshotView(source), kind, ranks);
-      }));
+      });
     });
-    return std::move(fit).value();
   }
 
  private:
@@ -60,30 +53,19 @@ class DistributedNetworkIdentifier {
     }
   }
 
-  /// The sizes that decide what the ranks exchange, and a sum over the first sample.
-  [[nodiscard]] Vector fingerprint(const SnapshotView& source, Index terms) const {
+  /// On the sizes that decide what the ranks exchange.
+  void require_agreement(const detail::MPITeam& team, const SnapshotView& source,
+                         Index terms) const {
     Index arcs = options_.known_graph ? 1 + options_.known_graph->arcs() : 0;
     for (const Layer& layer : options_.layers) {
       arcs += 1 + layer.network.arcs();
     }
     const Process process = options_.process.value_or(Process());
-    std::vector<double> values{options_.period};
-    for (const Index count :
-         {source.samples(), source.runs(), source.state_size(), source.input_size(), terms, arcs,
-          options_.max_samples, process.size(), Index{std::ssize(process.rules())},
-          Index{std::ssize(options_.groups)}, Index{options_.keep_weights},
-          Index{std::ssize(source.episodes)}}) {
-      values.push_back(static_cast<double>(count));
-    }
     Snapshots first;
     detail::read_checked(source, 0, 1, first);
-    double& sum = values.emplace_back(0);
-    for (Index at = 0; at < first.states.size(); ++at) {
-      sum += static_cast<double>(at + 1) * std::abs(first.states(at));
-    }
-    Vector all(std::ssize(values));
-    std::copy(values.begin(), values.end(), all.data());
-    return all;
+    team.require_agreement(source, first.states, terms, arcs, options_.period, options_.max_samples,
+                           process.size(), process.rules().size(), options_.groups.size(),
+                           options_.keep_weights, source.episodes.size());
   }
 
   MPI_Comm communicator_;
