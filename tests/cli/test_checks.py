@@ -52,6 +52,33 @@ class ChecksTest(CommandTest):
         self.assertIn("loses to a naive forecast", messages)
         self.assertIn("loses to a naive forecast", self.kmpc("inspect", "model.json").stderr)
 
+    def test_free_runs_are_shown_and_saved(self):
+        summary, _ = self.fit(lambda x: self.draw.random(), self.plant, "--horizon", 8)
+        errors = summary["horizon_errors"]
+        self.assertEqual([row["periods"] for row in errors], [1, 2, 5, 8])
+        self.assertEqual(errors[0]["error"], summary["held_out_error"])
+        # The noise of k periods has the variance (1 - 0.64^k) / 0.36 times that of one.
+        self.assertAlmostEqual(errors[-1]["error"] / errors[0]["error"], 1.64, delta=0.5)
+        saved = json.loads(self.kmpc("inspect", "model.json", "--json").stdout)
+        self.assertEqual(saved["horizon_errors"], errors)
+        self.assertIn("errors of free runs", self.kmpc("inspect", "model.json").stdout)
+        summary, _ = self.fit(lambda x: self.draw.random(), self.plant, "--horizon", 500)
+        self.assertEqual(summary["horizon_errors"][-1]["periods"], 19)
+        self.assertIn("too few held-out rows", summary["shortfall"])
+        self.refuses("--horizon", "fit", "--graph", "er", "--simulate", "--horizon", 5)
+
+    def test_an_explosion_is_reported_and_does_not_stop_control(self):
+        # Feedback holds an unstable plant. A run under the recorded inputs alone has none.
+        summary, messages = self.fit(
+            lambda x: self.draw.gauss(-x, 1),
+            lambda _time, x, u: 1.5 * x + u + self.draw.gauss(0, 0.1),
+        )
+        self.assertGreater(summary["skill"], 0.9)
+        self.assertIn(f"explodes in a free run of {summary['explodes_after']} periods", messages)
+        self.assertIn("explodes", self.kmpc("inspect", "model.json").stderr)
+        states = self.write_table("x.csv", ["x"], [[1]])
+        self.kmpc("control", "model.json", "--states", states, "--problem", "cost")
+
     def test_the_noise_floor_needs_several_runs(self):
         fit = ["fit", "--graph", "er", "--nodes", 12, "--simulate", "--samples", 2000, "--rbfs", 20]
         several = json.loads(self.kmpc(*fit, "--json").stdout)

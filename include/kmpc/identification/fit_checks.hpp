@@ -141,8 +141,8 @@ struct FitChecks {
     constexpr double high_skill = 0.9;
     if (explodes_after) {
       return detail::join("the model explodes in a free run of ", *explodes_after,
-                          " periods; more data may mend it, or for EDMD a ridge, fewer functions "
-                          "or a limit on the spectral radius");
+                          " periods; unless the plant is unstable too, try more data, or for EDMD "
+                          "a ridge, fewer functions or a limit on the spectral radius");
     }
     if (horizon_errors.empty() || horizon_errors.back().periods == 1) {
       return shortfall.empty() ? "" : "the model was not validated in free runs: " + shortfall;

@@ -138,8 +138,8 @@ HeldOut read_held_out(const Record& record, const Split& parts, const Delays& de
     const Episode& episode = record[e];
     held.is_series = held.is_series || episode.states.cols() > 2;
     held.axis = episode.times.size() > 0 ? record.axis() : held.axis;
-    DelayLine as_seen(delays, record.state_size(), record.input_size());
-    DelayLine as_known = as_seen;
+    kmpc::DelayLine as_seen(delays, record.state_size(), record.input_size());
+    kmpc::DelayLine as_known = as_seen;
     Vector known = held.typical;
     for (Index t = 0, age = 0; t + 1 < episode.states.cols(); ++t, ++pair) {
       const double gap = record.gap(e, t);

@@ -24,12 +24,24 @@ void describe(auto& file, Is<UnidentifiedInput> auto& found) {
   file("cause", found.cause, cause_names);
 }
 
+/// An infinite error is null.
+void describe(auto& file, Is<HorizonError> auto& at) {
+  file("periods", at.periods);
+  file("runs", at.runs);
+  file.optional("error", at.error);
+  file.optional("persistence_error", at.persistence_error);
+  file.optional("mean_error", at.mean_error);
+}
+
 void describe(auto& file, Is<FitChecks> auto& checks) {
   file("unidentified_inputs", checks.unidentified_inputs);
   file.optional("persistence_error", checks.persistence_error);
   file.optional("mean_error", checks.mean_error);
   file.optional("noise_floor", checks.noise_floor);
   file.optional("skill", checks.skill);
+  file.unless_empty("horizon_errors", checks.horizon_errors);
+  file.unless_empty("explodes_after", checks.explodes_after);
+  file.unless_empty("shortfall", checks.shortfall);
 }
 
 template <class File>
