@@ -1,15 +1,15 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
-#include <utility>
 #include <vector>
 
-#include "kmpc/io/detail/text/labels.hpp"
 #include "kmpc/io/file_error.hpp"
+#include "kmpc/io/labels.hpp"
 #include "kmpc/network/network.hpp"
 
 namespace kmpc::io {
@@ -96,7 +96,7 @@ inline NetworkFormat network_format(std::string_view name) {
     }
     known.append(i == 0 ? "" : ", ").append(to_string(format));
   }
-  detail::fail("the network format is ", detail::quote(name), ", but must be one of ", known);
+  detail::fail("the network format is ", quote(name), ", but must be one of ", known);
 }
 
 struct NodeOrderOptions {
@@ -111,27 +111,21 @@ struct NodeOrderOptions {
 template <class = void>
 LabelledNetwork in_order(const LabelledNetwork& from, const std::vector<std::string>& labels,
                          const NodeOrderOptions& options = {}) {
-  const detail::LabelFinder finder(labels);
-  std::vector<Index> places;
-  std::vector<bool> taken(labels.size());
-  std::vector<std::string> unknown;
-  for (const std::string& label : from.labels) {
-    const std::size_t place = finder.find(label);
-    if (place == detail::none ? !options.drop_unknown : bool{taken[place]}) {
-      throw FileError(detail::join(options.name, " has the node ", detail::quote(label),
-                                   ", but the states have no column of its own for it"));
-    }
-    places.push_back(place == detail::none ? -1 : static_cast<Index>(place));
-    if (place == detail::none) {
-      unknown.push_back(label);
-    } else {
-      taken[place] = true;
-    }
+  const detail::LabelMatch match = detail::match_labels(from.labels, labels);
+  const auto is_unknown = [&](std::size_t place) {
+    return place == not_found && !options.drop_unknown;
+  };
+  if (const std::size_t node =
+          std::min(match.repeated, detail::position_if(match.wanted, is_unknown));
+      node != not_found) {
+    throw FileError(detail::join(options.name, " has the node ", quote(from.labels[node]),
+                                 ", but the states have no column of its own for it"));
   }
+  const std::vector<std::string> unknown = detail::unmatched(from.labels, match.wanted);
+  const std::vector<Index> places(match.wanted.begin(), match.wanted.end());  // -1 if unknown.
   if (unknown.size() == from.labels.size()) {
-    throw FileError(
-        detail::join(options.name, " has the nodes ", detail::quote_list(unknown),
-                     ", but the states have none of them: ", detail::quote_list(labels)));
+    throw FileError(detail::join(options.name, " has the nodes ", quote_list(unknown),
+                                 ", but the states have none of them: ", quote_list(labels)));
   }
   std::vector<Edge> edges;
   for (const Edge& edge : from.network.edge_list()) {
@@ -149,20 +143,14 @@ LabelledNetwork in_order(const LabelledNetwork& from, const std::vector<std::str
       result.self_weights[place] = from.self_weights[node];
     }
   }
-  std::vector<std::string> absent;
-  for (std::size_t place = 0; place < labels.size(); ++place) {
-    if (!taken[place]) {
-      absent.push_back(labels[place]);
-    }
-  }
-  if (!absent.empty()) {
+  if (const auto absent = detail::unmatched(labels, match.given); !absent.empty()) {
     result.notes.push_back(detail::join(
         "lacks ", absent.size(),
-        " of the states' nodes, which are taken to be isolated: ", detail::quote_list(absent)));
+        " of the states' nodes, which are taken to be isolated: ", quote_list(absent)));
   }
   if (!unknown.empty()) {
-    result.notes.push_back(detail::join("left out ", detail::counted(unknown.size(), "node"),
-                                        " that the states lack: ", detail::quote_list(unknown)));
+    result.notes.push_back(detail::join("left out ", counted(unknown.size(), "node"),
+                                        " that the states lack: ", quote_list(unknown)));
   }
   return result;
 }

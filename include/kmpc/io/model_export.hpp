@@ -69,33 +69,15 @@ void collect(NamedMatrices& add, const Is<NetworkSystem> auto& system) {
 
 /// A variable of a level 4 MAT-file: five 32-bit words, the name, and the entries by column.
 inline void append_mat_variable(std::string& bytes, const std::string& name, const Matrix& matrix) {
-  const auto append = [&](std::uint64_t bits, unsigned width) {
-    for (unsigned shift = 0; shift < width; shift += 8) {
-      bytes += static_cast<char>(bits >> shift);
-    }
-  };
   // The zeros say: a full, real matrix of little-endian doubles.
   for (const Index word :
        {Index{0}, matrix.rows(), matrix.cols(), Index{0}, std::ssize(name) + 1}) {
-    append(static_cast<std::uint64_t>(word), 32);
+    append_little_endian(bytes, static_cast<std::uint64_t>(word), 32);
   }
   bytes.append(name).push_back('\0');
   for (Index at = 0; at < matrix.size(); ++at) {
-    append(std::bit_cast<std::uint64_t>(matrix(at)), 64);
+    append_little_endian(bytes, std::bit_cast<std::uint64_t>(matrix(at)));
   }
-}
-
-template <class = void>
-std::string headerless_csv(const Matrix& matrix) {
-  std::string text;
-  for (Index row = 0; row < matrix.rows(); ++row) {
-    for (Index col = 0; col < matrix.cols(); ++col) {
-      append_number(text, matrix(row, col));
-      text += ',';
-    }
-    text.back() = '\n';
-  }
-  return text;
 }
 
 template <class = void>
@@ -112,12 +94,14 @@ std::vector<std::string> write_matrices(const std::filesystem::path& folder,
   for (const auto& [name, matrix] : matrices.list) {
     if (matrix.size() > 0) {
       const Matrix* values = &matrix;
-      files.emplace_back(folder / (name + ".npy"), FileWriter([values](std::ostream& out) {
-                           write_npy(out, transposed(*values));
-                         }));
-      files.emplace_back(folder / (name + ".csv"), FileWriter([values](std::ostream& out) {
-                           out << headerless_csv(*values);
-                         }));
+      const auto npy = [values](std::ostream& out) { write_npy(out, transposed(*values)); };
+      const auto csv = [values](std::ostream& out) {
+        write_cells(out, values->rows(), values->cols(), [&](std::string& text, Index i, Index j) {
+          append_number(text, (*values)(i, j));
+        });
+      };
+      files.emplace_back(folder / (name + ".npy"), FileWriter(npy));
+      files.emplace_back(folder / (name + ".csv"), FileWriter(csv));
       append_mat_variable(mat, name, matrix);
       names.push_back(name);
     }

@@ -78,7 +78,7 @@ NetworkFormat marked_format(const Source& source) {
 template <class = void>
 NetworkFormat read_delimited(Source& source, NetworkBuilder<>& builder, NetworkFormat format) {
   const Dialect dialect = detect_dialect(source, true);
-  const std::vector<Record> sample = sample_records(source, dialect);
+  const std::vector<Row> sample = sample_rows(source, dialect);
   if (sample.empty()) {
     source.fail("has no edges, only comments or empty cells");
   }

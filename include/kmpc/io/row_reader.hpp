@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/io/labels.hpp"
 #include "kmpc/io/table.hpp"
 
 namespace kmpc::io {
@@ -22,16 +23,12 @@ class BasicRowReader {
   BasicRowReader(std::istream& in, std::vector<std::string> labels,
                  std::vector<std::string> compartments = {}, std::string name = "standard input",
                  bool absent_labels = false)
-      : in_(&in),
-        labels_(std::move(labels)),
-        words_(std::move(compartments)),
-        name_(std::move(name)) {
+      : in_(&in), labels_(std::move(labels)), words_(std::move(compartments)), line_("", name) {
     if (!read_line()) {
-      throw FileError(name_, "is empty, but must start with a header");
+      line_.fail("is empty, but must start with a header");
     }
-    const detail::Source line(line_, name_);
-    dialect_ = on_this_line([&] { return detail::detect_dialect(line, false); });
-    dialect_.empty_records = true;
+    dialect_ = detail::detect_dialect(line_, false);
+    dialect_.empty_rows = true;
     split();
     match_header(absent_labels);
   }
@@ -47,12 +44,18 @@ class BasicRowReader {
       cells_.pop_back();
     }
     if (cells_.size() != width_) {
-      fail(detail::join("the row has ", detail::counted(cells_.size(), "cell"),
-                        ", but the header has ", width_));
+      line_.fail_at(0, "the row has ", detail::counted(cells_.size(), "cell"),
+                    ", but the header has ", width_);
     }
     Vector values(std::ssize(labels_));
+    const detail::NumberReader numbers(dialect_.separator);
     for (std::size_t i = 0; i < labels_.size(); ++i) {
-      values[static_cast<Index>(i)] = value(cell(places_[i]), labels_[i]);
+      const std::string_view text = cell(places_[i]);
+      const auto value = words_.read(text, true, numbers, line_, 0);
+      if (!value) {
+        line_.fail_at(0, quote(text), " in column ", quote(labels_[i]), words_.objection(text));
+      }
+      values[static_cast<Index>(i)] = *value;
     }
     return values;
   }
@@ -64,11 +67,7 @@ class BasicRowReader {
   }
   /// Its time from all columns that hold a part of it, such as a date and a time of day.
   [[nodiscard]] std::string whole_time() const {
-    std::string text;
-    for (const std::size_t column : times_) {
-      text.append(text.empty() ? "" : " ").append(cell(column));
-    }
-    return text;
+    return detail::joined(times_, " ", [&](std::size_t column) { return cell(column); });
   }
   /// The labels as the header has them, and the way between the two orders, in which absent
   /// labels come last.
@@ -76,52 +75,36 @@ class BasicRowReader {
   [[nodiscard]] const ColumnOrder& order() const { return order_; }
 
  private:
-  [[noreturn]] void fail(std::string_view cause) const { throw FileError(name_, lines_, cause); }
-
   [[nodiscard]] std::string_view cell(std::size_t column) const {
     return column < cells_.size() ? cells_[column] : std::string_view();
   }
 
   /// Passes over comments, and over empty lines unless they can be rows of one empty cell.
   bool read_line() {
-    while (std::getline(*in_, line_)) {
+    for (std::string line; std::getline(*in_, line);) {
       ++lines_;
-      line_.erase(0,
-                  line_.starts_with(detail::byte_order_mark) ? detail::byte_order_mark.size() : 0);
-      line_.erase(line_.find_last_not_of('\r') + 1);
-      const std::string_view text = detail::trim(line_);
-      const bool comment = text.starts_with('#') && !detail::is_spreadsheet_error(text.substr(
-                                                        0, text.find_first_of(",;|\t ")));
-      if (!comment &&
-          (!text.empty() || width_ == 1 || (width_ > 0 && detail::contains(line_, "\t")))) {
-        line_ = detail::is_utf8(line_) ? line_ : detail::from_code_page(line_);
+      line.erase(0, line.starts_with(detail::byte_order_mark) ? detail::byte_order_mark.size() : 0);
+      line.erase(line.find_last_not_of('\r') + 1);
+      const std::string_view text = trim(line);
+      if (!detail::starts_as_comment(text) &&
+          (!text.empty() || width_ == 1 || (width_ > 0 && detail::contains(line, "\t")))) {
+        line_ = {detail::is_utf8(line) ? line : detail::from_code_page(line), line_.name(), lines_};
         return true;
       }
     }
     return false;
   }
 
-  /// The parsers see one line at a time, and take each for the first.
-  template <class Work>
-  auto on_this_line(const Work& work) const {
-    try {
-      return work();
-    } catch (const FileError& error) {
-      fail(error.cause());
-    }
-  }
-
   void split() {
-    const detail::Source line(line_, name_);
-    detail::Record record;
-    on_this_line([&] { return detail::RecordReader(line, dialect_).next(record); });
-    cells_.assign(record.cells.begin(), record.cells.end());
+    detail::Row row;
+    detail::RowSplitter(line_, dialect_).next(row);
+    cells_.assign(row.cells.begin(), row.cells.end());
     cells_.resize(std::max<std::size_t>(cells_.size(), 1));
   }
 
   void match_header(bool absent_labels) {
     const detail::LabelFinder finder(labels_);
-    Table header{.name = name_};
+    Table header{.name = line_.name()};
     std::vector<std::size_t> columns;
     width_ = cells_.size();
     for (std::size_t column = 0; column < width_; ++column) {
@@ -138,42 +121,22 @@ class BasicRowReader {
       }
     }
     file_labels_ = header.labels;
-    std::vector<bool> present(labels_.size());
-    for (const std::string& label : file_labels_) {
-      if (const std::size_t position = finder.find(label); position != detail::none) {
-        present[position] = true;
-      }
-    }
-    for (std::size_t i = 0; i < labels_.size() && absent_labels && !file_labels_.empty(); ++i) {
-      if (!present[i]) {
-        header.labels.push_back(labels_[i]);
-        columns.push_back(detail::none);
-      }
+    if (absent_labels && !file_labels_.empty()) {
+      const auto absent =
+          detail::unmatched(labels_, detail::match_labels(file_labels_, labels_).given);
+      header.labels.insert(header.labels.end(), absent.begin(), absent.end());
+      columns.resize(header.labels.size(), detail::none);
     }
     order_ = match_columns(header, labels_);
-    for (const Index position : order_.positions) {
-      places_.push_back(columns[static_cast<std::size_t>(position)]);
-    }
+    places_ = detail::picked(columns, order_.positions);
     cells_.clear();
-  }
-
-  [[nodiscard]] double value(std::string_view text, const std::string& label) const {
-    auto number = words_.find(text);
-    if (!number && words_.takes_numbers()) {
-      const detail::Source none("", name_);
-      number = on_this_line(
-          [&] { return detail::NumberReader(dialect_.separator).read(text, none, 0); });
-    }
-    if (!number && !detail::is_missing(text)) {
-      fail(detail::quote(text) + " in column " + detail::quote(label) + words_.objection(text));
-    }
-    return number.value_or(detail::missing_value);
   }
 
   std::istream* in_;
   std::vector<std::string> labels_;
   detail::StateWords words_;
-  std::string name_;
+  /// The last line that was read.
+  detail::Source line_;
   detail::Dialect dialect_;
   std::vector<std::string> file_labels_;
   ColumnOrder order_;
@@ -183,7 +146,6 @@ class BasicRowReader {
   std::size_t episode_ = detail::none;
   std::vector<std::size_t> times_;
   std::size_t lines_ = 0;
-  std::string line_;
   std::vector<std::string> cells_;
 };
 

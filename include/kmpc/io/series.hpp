@@ -39,15 +39,9 @@ template <class = void>
 Series read_series_files(const std::vector<std::filesystem::path>& states,
                          const std::vector<std::filesystem::path>& inputs = {},
                          const SeriesOptions& options = {}) {
-  const auto read_all = [](const std::vector<std::filesystem::path>& paths) {
-    std::vector<NamedBytes> files;
-    files.reserve(paths.size());
-    for (const std::filesystem::path& path : paths) {
-      files.push_back({path.string(), read_file(path)});
-    }
-    return files;
-  };
-  return parse_series_files(read_all(states), read_all(inputs), options);
+  const auto read = [](const auto& path) { return NamedBytes{path.string(), read_file(path)}; };
+  return parse_series_files(detail::transformed<NamedBytes>(states, read),
+                            detail::transformed<NamedBytes>(inputs, read), options);
 }
 
 /// Reads a table of times in any shape; docs/files.md has the rules. Throws FileError.

@@ -49,7 +49,7 @@ bool holds_chances(const std::string& bytes, std::string_view name,
     return false;
   }
   source.decode();
-  return any_of(sample_records(source, detect_dialect(source, false)), [&](const Record& row) {
+  return any_of(sample_rows(source, detect_dialect(source, false)), [&](const Row& row) {
     return any_of(row.cells,
                   [&](std::string_view cell) { return cell.ends_with(':' + compartment); });
   });
@@ -90,11 +90,7 @@ void states_from_chances(StateTable& result, const Table& table,
   const Index nodes = std::ssize(result.nodes);
   const Index size = nodes * (std::ssize(compartments) - 1);
   const Index first = std::ssize(table.labels) > size ? nodes : 0;
-  std::vector<std::string> in_order;
-  in_order.reserve(result.order.positions.size());
-  for (const Index position : result.order.positions) {
-    in_order.push_back(result.file_nodes[static_cast<std::size_t>(position)]);
-  }
+  const std::vector<std::string> in_order = picked(result.file_nodes, result.order.positions);
   const std::vector<std::string> labels =
       chance_labels(in_order, {compartments.begin() + (first > 0 ? 0 : 1), compartments.end()});
   const Matrix chances = match_columns(table, labels, owner).to_expected(table.values);

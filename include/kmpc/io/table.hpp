@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <filesystem>
-#include <numeric>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -73,18 +72,16 @@ template <class = void>
 std::vector<bool> remark_columns(const Sheet<>& sheet, const std::vector<std::string>& expected) {
   const std::vector<std::string>& labels = sheet.labels();
   const LabelFinder wanted(expected);
-  std::vector<std::size_t> doubtful;
-  for (std::size_t column = 0; column < labels.size() && sheet.has_header(); ++column) {
-    const auto is_value = [&](const Record& row) {
+  const auto doubtful = filtered(positions_up_to(labels.size()), [&](std::size_t column) {
+    const auto is_value = [&](const Row& row) {
       return is_number(row[column]) || sheet.words().is_word(row[column]);
     };
-    if (wanted.find(labels[column]) == none && !all_of(sheet.first_rows(), is_value)) {
-      doubtful.push_back(column);
-    }
-  }
+    return sheet.has_header() && wanted.find(labels[column]) == none &&
+           !all_of(sheet.first_rows(), is_value);
+  });
   std::vector<KindCounts> counts(doubtful.size());
   if (!doubtful.empty()) {
-    sheet.for_each_row([&](const Record& row, bool /*joined*/) {
+    sheet.for_each_row([&](const Row& row, bool /*joined*/) {
       for (std::size_t i = 0; i < doubtful.size(); ++i) {
         counts[i].add(row[doubtful[i]], sheet.words());
       }
@@ -136,10 +133,7 @@ Table parse_text_table(Source& source, const TableOptions& options) {
   const Sheet<> sheet(source, {options.expected_labels, options.header, options.compartments,
                                options.keep_missing});
   const std::vector<std::size_t> columns = data_columns(source, sheet, options.expected_labels);
-  Table table{.has_header = sheet.has_header()};
-  for (const std::size_t column : columns) {
-    table.labels.push_back(sheet.labels()[column]);
-  }
+  Table table{.labels = picked(sheet.labels(), columns), .has_header = sheet.has_header()};
   if (const auto repeated = repeated_labels(table.labels); !repeated.empty()) {
     source.fail("the header has more than one column labelled ", quote_list(repeated));
   }
@@ -148,12 +142,12 @@ Table parse_text_table(Source& source, const TableOptions& options) {
                  "use fewer rows");
   table.values.resize(std::ssize(columns), most);
   Index samples = 0;
-  sheet.for_each_row([&](const Record& row, bool /*joined*/) {
+  sheet.for_each_row([&](const Row& row, bool /*joined*/) {
     if (row.cells.size() <= columns.back()) {
       sheet.fail_width(row.offset, row.cells.size());
     }
     for (Index i = 0; const std::size_t column : columns) {
-      const double value = sheet.state(row[column], row.offset, column);
+      const double value = sheet.value(row[column], row.offset, column, true);
       if (std::isnan(value) && !options.keep_missing) {
         source.fail_at(row.offset, "the value in ", sheet.column_name(column), " is missing (",
                        quote(row[column]), ')');
@@ -234,34 +228,21 @@ struct ColumnOrder {
 template <class = void>
 ColumnOrder match_columns(const Table& table, const std::vector<std::string>& expected,
                           std::string_view owner = "the model") {
-  ColumnOrder order{std::vector<Index>(expected.size(), -1)};
+  if (!table.has_header && table.labels.size() != expected.size()) {
+    throw FileError(table.name, detail::join("has ", detail::counted(table.labels.size(), "column"),
+                                             ", but ", owner, " has ", expected.size()));
+  }
   if (!table.has_header) {
-    if (table.labels.size() != expected.size()) {
-      throw FileError(table.name,
-                      detail::join("has ", detail::counted(table.labels.size(), "column"), ", but ",
-                                   owner, " has ", expected.size()));
-    }
-    std::iota(order.positions.begin(), order.positions.end(), 0);
-    return order;
+    const std::vector<std::size_t> in_order = detail::positions_up_to(expected.size());
+    return {{in_order.begin(), in_order.end()}};
   }
-  const detail::LabelFinder finder(expected);
-  std::vector<std::string> extra;
-  for (Index column = 0; const std::string& label : table.labels) {
-    const std::size_t position = finder.find(label);
-    if (position == detail::none) {
-      extra.push_back(label);
-    } else if (std::exchange(order.positions[position], column) >= 0) {
-      throw FileError(table.name,
-                      "has more than one column for " + detail::quote(expected[position]));
-    }
-    ++column;
+  const detail::LabelMatch match = detail::match_labels(table.labels, expected);
+  if (match.repeated != detail::none) {
+    throw FileError(table.name, "has more than one column for " +
+                                    detail::quote(expected[match.wanted[match.repeated]]));
   }
-  std::vector<std::string> missing;
-  for (std::size_t i = 0; i < expected.size(); ++i) {
-    if (order.positions[i] < 0) {
-      missing.push_back(expected[i]);
-    }
-  }
+  const std::vector<std::string> missing = detail::unmatched(expected, match.given);
+  const std::vector<std::string> extra = detail::unmatched(table.labels, match.wanted);
   if (!missing.empty() || !extra.empty()) {
     throw FileError(table.name,
                     detail::join("the columns do not match the labels of ", owner, ':',
@@ -269,7 +250,7 @@ ColumnOrder match_columns(const Table& table, const std::vector<std::string>& ex
                                  missing.empty() || extra.empty() ? "" : ";",
                                  extra.empty() ? "" : " unknown ", detail::quote_list(extra)));
   }
-  return order;
+  return {{match.given.begin(), match.given.end()}};
 }
 
 }  // namespace kmpc::io

@@ -28,6 +28,12 @@ inline void append_number(std::string& text, double value) {
   text.append(digits.data(), static_cast<std::size_t>(stop - digits.data()));
 }
 
+inline void append_little_endian(std::string& bytes, std::uint64_t bits, unsigned width = 64) {
+  for (unsigned shift = 0; shift < width; shift += 8) {
+    bytes += static_cast<char>(bits >> shift);
+  }
+}
+
 /// Writes in blocks, which is faster than a stream's own buffering of small pieces.
 inline void flush_block(std::ostream& out, std::string& block, std::size_t least = block_bytes) {
   if (block.size() >= least) {
@@ -65,22 +71,12 @@ inline std::string csv_field(std::string_view label) {
 
 namespace detail {
 
-/// Writes a header and `rows` rows, whose cells `append(text, row, column)` adds to a text.
+/// Writes rows whose cells `append(text, row, column)` adds to a text.
 template <class Append>
-void write_rows(std::ostream& out, const std::vector<std::string>& labels, Index rows,
-                const Append& append) {
-  require(!labels.empty(), "labels is empty, but a table must have a column");
+void write_cells(std::ostream& out, Index rows, Index columns, const Append& append) {
   std::string block;
-  for (const std::string& label : labels) {
-    const std::string field = csv_field(label);
-    // Bare, a negative or fractional label would make the header look like data.
-    const bool like_data = parse_plain(field) && !all_digits(field);
-    block += like_data ? '"' + field + '"' : field;
-    block += ',';
-  }
-  block.back() = '\n';
   for (Index row = 0; row < rows && out; ++row) {
-    for (Index column = 0; column < std::ssize(labels); ++column) {
+    for (Index column = 0; column < columns; ++column) {
       append(block, row, column);
       block += ',';
     }
@@ -88,6 +84,19 @@ void write_rows(std::ostream& out, const std::vector<std::string>& labels, Index
     flush_block(out, block);
   }
   flush_block(out, block, 0);
+}
+
+/// The same below a header.
+template <class Append>
+void write_rows(std::ostream& out, const std::vector<std::string>& labels, Index rows,
+                const Append& append) {
+  require(!labels.empty(), "labels is empty, but a table must have a column");
+  write_cells(out, 1, std::ssize(labels), [&](std::string& text, Index /*row*/, Index column) {
+    const std::string field = csv_field(labels[static_cast<std::size_t>(column)]);
+    // Bare, a negative or fractional label would make the header look like data.
+    text += parse_plain(field) && !all_digits(field) ? '"' + field + '"' : field;
+  });
+  write_cells(out, rows, std::ssize(labels), append);
 }
 
 }  // namespace detail
@@ -116,10 +125,7 @@ void write_npy(std::ostream& out, const MatrixView& values) {
   block.back() = '\n';
   for (Index sample = 0; sample < values.cols() && out; ++sample) {
     for (Index i = 0; i < values.rows(); ++i) {
-      const auto bits = std::bit_cast<std::uint64_t>(values(i, sample));
-      for (unsigned shift = 0; shift < 64; shift += 8) {
-        block += static_cast<char>(bits >> shift);
-      }
+      detail::append_little_endian(block, std::bit_cast<std::uint64_t>(values(i, sample)));
     }
     detail::flush_block(out, block);
   }

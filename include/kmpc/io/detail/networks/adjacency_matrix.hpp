@@ -16,18 +16,18 @@ namespace kmpc::io::detail {
 template <class = void>
 class AdjacencyReader {
  public:
-  /// `rows` are the first records below any title.
-  AdjacencyReader(Source& source, const Dialect& dialect, std::span<const Record> rows)
+  /// `rows` are the first rows below any title.
+  AdjacencyReader(Source& source, const Dialect& dialect, std::span<const Row> rows)
       : source_(source), dialect_(dialect), rows_(rows) {
-    for (const Record& row : rows) {
+    for (const Row& row : rows) {
       width_ = std::max(width_, row.width());
     }
     // Counting stops once there are too many rows, which is at once for an edge list.
-    RecordReader reader(source, dialect, rows[0].offset);
-    for (Record row; height_ <= width_ + 1 && reader.next(row);) {
+    RowSplitter reader(source, dialect, rows[0].offset);
+    for (Row row; height_ <= width_ + 1 && reader.next(row);) {
       ++height_;
     }
-    const Record& top = rows[0];
+    const Row& top = rows[0];
     const bool labels_on_top = !top.all_numbers() || top.width() < width_ ||
                                (top[0].empty() && rows.size() > 1 && !rows[1][1].empty());
     header_ = height_ == width_ + 1 || (height_ == width_ && labels_on_top);
@@ -77,8 +77,8 @@ class AdjacencyReader {
     builder.labels() = header_ ? column_labels() : numbered_labels(size_);
     const LabelFinder columns(builder.labels());
     const NumberReader numbers = detect_numbers(source_, dialect_, rows_[0].offset);
-    RecordReader reader(source_, dialect_, rows_[0].offset);
-    Record row;
+    RowSplitter reader(source_, dialect_, rows_[0].offset);
+    Row row;
     if (header_) {
       reader.next(row);
     }
@@ -126,7 +126,7 @@ class AdjacencyReader {
   [[nodiscard]] bool labels_agree() const {
     const LabelFinder columns(labels_in(rows_[0]));
     return all_of(rows_.subspan(1),
-                  [&](const Record& row) { return columns.find(unguard(row[0])) != none; });
+                  [&](const Row& row) { return columns.find(unguard(row[0])) != none; });
   }
 
   /// Whether most rows start with one of the labels on top, each with another. Such a file is a
@@ -135,7 +135,7 @@ class AdjacencyReader {
     const LabelFinder columns(labels_in(rows_[0]));
     std::vector<bool> named(rows_[0].width());
     std::size_t count = 0;
-    for (const Record& row : rows_.subspan(1)) {
+    for (const Row& row : rows_.subspan(1)) {
       const std::size_t column = columns.find(unguard(row[0]));
       if (column != none && column > 0 && !named[column] && is_number(row[1])) {
         named[column] = true;
@@ -151,7 +151,7 @@ class AdjacencyReader {
     return rows_.size() > 1 && !is_number(rows_[0][1]) && counts_rows(rows_.subspan(1), 0);
   }
 
-  void read_row(NetworkBuilder<>& builder, const NumberReader& numbers, const Record& row,
+  void read_row(NetworkBuilder<>& builder, const NumberReader& numbers, const Row& row,
                 std::size_t from) const {
     if (row.width() > width_ || row.cells.size() < width_) {
       source_.fail_at(row.offset, "the row has ", counted(row.width(), "cell"),
@@ -171,7 +171,7 @@ class AdjacencyReader {
 
   Source& source_;
   Dialect dialect_;
-  std::span<const Record> rows_;
+  std::span<const Row> rows_;
   std::size_t width_ = 0;
   std::size_t height_ = 0;
   std::size_t size_ = 0;

@@ -4,8 +4,9 @@
 #include <array>
 #include <cstdint>
 #include <iterator>
-#include <utility>
 #include <vector>
+
+#include "kmpc/io/detail/text/search.hpp"
 
 namespace kmpc::io::detail {
 
@@ -15,11 +16,7 @@ enum class IntegerRows : std::uint8_t { edges, contacts, either };
 
 template <class = void>
 std::vector<std::int64_t> distinct_values(const std::vector<IntegerRow>& rows, std::size_t column) {
-  std::vector<std::int64_t> values;
-  values.reserve(rows.size());
-  for (const IntegerRow& row : rows) {
-    values.push_back(row[column]);
-  }
+  auto values = transformed<std::int64_t>(rows, [&](const IntegerRow& row) { return row[column]; });
   std::sort(values.begin(), values.end());
   values.erase(std::unique(values.begin(), values.end()), values.end());
   return values;

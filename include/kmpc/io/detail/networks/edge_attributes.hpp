@@ -77,7 +77,7 @@ class EdgeAttributes {
   }
 
   void apply() {
-    const std::size_t chosen = choose_weights(source_, builder_, names_, numeric_);
+    const std::size_t chosen = choose_weights(source_, builder_, names_.texts, numeric_);
     std::vector<const Value*> given(builder_.edges());
     const Value* fallback = nullptr;
     for (const Value& value : values_) {
@@ -101,45 +101,18 @@ class EdgeAttributes {
   };
 
   std::size_t position(std::string_view name, std::string_view text) {
-    const auto [entry, added] = positions_.emplace(name, names_.size());
-    if (added) {
-      names_.emplace_back(name);
+    const std::size_t number = names_(name);
+    if (number == numeric_.size()) {
       numeric_.push_back(parse_plain(trim(text)).has_value());
     }
-    return entry->second;
+    return number;
   }
 
   Source& source_;
   NetworkBuilder<>& builder_;
-  TextMap positions_;
-  std::vector<std::string> names_;
+  Numbering names_;
   std::vector<bool> numeric_;
   std::vector<Value> values_;
 };
-
-/// Adds a node that a file declares, and that no other declaration may repeat.
-template <class = void>
-void declare_node(const Source& source, NetworkBuilder<>& builder, std::string_view id,
-                  std::size_t offset) {
-  if (id.empty()) {
-    source.fail_at(offset, "the node has no id");
-  }
-  if (builder.find(id) != none) {
-    source.fail_at(offset, "the node id ", quote(id), " is declared twice");
-  }
-  builder.node(id);
-}
-
-/// The declared node at one end of an edge.
-template <class = void>
-std::size_t declared_node(const Source& source, const NetworkBuilder<>& builder,
-                          std::string_view end, std::string_view id, std::size_t offset) {
-  const std::size_t node = builder.find(id);
-  if (node == none) {
-    source.fail_at(offset, "the edge's ", end,
-                   id.empty() ? " is missing" : ' ' + quote(id) + " is not a declared node");
-  }
-  return node;
-}
 
 }  // namespace kmpc::io::detail

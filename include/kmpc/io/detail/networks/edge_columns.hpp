@@ -42,10 +42,10 @@ inline bool is_spell_name(std::string_view name) {
 
 /// The share of the labels in two columns that both have.
 template <class = void>
-double shared_labels(std::span<const Record> rows, std::size_t first, std::size_t second) {
+double shared_labels(std::span<const Row> rows, std::size_t first, std::size_t second) {
   Numbering numbering;
   std::vector<unsigned> where(2 * rows.size());
-  for (const Record& row : rows) {
+  for (const Row& row : rows) {
     where[numbering(row[first])] |= 1U;
     where[numbering(row[second])] |= 2U;
   }
@@ -55,7 +55,7 @@ double shared_labels(std::span<const Record> rows, std::size_t first, std::size_
 
 /// Among columns whose names say nothing, the first two, unless only others share their labels.
 template <class = void>
-EdgeColumns likeliest_ends(const Record& header, std::span<const Record> rows,
+EdgeColumns likeliest_ends(const Row& header, std::span<const Row> rows,
                            const std::vector<std::size_t>& others) {
   // In "name1, age1, name2, age2" the second node is not the second column.
   const std::size_t partner = position_if(
@@ -69,8 +69,8 @@ EdgeColumns likeliest_ends(const Record& header, std::span<const Record> rows,
   double most = 0.25 + 2 * of_first_two;
   for (std::size_t second = 2; second < std::min(others.size(), most_columns); ++second) {
     for (std::size_t first = 0; first < second; ++first) {
-      const std::size_t loops = count_if(
-          rows, [&](const Record& row) { return row[others[first]] == row[others[second]]; });
+      const std::size_t loops =
+          count_if(rows, [&](const Row& row) { return row[others[first]] == row[others[second]]; });
       const bool numbers_after_names = is_number(rows[0][others[first]]) &&
                                        !is_number(rows[0][others[0]]) &&
                                        !is_number(rows[0][others[1]]);
@@ -86,9 +86,9 @@ EdgeColumns likeliest_ends(const Record& header, std::span<const Record> rows,
 
 /// `time` is the column that the user named, or `none`.
 template <class = void>
-EdgeColumns columns_by_name(Source& source, const Record& header, std::span<const Record> rows,
+EdgeColumns columns_by_name(Source& source, const Row& header, std::span<const Row> rows,
                             NetworkFormat format, std::size_t time) {
-  time = time == none ? find_column(header, is_start_name) : time;
+  time = time == none ? position_if(header.cells, is_start_name) : time;
   if (names_both_ends(header)) {
     const auto [from, to] = find_ends(header);
     return {from, to, time};
@@ -96,17 +96,13 @@ EdgeColumns columns_by_name(Source& source, const Record& header, std::span<cons
   if (time == none && format == NetworkFormat::contacts && header.filled() > 2) {
     time = header[0].empty() ? 1 : 0;
   }
-  std::vector<std::size_t> others;
-  for (std::size_t column = 0; column < header.width(); ++column) {
+  auto others = filtered(positions_up_to(header.width()), [&](std::size_t column) {
     const bool index = column == 0 && header.width() > 2 && is_index_name(header[0]);
-    if (column != time && !index && !is_unnamed(header[column]) &&
-        !is_named(header[column], "weight count value")) {
-      others.push_back(column);
-    }
-  }
-  std::vector<std::size_t> timeless = others;
-  std::erase_if(timeless, [&](std::size_t column) {
-    return is_spell_name(header[column]) || is_date(rows[0][column]);
+    return column != time && !index && !is_unnamed(header[column]) &&
+           !is_named(header[column], "weight count value");
+  });
+  const auto timeless = filtered(others, [&](std::size_t column) {
+    return !is_spell_name(header[column]) && !is_date(rows[0][column]);
   });
   const bool only_weights_left =
       count_if(timeless, [&](std::size_t column) { return !is_weight_name(header[column]); }) < 2;
@@ -127,7 +123,7 @@ EdgeColumns columns_by_name(Source& source, const Record& header, std::span<cons
 
 /// The column with this label, or at this position from 1; `none` if the name is empty.
 template <class = void>
-std::size_t named_column(const Source& source, const Record& header, std::size_t width,
+std::size_t named_column(const Source& source, const Row& header, std::size_t width,
                          const std::string& name) {
   const std::size_t found = name.empty() ? none : LabelFinder(labels_in(header)).find(name);
   const auto position = parse_whole_text<std::size_t>(name);
@@ -145,8 +141,8 @@ std::vector<IntegerRow> integer_rows(const Source& source, const Dialect& dialec
                                      std::size_t begin) {
   constexpr std::size_t enough = 200'000;
   std::vector<IntegerRow> rows;
-  RecordReader reader(source, dialect, begin);
-  for (Record row; rows.size() < enough && reader.next(row);) {
+  RowSplitter reader(source, dialect, begin);
+  for (Row row; rows.size() < enough && reader.next(row);) {
     const auto first = parse_integral(row[0]);
     const auto second = parse_integral(row[1]);
     const auto third = parse_integral(row[2]);
@@ -162,11 +158,11 @@ std::vector<IntegerRow> integer_rows(const Source& source, const Dialect& dialec
 
 /// Tells `u v w`, `t i j` and `i j t` apart by what the columns hold.
 template <class = void>
-EdgeColumns columns_by_content(Source& source, const Dialect& dialect, std::span<const Record> rows,
+EdgeColumns columns_by_content(Source& source, const Dialect& dialect, std::span<const Row> rows,
                                NetworkFormat format) {
   constexpr EdgeColumns time_first{1, 2, 0};
   const std::vector<CellKind> kinds = column_kinds(rows);
-  if (kinds.size() > 2 && all_of(rows, [](const Record& row) {
+  if (kinds.size() > 2 && all_of(rows, [](const Row& row) {
         return connector(row[1]) != Connector::no && !row[2].empty();
       })) {
     return {0, 2};
@@ -175,7 +171,7 @@ EdgeColumns columns_by_content(Source& source, const Dialect& dialect, std::span
     return {};
   }
   const auto all = [&](std::size_t column, bool (*passes)(std::string_view)) {
-    return all_of(rows, [&](const Record& row) { return passes(row[column]); });
+    return all_of(rows, [&](const Row& row) { return passes(row[column]); });
   };
   const auto integral = [](std::string_view cell) { return parse_integral(cell).has_value(); };
   const auto unix_time = [](std::string_view cell) { return parse_integer(cell) > 500'000'000; };

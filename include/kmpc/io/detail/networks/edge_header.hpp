@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <string_view>
@@ -33,18 +32,13 @@ inline bool is_target_name(std::string_view name) {
                   "personb user2 userb var2 infecteeid head");
 }
 
-/// The first column whose name passes a test, or `none`.
-inline std::size_t find_column(const Record& header, bool (*passes)(std::string_view)) {
-  return position_if(header.cells, passes);
-}
-
 /// The columns where edges start and end, as far as their names show; otherwise `none`.
 template <class = void>
-std::pair<std::size_t, std::size_t> find_ends(const Record& header) {
-  const std::size_t from = find_column(header, is_source_name);
-  std::size_t to = find_column(header, is_target_name);
+std::pair<std::size_t, std::size_t> find_ends(const Row& header) {
+  const std::size_t from = position_if(header.cells, is_source_name);
+  std::size_t to = position_if(header.cells, is_target_name);
   if (to == none && (is_infector_name(header[from]) || is_named(header[from], "source sourceid"))) {
-    to = find_column(header, is_case_name);
+    to = position_if(header.cells, is_case_name);
   }
   // As in "origin_code" and "destination_code".
   const auto with_word = [&](std::string_view words) {
@@ -63,16 +57,16 @@ std::pair<std::size_t, std::size_t> find_ends(const Record& header) {
 }
 
 template <class = void>
-bool names_both_ends(const Record& row) {
+bool names_both_ends(const Row& row) {
   const auto [from, to] = find_ends(row);
   return from != none && to != none && from != to;
 }
 
 /// Whether one of a row's first two cells is also among those of a later, different row.
 template <class = void>
-bool ends_recur(const Source& source, const Dialect& dialect, const Record& row) {
-  RecordReader reader(source, dialect, row.offset);
-  for (Record later; reader.next(later);) {
+bool ends_recur(const Source& source, const Dialect& dialect, const Row& row) {
+  RowSplitter reader(source, dialect, row.offset);
+  for (Row later; reader.next(later);) {
     const auto in_later = [&](auto cell) { return cell == later[0] || cell == later[1]; };
     if ((in_later(row[0]) || in_later(row[1])) && later.cells != row.cells) {
       return true;
@@ -103,9 +97,9 @@ inline bool are_paired(std::string_view first, std::string_view second) {
 
 /// Whether a row starts with paired names, with a stem that no label below has.
 template <class = void>
-bool has_paired_names(const Record& row, std::span<const Record> below) {
+bool has_paired_names(const Row& row, std::span<const Row> below) {
   const std::string_view stem = row[0].substr(0, row[0].size() - 1);
-  return stem.size() > 2 && are_paired(row[0], row[1]) && none_of(below, [&](const Record& other) {
+  return stem.size() > 2 && are_paired(row[0], row[1]) && none_of(below, [&](const Row& other) {
            return other[0].starts_with(stem.substr(0, 3)) ||
                   other[1].starts_with(stem.substr(0, 3));
          });
@@ -113,9 +107,8 @@ bool has_paired_names(const Record& row, std::span<const Record> below) {
 
 /// Whether the first of these rows is a header.
 template <class = void>
-bool starts_with_header(const Source& source, const Dialect& dialect,
-                        std::span<const Record> rows) {
-  const Record& first = rows[0];
+bool starts_with_header(const Source& source, const Dialect& dialect, std::span<const Row> rows) {
+  const Row& first = rows[0];
   const auto below = rows.subspan(1);
   if (below.empty()) {
     return names_both_ends(first) && (first[0].size() > 1 || is_time_name(first[0]));
@@ -129,16 +122,13 @@ bool starts_with_header(const Source& source, const Dialect& dialect,
            (kinds[column] == CellKind::number || kinds[column] == CellKind::date) &&
            (kind_of(first[column]) == CellKind::text || is_one_of(first[column], "t i s f e r"));
   };
-  const bool other_style = all_of(below, [&](const Record& row) {
+  const bool other_style = all_of(below, [&](const Row& row) {
     const LabelStyle style = style_of(below[0][0]);
     return style_of(row[0]) == style && style_of(row[1]) == style && style_of(first[0]) != style &&
            style_of(first[1]) != style;
   });
   const bool no_numbers = none_of(first.cells, is_number);
-  bool any_named = false;
-  for (std::size_t column = 0; column < first.cells.size(); ++column) {
-    any_named = any_named || names_values(column);
-  }
+  const bool any_named = any_of(positions_up_to(first.cells.size()), names_values);
   const bool likely = names_both_ends(first) ||
                       (no_numbers && (any_named || has_paired_names(first, below))) ||
                       (other_style && below.size() >= 3 && (no_numbers || first[0] == "0"));
@@ -148,20 +138,19 @@ bool starts_with_header(const Source& source, const Dialect& dialect,
 /// The number of rows above the header or the first edge: lone cells, and rows of another length
 /// than the edges' that an empty row or a header follows.
 template <class = void>
-std::size_t count_title_rows(const std::vector<Record>& sample) {
+std::size_t count_title_rows(const std::vector<Row>& sample) {
   const std::size_t usual = sample.back().filled();
   std::size_t titles = 0;
   for (std::size_t row = 0; row + 1 < sample.size(); ++row) {
-    const Record& record = sample[row];
-    const Record& next = sample[row + 1];
+    const Row& here = sample[row];
+    const Row& next = sample[row + 1];
     const bool above_header =
-        names_both_ends(next) && (next.after_empty_row || record.filled() != usual);
-    if (record.all_numbers() || names_both_ends(record) || record[0].empty() ||
-        (record.filled() == usual && !above_header && !is_date(record[1]) &&
-         !record[0].ends_with(':'))) {
+        names_both_ends(next) && (next.after_empty_row || here.filled() != usual);
+    if (here.all_numbers() || names_both_ends(here) || here[0].empty() ||
+        (here.filled() == usual && !above_header && !is_date(here[1]) && !here[0].ends_with(':'))) {
       break;
     }
-    if (above_header || next.after_empty_row || (record.filled() == 1 && row == titles)) {
+    if (above_header || next.after_empty_row || (here.filled() == 1 && row == titles)) {
       titles = row + 1;
     }
   }

@@ -16,9 +16,9 @@ namespace kmpc::io::detail {
 template <class = void>
 class EdgeListReader {
  public:
-  /// `rows` are the first records below any title.
+  /// `rows` are the first rows below any title.
   EdgeListReader(Source& source, NetworkBuilder<>& builder, const Dialect& dialect,
-                 std::span<const Record> rows)
+                 std::span<const Row> rows)
       : source_(source),
         builder_(builder),
         dialect_(dialect),
@@ -55,7 +55,7 @@ class EdgeListReader {
 
  private:
   [[nodiscard]] std::string column_name(std::size_t column) const {
-    return name_column(header_, column);
+    return detail::column_name(header_[column], column);
   }
 
   /// The comments with which SNAP and KONECT start a file.
@@ -81,7 +81,7 @@ class EdgeListReader {
     if ((!named.empty() && !all_digits(named) &&
          LabelFinder(labels_in(rows_[0])).find(named) != none) ||
         starts_with_header(source_, dialect_, rows_)) {
-      RecordReader(source_, dialect_, rows_[0].offset).next(header_);
+      RowSplitter(source_, dialect_, rows_[0].offset).next(header_);
       rows_ = rows_.subspan(1);
       header_in_rows_ = true;
       if (rows_.size() > 1 && is_units_row(rows_[0])) {
@@ -94,7 +94,7 @@ class EdgeListReader {
       if (header_.quoted && header_.width() + 1 == rows_[0].width() && !header_[0].empty()) {
         header_.cells.insert(header_.cells.begin(), "");  // R's row names.
       }
-    } else if (Record comment = split_comment(source_, dialect_, rows_[0]);
+    } else if (Row comment = split_comment(source_, dialect_, rows_[0]);
                names_both_ends(comment) && comment.width() == rows_[0].width()) {
       header_ = std::move(comment);
     } else if (!rows_[0].all_numbers() && rows_.size() > 2 &&
@@ -102,7 +102,8 @@ class EdgeListReader {
       source_.note("line ", source_.line(rows_[0].offset), " was read as an edge; if it is a ",
                    "header, name its columns source and target");
     }
-    type_ = find_column(header_, [](std::string_view name) { return is_named(name, "type"); });
+    type_ =
+        position_if(header_.cells, [](std::string_view name) { return is_named(name, "type"); });
   }
 
   void choose_columns(NetworkFormat format, bool by_name) {
@@ -116,7 +117,7 @@ class EdgeListReader {
             field("target_column"), " must be given together");
     if (asked.from != none) {
       columns_ = asked;
-      const std::size_t time = find_column(header_, is_start_name);
+      const std::size_t time = position_if(header_.cells, is_start_name);
       columns_.time =
           asked.time == none && time != asked.from && time != asked.to ? time : asked.time;
     } else if (by_name) {
@@ -143,13 +144,11 @@ class EdgeListReader {
       return;
     }
     const std::vector<CellKind> kinds = column_kinds(rows_);
-    std::vector<std::size_t> others;
-    for (std::size_t column = 0; column < (by_name ? header_.width() : kinds.size()); ++column) {
-      if (column != columns_.from && column != columns_.to && column != columns_.time &&
-          (by_name || column >= next)) {
-        others.push_back(column);
-      }
-    }
+    const auto others = filtered(positions_up_to(by_name ? header_.width() : kinds.size()),
+                                 [&](std::size_t column) {
+                                   return column != columns_.from && column != columns_.to &&
+                                          column != columns_.time && (by_name || column >= next);
+                                 });
     std::vector<std::string> names;
     std::vector<bool> numeric;
     for (const std::size_t column : others) {
@@ -193,13 +192,13 @@ class EdgeListReader {
            (numeric == 1 && !is_spell_name(name) && !is_key_name(name) &&
             !is_named(name, "type kind class layer room setting place") &&
             !lower(name).ends_with("id") &&
-            none_of(rows_, [&](const Record& row) { return row[column].starts_with('-'); }));
+            none_of(rows_, [&](const Row& row) { return row[column].starts_with('-'); }));
   }
 
   void read_rows() {
     EdgeNodes<> nodes(source_, builder_, dialect_, header_, rows_, columns_, two_kinds_);
-    RecordReader reader(source_, dialect_, rows_[0].offset);
-    for (Record row; reader.next(row);) {
+    RowSplitter reader(source_, dialect_, rows_[0].offset);
+    for (Row row; reader.next(row);) {
       if (row.cells == header_.cells) {
         continue;  // Files that were joined end to end.
       }
@@ -239,7 +238,7 @@ class EdgeListReader {
   }
 
   /// Rows of many lengths are lists of neighbours, or hold labels with the separator in them.
-  void check_width(const Record& row) const {
+  void check_width(const Row& row) const {
     const bool headed = !header_.cells.empty();
     const std::size_t usual = headed ? header_.width() : rows_[0].cells.size();
     const bool optional_weight = !headed && usual <= 3 && row.width() <= 3 &&
@@ -254,7 +253,7 @@ class EdgeListReader {
     }
   }
 
-  void read_weight(const Record& row) {
+  void read_weight(const Row& row) {
     if (!builder_.weighted()) {
       builder_.weigh(builder_.edges() - 1,
                      parse_any_number(without_comment(row[weight_])).value_or(1), row.offset);
@@ -272,7 +271,7 @@ class EdgeListReader {
   }
 
   /// {'weight': 2, 'kind': 'work'}, as networkx writes it.
-  void read_dictionary(const Record& row) {
+  void read_dictionary(const Row& row) {
     // A cell that was unescaped does not outlive its row.
     std::string_view rest = row.unescaped.empty() ? row[dictionary_] : std::string_view();
     for (std::size_t close = 0; (close = rest.find("': ")) != none;) {
@@ -289,10 +288,10 @@ class EdgeListReader {
   Source& source_;
   NetworkBuilder<>& builder_;
   Dialect dialect_;
-  std::span<const Record> rows_;
+  std::span<const Row> rows_;
   EdgeAttributes<> attributes_;
   NumberReader numbers_;
-  Record header_;
+  Row header_;
   EdgeColumns columns_;
   std::size_t weight_ = none;
   std::size_t dictionary_ = none;

@@ -4,7 +4,6 @@
 #include <span>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "kmpc/io/detail/networks/edge_columns.hpp"
 #include "kmpc/io/detail/networks/network_builder.hpp"
@@ -19,18 +18,13 @@ inline std::string_view without_comment(std::string_view cell) {
   return trim(comment ? cell.substr(0, mark) : cell);
 }
 
-/// For a message.
-inline std::string name_column(const Record& header, std::size_t column) {
-  return "column " + (header[column].empty() ? std::to_string(column + 1) : quote(header[column]));
-}
-
 /// Turns the cells at the ends of listed edges into nodes.
 template <class = void>
 class EdgeNodes {
  public:
   /// `rows` are the first ones. With `two_kinds`, the columns number their nodes separately.
-  EdgeNodes(Source& source, NetworkBuilder<>& builder, const Dialect& dialect, const Record& header,
-            std::span<const Record> rows, const EdgeColumns& columns, bool two_kinds)
+  EdgeNodes(Source& source, NetworkBuilder<>& builder, const Dialect& dialect, const Row& header,
+            std::span<const Row> rows, const EdgeColumns& columns, bool two_kinds)
       : source_(source),
         builder_(builder),
         header_(header),
@@ -38,7 +32,7 @@ class EdgeNodes {
         separator_(dialect.separator),
         two_kinds_(two_kinds),
         line_list_(is_infector_name(header[columns.from]) || is_case_name(header[columns.to])) {
-    for (const Record& row : rows) {
+    for (const Row& row : rows) {
       for (const std::string_view cell : {row[columns.from], row[columns.to]}) {
         if (const std::string_view label = without_comment(cell); !is_missing(label)) {
           numbered_ = numbered_ && is_number(label);
@@ -50,7 +44,7 @@ class EdgeNodes {
   }
 
   /// `none` where the file says that there is no node, as for the infector of a first case.
-  std::size_t find(const Record& row, std::size_t column) {
+  std::size_t find(const Row& row, std::size_t column) {
     const std::string_view label = unguard(without_comment(row[column]));
     if (label.empty() || !is_digit(label[0])) {
       if (names_nobody(row[column], column)) {
@@ -58,11 +52,11 @@ class EdgeNodes {
         return none;
       }
       if (label.empty() || (numbered_ && is_missing(label))) {
-        source_.fail_at(row.offset, "the node in ", name_column(header_, column), " is missing (",
-                        label.empty()
-                            ? "cells are separated by " + std::string(separator_name(separator_))
-                            : quote(label),
-                        "); fill it in, or remove the row");
+        source_.fail_at(
+            row.offset, "the node in ", column_name(header_[column], column), " is missing (",
+            label.empty() ? "cells are separated by " + std::string(separator_name(separator_))
+                          : quote(label),
+            "); fill it in, or remove the row");
       }
     }
     if (contains(label, "\n")) {
@@ -115,7 +109,7 @@ class EdgeNodes {
 
   Source& source_;
   NetworkBuilder<>& builder_;
-  const Record& header_;
+  const Row& header_;
   std::size_t from_;
   char separator_;
   bool two_kinds_;

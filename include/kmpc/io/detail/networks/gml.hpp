@@ -1,9 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <string>
 #include <string_view>
-#include <utility>
 #include <vector>
 
 #include "kmpc/io/detail/networks/edge_attributes.hpp"
@@ -120,13 +118,13 @@ class GmlReader {
   void read_graph(std::size_t list) {
     const std::size_t begin = at_;
     Direction direction = Direction::both_ways;
-    std::vector<std::string> names;
     for (Pair pair; next(pair, list);) {
       if (pair.is_list && is_one_of(pair.key, "node")) {
         const std::vector<Pair>& node = read_flat(pair.offset);
         const std::string_view label = value_of(node, "label");
-        declare_node(source_, builder_, value_of(node, "id"), pair.offset);
-        names.push_back(expand_entities(label.empty() ? value_of(node, "name") : label));
+        builder_.declare_node(value_of(node, "id"),
+                              expand_entities(label.empty() ? value_of(node, "name") : label),
+                              pair.offset);
       } else if (pair.is_list) {
         skip_list(pair.offset);
       } else if (is_one_of(pair.key, "directed") && is_one_of(pair.value, "1 true")) {
@@ -143,16 +141,11 @@ class GmlReader {
       }
     }
     attributes.apply();
-    builder_.name_nodes(std::move(names));
   }
 
   void read_edge(std::size_t list, Direction direction, EdgeAttributes<>& attributes) {
     const std::vector<Pair>& edge = read_flat(list);
-    const std::size_t from =
-        declared_node(source_, builder_, "source", value_of(edge, "source"), list);
-    const std::size_t to =
-        declared_node(source_, builder_, "target", value_of(edge, "target"), list);
-    builder_.add_edge(from, to, direction);
+    builder_.add_declared_edge([&](auto end) { return value_of(edge, end); }, direction, list);
     for (const Pair& pair : edge) {
       if (!is_one_of(pair.key, "source target")) {
         attributes.add(pair.key, pair.value, pair.offset);

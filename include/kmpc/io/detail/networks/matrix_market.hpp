@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "kmpc/io/detail/networks/network_builder.hpp"
-#include "kmpc/io/detail/text/records.hpp"
+#include "kmpc/io/detail/text/rows.hpp"
 
 namespace kmpc::io::detail {
 
@@ -19,7 +19,7 @@ inline std::string matrix_market_banner(std::string_view text) {
 
 /// The node that a cell numbers from 1, out of `nodes`.
 template <class = void>
-std::size_t numbered_node(const Source& source, const Record& row, std::size_t column,
+std::size_t numbered_node(const Source& source, const Row& row, std::size_t column,
                           std::size_t nodes) {
   const auto number = parse_integral(row[column]);
   if (!number || *number < 1 || static_cast<std::size_t>(*number) > nodes) {
@@ -30,7 +30,7 @@ std::size_t numbered_node(const Source& source, const Record& row, std::size_t c
 }
 
 template <class = void>
-double matrix_entry(const Source& source, const Record& row, std::size_t column) {
+double matrix_entry(const Source& source, const Row& row, std::size_t column) {
   const auto value = parse_plain(row[column]);
   if (!value) {
     source.fail_at(row.offset, "the entry ", quote(row[column]), " is not a finite number");
@@ -56,12 +56,12 @@ class MatrixMarketReader {
         source_.fail_at(0, "a matrix of the kind ", quote(kind), " is not a network");
       }
     }
-    const RecordReader from_start = reader_;
+    const RowSplitter from_start = reader_;
     if (!reader_.next(first_)) {
       source_.fail("has neither a size line nor entries");
     }
-    RecordReader counter = reader_;
-    for (Record row; counter.next(row);) {
+    RowSplitter counter = reader_;
+    for (Row row; counter.next(row);) {
       ++later_rows_;
     }
     source_.note("Matrix Market, with nodes numbered from 1");
@@ -111,7 +111,7 @@ class MatrixMarketReader {
   std::size_t read_coordinates(std::size_t nodes) {
     const bool needs_value = !banner_.empty() && !contains(banner_, "pattern");
     std::size_t largest = 0;
-    for (Record row; reader_.next(row);) {
+    for (Row row; reader_.next(row);) {
       const std::size_t from = numbered_node(source_, row, 0, nodes);
       const std::size_t to = numbered_node(source_, row, 1, nodes);
       largest = std::max({largest, from + 1, to + 1});
@@ -129,7 +129,7 @@ class MatrixMarketReader {
     const std::size_t size = builder_.labels().size();
     const bool triangle = direction_ == Direction::mirrored_entry;
     require_entries(static_cast<std::int64_t>(triangle ? size * (size + 1) / 2 : size * size));
-    Record row;
+    Row row;
     for (std::size_t to = 0; to < size; ++to) {
       for (std::size_t from = triangle ? to : 0; from < size && reader_.next(row); ++from) {
         builder_.add_entry(from, to, matrix_entry(source_, row, 0), direction_, row.offset);
@@ -141,8 +141,8 @@ class MatrixMarketReader {
   NetworkBuilder<>& builder_;
   std::string banner_;
   Direction direction_;
-  RecordReader reader_;
-  Record first_;
+  RowSplitter reader_;
+  Row first_;
   std::int64_t later_rows_ = 0;
 };
 

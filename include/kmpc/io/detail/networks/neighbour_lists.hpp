@@ -17,15 +17,15 @@ class NeighbourListReader {
  public:
   NeighbourListReader(Source& source, const Dialect& dialect) : source_(source), dialect_(dialect) {
     // Where most rows are a lone node, no separator has been found.
-    if (dialect.separator == spaces && all_of(sample_records(source, dialect),
-                                              [](const Record& row) { return row.width() == 1; })) {
+    if (dialect.separator == spaces &&
+        all_of(sample_rows(source, dialect), [](const Row& row) { return row.width() == 1; })) {
       dialect_.separator = ',';
     }
-    sample_ = sample_records(source, dialect_);
+    sample_ = sample_rows(source, dialect_);
     headed_ =
         !sample_.empty() && is_named(sample_[0][1], "neighbours neighbors adjacent adjacency");
     colons_ = all_of(
-        sample_, [](const Record& row) { return row[0].ends_with(':') || contains(row[0], ": "); });
+        sample_, [](const Row& row) { return row[0].ends_with(':') || contains(row[0], ": "); });
   }
 
   /// Whether the rows cannot well be edges with a weight or a time. In an adjacency list each node
@@ -37,18 +37,18 @@ class NeighbourListReader {
       return true;
     }
     const bool words =
-        any_of(sample_, [](const Record& row) { return row.width() > 2 && !is_number(row[2]); });
-    const bool wide = any_of(sample_, [](const Record& row) { return row.width() > 3; });
-    const bool lone = any_of(sample_, [](const Record& row) { return row.width() == 1; });
-    const bool long_rows = any_of(sample_, [](const Record& row) { return row.width() > 2; });
+        any_of(sample_, [](const Row& row) { return row.width() > 2 && !is_number(row[2]); });
+    const bool wide = any_of(sample_, [](const Row& row) { return row.width() > 3; });
+    const bool lone = any_of(sample_, [](const Row& row) { return row.width() == 1; });
+    const bool long_rows = any_of(sample_, [](const Row& row) { return row.width() > 2; });
     return long_rows && (words || wide || lone) && neighbours_start_rows();
   }
 
   void read(NetworkBuilder<>& builder) const {
     source_.note("an adjacency list separated by ", separator_name(dialect_.separator),
                  ", with a node and then its neighbours in each row");
-    RecordReader reader(source_, dialect_);
-    Record row;
+    RowSplitter reader(source_, dialect_);
+    Row row;
     if (headed_) {
       reader.next(row);
     }
@@ -71,7 +71,7 @@ class NeighbourListReader {
 
  private:
   /// The node, and then the neighbours that are not empty.
-  [[nodiscard]] std::vector<std::string_view> labels_of(const Record& row) const {
+  [[nodiscard]] std::vector<std::string_view> labels_of(const Row& row) const {
     const std::size_t colon = !colons_                ? none
                               : row[0].ends_with(':') ? row[0].size() - 1
                                                       : row[0].find(": ");
@@ -97,8 +97,8 @@ class NeighbourListReader {
     Numbering nodes;
     std::vector<std::size_t> last_row;
     std::vector<bool> starts_row;
-    RecordReader reader(source_, dialect_);
-    for (Record row; reader.next(row);) {
+    RowSplitter reader(source_, dialect_);
+    for (Row row; reader.next(row);) {
       for (std::size_t column = 0; column < row.width(); ++column) {
         const std::size_t node = nodes(row[column]);
         last_row.resize(nodes.texts.size(), none);
@@ -115,7 +115,7 @@ class NeighbourListReader {
 
   Source& source_;
   Dialect dialect_;
-  std::vector<Record> sample_;
+  std::vector<Row> sample_;
   bool headed_ = false;
   bool colons_ = false;
 };

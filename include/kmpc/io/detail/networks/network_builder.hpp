@@ -28,38 +28,37 @@ enum class Direction : std::uint8_t {
 template <class = void>
 class NetworkBuilder {
  public:
+  /// Most large files number their nodes. The table for those stays in proportion to the file.
   NetworkBuilder(Source& source, const NetworkFileOptions& options)
-      : source_(source), options_(options) {}
+      : source_(source), options_(options), nodes_(source.text().size() / 4) {}
 
   [[nodiscard]] bool weighted() const {
     return options_.weighted || !options_.weight_attribute.empty();
   }
   [[nodiscard]] const NetworkFileOptions& options() const { return options_; }
-  [[nodiscard]] std::vector<std::string>& labels() { return labels_; }
+  [[nodiscard]] std::vector<std::string>& labels() { return nodes_.texts; }
   [[nodiscard]] std::size_t edges() const { return edges_.size(); }
 
   /// The node with this identifier, or `none`.
-  [[nodiscard]] std::size_t find(std::string_view id) const {
-    if (const std::size_t number = small_id(id); number != none) {
-      return number < numbered_ids_.size() ? numbered_ids_[number] : none;
+  [[nodiscard]] std::size_t find(std::string_view id) const { return nodes_.find(id); }
+  /// The node with this identifier, added if it is new.
+  std::size_t node(std::string_view id) { return nodes_(id); }
+
+  /// Adds a node that a file declares, and that no other declaration may repeat.
+  void declare_node(std::string_view id, std::string_view name, std::size_t offset) {
+    if (id.empty()) {
+      source_.fail_at(offset, "the node has no id");
     }
-    const auto entry = ids_.find(id);
-    return entry == ids_.end() ? none : entry->second;
+    if (find(id) != none) {
+      source_.fail_at(offset, "the node id ", quote(id), " is declared twice");
+    }
+    name_node(node(id), name);
   }
 
-  /// The node with this identifier, added if it is new.
-  std::size_t node(std::string_view id) {
-    if (const std::size_t known = find(id); known != none) {
-      return known;
-    }
-    if (const std::size_t number = small_id(id); number != none) {
-      numbered_ids_.resize(std::max(numbered_ids_.size(), number + 1), none);
-      numbered_ids_[number] = labels_.size();
-    } else {
-      ids_.emplace(id, labels_.size());
-    }
-    labels_.emplace_back(id);
-    return labels_.size() - 1;
+  /// A name that is not empty takes the place of the identifier as the label.
+  void name_node(std::size_t node, std::string_view name) {
+    names_.resize(labels().size());
+    names_[node] = trim(name);
   }
 
   /// Makes nodes that are known only by number.
@@ -69,12 +68,28 @@ class NetworkBuilder {
       source_.fail_at(offset, "there are said to be ", count, " nodes, but a file of this size ",
                       "may declare from 1 to ", most);
     }
-    labels_ = numbered_labels(static_cast<std::size_t>(count), first);
+    labels() = numbered_labels(static_cast<std::size_t>(count), first);
   }
 
   void add_edge(std::size_t from, std::size_t to, Direction direction) {
     edges_.push_back({static_cast<Index>(from), static_cast<Index>(to)});
     directions_.push_back(direction);
+  }
+
+  /// Adds an edge between the declared nodes whose identifiers are `id_of("source")` and
+  /// `id_of("target")`.
+  void add_declared_edge(const auto& id_of, Direction direction, std::size_t offset) {
+    const auto node_at = [&](const char* end) {
+      const std::string_view id = id_of(end);
+      const std::size_t found = find(id);
+      if (found == none) {
+        source_.fail_at(offset, "the edge's ", end,
+                        id.empty() ? " is missing" : ' ' + quote(id) + " is not a declared node");
+      }
+      return found;
+    };
+    const std::size_t from = node_at("source");
+    add_edge(from, node_at("target"), direction);
   }
 
   /// Adds the edge of a matrix's entry, unless that is zero.
@@ -114,30 +129,9 @@ class NetworkBuilder {
   /// Says that each row is an event, so that the weights of one pair add up.
   void rows_are_events() { events_ = true; }
 
-  /// Labels nodes by name where they have one (is not empty), keeping the labels distinct.
-  void name_nodes(std::vector<std::string> names) {
-    names.resize(labels_.size());
-    TextMap counts;
-    for (std::size_t i = 0; i < names.size(); ++i) {
-      names[i] = trim(names[i]).empty() ? labels_[i] : std::string(trim(names[i]));
-      ++counts[names[i]];
-    }
-    if (counts.size() < names.size()) {
-      for (std::size_t i = 0; i < names.size(); ++i) {
-        names[i] += counts[names[i]] > 1 ? " (" + labels_[i] + ')' : "";
-      }
-      if (2 * counts.size() <= names.size() || !repeated_labels(names).empty()) {
-        source_.note("many nodes share a name, so all are labelled by their identifiers");
-        return;
-      }
-      source_.note("nodes that share a name have their identifiers added to it");
-    }
-    labels_ = std::move(names);
-  }
-
   /// Puts nodes whose labels are all integers in rising order.
   void sort_numbered_nodes() {
-    const std::vector<std::size_t> ranks = sort_if_numbered(labels_);
+    const std::vector<std::size_t> ranks = sort_if_numbered(labels());
     for (std::size_t i = 0; i < edges_.size() && !ranks.empty(); ++i) {
       edges_[i].from = static_cast<Index>(ranks[static_cast<std::size_t>(edges_[i].from)]);
       edges_[i].to = static_cast<Index>(ranks[static_cast<std::size_t>(edges_[i].to)]);
@@ -145,13 +139,14 @@ class NetworkBuilder {
   }
 
   LabelledNetwork finish(NetworkFormat format) {
-    if (labels_.empty()) {
+    if (labels().empty()) {
       source_.fail("holds no nodes");
     }
-    if (!all_of(labels_, [](const std::string& label) { return is_utf8(label); })) {
+    label_by_names();
+    if (!all_of(labels(), is_utf8)) {
       source_.fail("a node's label holds a character that does not exist");
     }
-    ids_ = {};
+    std::vector<std::string> texts = std::exchange(nodes_, Numbering()).texts;  // Frees the rest.
     const bool contacts = format == NetworkFormat::contacts;
     if (weighted() && !contacts && weighed_ < edges_.size()) {
       source_.note(weighed_ == 0
@@ -162,14 +157,14 @@ class NetworkBuilder {
     drop_zero_weights();
     const bool directed = settle_direction();
     const bool add_repeats = settle_repeats(directed);
-    const Network network(std::ssize(labels_), edges_,
+    const Network network(std::ssize(texts), edges_,
                           {.directed = directed, .add_repeats = add_repeats});
     if (weighed_ > 0 && options_.repeats == Repeats::automatic && network.dropped_repeats() > 0) {
       source_.note("an edge that is listed more than once ",
                    add_repeats ? "has the sum of its weights (or: --repeats first)"
                                : "keeps its first weight (or: --repeats add)");
     }
-    LabelledNetwork result{network, std::move(labels_), format, source_.take_notes()};
+    LabelledNetwork result{network, std::move(texts), format, source_.take_notes()};
     result.self_weights.setZero(network.dropped_self_loops() > 0 ? network.nodes() : 0);
     for (const Edge& edge : edges_) {
       if (edge.from == edge.to && (add_repeats || result.self_weights[edge.from] == 0)) {
@@ -180,12 +175,23 @@ class NetworkBuilder {
   }
 
  private:
-  /// Most large files number their nodes, and a table finds those much faster than a hash map.
-  /// The bound keeps the table in proportion to the file.
-  [[nodiscard]] std::size_t small_id(std::string_view id) const {
-    const auto number =
-        id.size() > 1 && id[0] == '0' ? std::nullopt : parse_whole_text<std::size_t>(id);
-    return number && *number < source_.text().size() / 4 ? *number : none;
+  /// Keeps the labels distinct.
+  void label_by_names() {
+    TextMap counts;
+    for (std::size_t i = 0; i < names_.size(); ++i) {
+      ++counts[names_[i] = names_[i].empty() ? labels()[i] : names_[i]];
+    }
+    if (counts.size() < names_.size()) {
+      for (std::size_t i = 0; i < names_.size(); ++i) {
+        names_[i] += counts[names_[i]] > 1 ? " (" + labels()[i] + ')' : "";
+      }
+      if (2 * counts.size() <= names_.size() || !repeated_labels(names_).empty()) {
+        source_.note("many nodes share a name, so all are labelled by their identifiers");
+        return;
+      }
+      source_.note("nodes that share a name have their identifiers added to it");
+    }
+    std::move(names_.begin(), names_.end(), labels().begin());
   }
 
   [[nodiscard]] bool any(Direction direction) const { return has(directions_, direction); }
@@ -277,9 +283,8 @@ class NetworkBuilder {
 
   Source& source_;
   const NetworkFileOptions& options_;
-  TextMap ids_;
-  std::vector<std::size_t> numbered_ids_;
-  std::vector<std::string> labels_;
+  Numbering nodes_;
+  std::vector<std::string> names_;
   std::vector<Edge> edges_;
   std::vector<Direction> directions_;
   std::size_t weighed_ = 0;

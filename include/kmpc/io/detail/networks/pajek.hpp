@@ -1,12 +1,10 @@
 #pragma once
 
 #include <string>
-#include <utility>
-#include <vector>
 
 #include "kmpc/io/detail/networks/matrix_market.hpp"
 #include "kmpc/io/detail/networks/network_builder.hpp"
-#include "kmpc/io/detail/text/records.hpp"
+#include "kmpc/io/detail/text/rows.hpp"
 
 namespace kmpc::io::detail {
 
@@ -18,8 +16,8 @@ class PajekReader {
 
   void read() {
     source_.note("Pajek");
-    RecordReader reader(source_, {.for_networks = true});
-    for (Record row; reader.next(row);) {
+    RowSplitter reader(source_, {.for_networks = true});
+    for (Row row; reader.next(row);) {
       if (!row[0].starts_with('*')) {
         read_row(row);
       } else if (!start_section(row)) {
@@ -35,14 +33,13 @@ class PajekReader {
     if (!has_links_ && listed_ > 0 && listed_ < nodes()) {
       source_.fail("declares ", nodes(), " vertices, but ends after ", listed_, " of them");
     }
-    builder_.name_nodes(std::move(names_));
   }
 
  private:
   [[nodiscard]] std::size_t nodes() const { return builder_.labels().size(); }
 
   /// False where the network has ended.
-  bool start_section(const Record& row) {
+  bool start_section(const Row& row) {
     finish_matrix();
     section_ = lower(row[0].substr(1));
     if (is_one_of(section_, "arcs edges arcslist edgeslist matrix")) {
@@ -66,13 +63,12 @@ class PajekReader {
         source_.fail_at(row.offset, "*Vertices must be followed by their number");
       }
       builder_.declare_nodes(*count, 1, row.offset);
-      names_.resize(nodes());
       first_mode_ = is_number(row[2]) ? numbered_node(source_, row, 2, nodes()) + 1 : 0;
     }
     return true;
   }
 
-  void read_row(const Record& row) {
+  void read_row(const Row& row) {
     if (nodes() == 0) {
       source_.fail_at(row.offset, quote(row[0]), " comes before *Vertices");
     }
@@ -87,7 +83,7 @@ class PajekReader {
       if (contains(row[1], "\n")) {
         source_.fail_at(row.offset, "a quotation mark is not closed on its line");
       }
-      names_[from] = row[1];
+      builder_.name_node(from, row[1]);
       ++listed_;
     } else if (section_.ends_with("list")) {
       for (std::size_t column = 1; column < row.width(); ++column) {
@@ -107,7 +103,7 @@ class PajekReader {
     return (first_mode_ > 0 ? first_mode_ : nodes()) * (nodes() - first_mode_);
   }
 
-  void read_entries(const Record& row) {
+  void read_entries(const Row& row) {
     const std::size_t columns = nodes() - first_mode_;
     for (std::size_t column = 0; column < row.width(); ++column, ++entries_) {
       if (entries_ >= matrix_size()) {
@@ -129,7 +125,6 @@ class PajekReader {
   Source& source_;
   NetworkBuilder<>& builder_;
   std::string section_;
-  std::vector<std::string> names_;
   std::size_t section_offset_ = 0;
   std::size_t first_mode_ = 0;
   std::size_t listed_ = 0;

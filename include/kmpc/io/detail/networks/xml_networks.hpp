@@ -1,7 +1,6 @@
 #pragma once
 
 #include <pugixml.hpp>
-#include <string>
 #include <string_view>
 #include <unordered_map>
 #include <utility>
@@ -48,16 +47,14 @@ class XmlNetworkReader {
     if (graphs > 1) {
       source_.note("only the first of ", graphs, " graphs was read");
     }
-    std::vector<std::string> names;
     for (const pugi::xml_node node : nodes_) {
-      declare_node(source_, builder_, attribute(node, "id"), offset(node));
-      names.emplace_back(gexf_ ? attribute(node, "label") : graphml_name(node));
+      builder_.declare_node(attribute(node, "id"),
+                            gexf_ ? attribute(node, "label") : graphml_name(node), offset(node));
     }
     for (const auto& [edge, direction] : edges_) {
       read_edge(edge, direction);
     }
     attributes_.apply();
-    builder_.name_nodes(std::move(names));
     return format;
   }
 
@@ -155,11 +152,8 @@ class XmlNetworkReader {
   }
 
   void read_edge(pugi::xml_node edge, Direction direction) {
-    const auto end = [&](const char* which) {
-      return declared_node(source_, builder_, which, attribute(edge, which), offset(edge));
-    };
-    const std::size_t from = end("source");
-    builder_.add_edge(from, end("target"), direction);
+    builder_.add_declared_edge([&](auto end) { return attribute(edge, end); }, direction,
+                               offset(edge));
     if (!edge.attribute("weight").empty()) {
       attributes_.add("weight", attribute(edge, "weight"), offset(edge));
     }

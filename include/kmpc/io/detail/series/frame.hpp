@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -40,12 +41,8 @@ struct Channels {
   }
 
   [[nodiscard]] std::size_t first_missing(std::size_t row) const {
-    for (std::size_t channel = 0; channel < size(); ++channel) {
-      if (std::isnan(at(row, channel))) {
-        return channel;
-      }
-    }
-    return none;
+    return position_if(std::span(values).subspan(row * size(), size()),
+                       [](double value) { return std::isnan(value); });
   }
 
   /// These channels; for `none`, one in which all is missing.

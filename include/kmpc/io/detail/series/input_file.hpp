@@ -15,25 +15,18 @@ namespace kmpc::io::detail {
 /// Inputs with the labels of the states belong to those nodes, and are put in the states' order.
 /// If the states are `selected` from more, the inputs of the others are left out with them.
 template <class = void>
-void order_like_states(Frame<>& frame, bool selected) {
-  const LabelFinder finder(frame.inputs.labels);
-  std::vector<bool> taken(frame.inputs.size());
-  std::vector<std::size_t> order;
-  for (const std::string& label : frame.states.labels) {
-    const std::size_t channel = finder.find(label);
-    if (channel == none || taken[channel]) {
-      return;
-    }
-    taken[channel] = true;
-    order.push_back(channel);
+void order_like_states(Frame<>& frame, Channels<>& later, bool selected) {
+  const LabelMatch match = match_labels(frame.states.labels, frame.inputs.labels);
+  const std::size_t others = frame.inputs.size() - match.wanted.size();
+  if (has(match.wanted, none) || match.repeated != none || (others > 0 && !selected)) {
+    return;
   }
-  if (order.size() == frame.inputs.size() || selected) {
-    if (const std::size_t others = frame.inputs.size() - order.size(); others > 0) {
-      frame.states.cells->source().note("left out ", counted(others, "input"), " of other nodes");
-    }
-    frame.inputs = frame.inputs.only(order);
-    frame.inputs.labels = frame.states.labels;
+  if (others > 0) {
+    frame.states.cells->source().note("left out ", counted(others, "input"), " of other nodes");
   }
+  frame.inputs = frame.inputs.only(match.wanted);
+  frame.inputs.labels = frame.states.labels;
+  later = later.size() > 0 ? later.only(match.wanted) : later;
 }
 
 /// Reads inputs that stand in a table of their own, and pairs its rows with those of the states.
@@ -63,7 +56,7 @@ class InputFile {
   }
 
   /// A row for each row of the states. `later` gets those for the times after them.
-  Channels<> pair_rows(Matrix& later) const {
+  Channels<> pair_rows(Channels<>& later) const {
     std::vector<std::size_t> rows = timed_ ? rows_by_time() : std::vector<std::size_t>();
     if (rows.empty()) {
       rows = rows_by_position();
@@ -71,17 +64,15 @@ class InputFile {
     std::vector<std::size_t> rest;
     const std::size_t last = timeline_.episodes.back().back();
     if (options_.later_inputs && frame_.rows() > 1 && rows[last] != none) {
-      for (std::size_t row = 0; row < frame_.rows(); ++row) {
-        if (timed_ ? frame_.times.values[row] > frame_.times.values[rows[last]]
-                   : row >= states_.rows()) {
-          rest.push_back(row);
-        }
-      }
+      rest = filtered(positions_up_to(frame_.rows()), [&](std::size_t row) {
+        return timed_ ? frame_.times.values[row] > frame_.times.values[rows[last]]
+                      : row >= states_.rows();
+      });
     }
     if (timed_) {
       order_rows(rest, frame_.times.values, true);
     }
-    later = frame_.states.rows(rest).matrix();
+    later = frame_.states.rows(rest);
     return frame_.states.rows(rows);
   }
 
@@ -89,22 +80,16 @@ class InputFile {
   /// The columns that give the states' times, episodes and keys have those roles here too.
   [[nodiscard]] SeriesOptions options_for(const Layout<>& states_layout) const {
     const LabelFinder finder(cells_.labels());
+    const auto is_here = [&](const std::string& label) { return finder.find(label) != none; };
+    const auto label_of = [&](std::size_t column) { return states_layout.uses[column].label; };
     const auto shared = [&](const Columns& columns) {
-      std::vector<std::string> labels;
-      for (const std::size_t column : columns) {
-        labels.push_back(states_layout.uses[column].label);
-        if (!cells_.has_header() || labels.back().empty() || finder.find(labels.back()) == none) {
-          return std::vector<std::string>();
-        }
-      }
-      return labels;
+      const auto labels = transformed<std::string>(columns, label_of);
+      return cells_.has_header() && !has(labels, "") && all_of(labels, is_here)
+                 ? labels
+                 : std::vector<std::string>();
     };
     const auto listed = [&](const Columns& columns) {
-      std::string list;
-      for (const std::string& label : shared(columns)) {
-        list.append(list.empty() ? "" : ",").append(label);
-      }
-      return list;
+      return shared(columns).empty() ? "" : joined(columns, ",", label_of);
     };
     const bool transposed = states_layout.shape == TableShape::transposed;
     SeriesOptions own{
@@ -113,15 +98,11 @@ class InputFile {
         .episode_column = listed(states_layout.episode),
         .ignore_time = options_.ignore_time,
         .key_columns = shared(states_layout.keys),
+        .ignore_columns = filtered(options_.ignore_columns, is_here),
         .grid = options_.grid,
         .need_pairs = false};
     if (states_.times.calendar.kind == TimeKind::date && !states_.times.calendar.day_first) {
       own.day_first = false;
-    }
-    for (const std::string& label : options_.ignore_columns) {
-      if (finder.find(label) != none) {
-        own.ignore_columns.push_back(label);
-      }
     }
     return own;
   }

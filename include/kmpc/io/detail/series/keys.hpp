@@ -15,12 +15,7 @@ namespace kmpc::io::detail {
 
 /// Whether the rows of each code stand together.
 inline bool in_blocks(const RowCodes& codes) {
-  for (std::size_t row = 1; row < codes.of_row.size(); ++row) {
-    if (codes.of_row[row] < codes.of_row[row - 1]) {
-      return false;
-    }
-  }
-  return true;
+  return std::is_sorted(codes.of_row.begin(), codes.of_row.end());
 }
 
 /// For each row, whether these columns fail to name it. Among names, NA may be one: Namibia's. It

@@ -4,8 +4,6 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
-#include <unordered_map>
-#include <utility>
 #include <vector>
 
 #include "kmpc/io/detail/series/time_columns.hpp"
@@ -47,13 +45,7 @@ class Layout {
 
   /// The columns that have no role yet.
   [[nodiscard]] Columns free() const {
-    Columns columns;
-    for (std::size_t column = 0; column < taken_.size(); ++column) {
-      if (!taken_[column]) {
-        columns.push_back(column);
-      }
-    }
-    return columns;
+    return filtered(positions_up_to(taken_.size()), [&](std::size_t at) { return !taken_[at]; });
   }
 
   [[nodiscard]] bool has_columns(const std::vector<std::string>& labels) const {
@@ -108,15 +100,9 @@ class Layout {
 /// The rows coded by their times.
 template <class = void>
 RowCodes time_codes(const std::vector<double>& times) {
-  std::unordered_map<std::uint64_t, std::size_t> numbers;
-  RowCodes codes;
-  codes.of_row.reserve(times.size());
-  for (const double time : times) {
-    const auto bits = std::bit_cast<std::uint64_t>(time + 0.0);  // -0 becomes 0.
-    codes.of_row.push_back(numbers.try_emplace(bits, numbers.size()).first->second);
-  }
-  codes.count = numbers.size();
-  return codes;
+  return code_rows(times.size(), [&](std::size_t row) {
+    return std::bit_cast<std::uint64_t>(times[row] + 0.0);  // -0 becomes 0.
+  });
 }
 
 }  // namespace kmpc::io::detail

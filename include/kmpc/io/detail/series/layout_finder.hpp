@@ -1,7 +1,6 @@
 #pragma once
 
 #include <string>
-#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -55,7 +54,7 @@ class LayoutFinder {
     if (!layout_.time.empty() || header.columns.size() < (dates ? 2U : 3U)) {
       return false;
     }
-    const LabelFinder is_time(labels_of(header.columns));
+    const LabelFinder is_time(picked(cells_.labels(), header.columns));
     Columns others = layout_.free();
     std::erase_if(others, [&](std::size_t column) { return is_time.find(label(column)) != none; });
     const auto holds_names = [&](std::size_t column) {
@@ -135,9 +134,8 @@ class LayoutFinder {
   }
 
   [[nodiscard]] std::vector<std::string> present_states() const {
-    std::vector<std::string> present = options_.state_columns;
-    std::erase_if(present, [&](const std::string& name) { return !layout_.has_columns({name}); });
-    return present;
+    return filtered(options_.state_columns,
+                    [&](const auto& name) { return layout_.has_columns({name}); });
   }
 
   /// An episode's name recurs, unlike the values of a measurement that has such a label.
@@ -158,13 +156,10 @@ class LayoutFinder {
         position_if(free, [&](std::size_t column) { return clocks_.is_row_number(column); });
     const bool may_guess = purpose_ == Purpose::states && cells_.has_header() &&
                            free.size() + layout_.states.size() > (index == none ? 1U : 2U);
-    Columns even;
-    for (const std::size_t column : free) {
-      if (may_guess && !clocks_.is_row_number(column) && !is_key_name(label(column)) &&
-          !all_digits(label(column)) && clocks_.runs_like_clock(column)) {
-        even.push_back(column);
-      }
-    }
+    const Columns even = filtered(free, [&](std::size_t column) {
+      return may_guess && !clocks_.is_row_number(column) && !is_key_name(label(column)) &&
+             !all_digits(label(column)) && clocks_.runs_like_clock(column);
+    });
     if (even.size() > 1 && cells_.codes({even[0]}).count < cells_.rows()) {
       source().fail("each of ", cells_.column_names(even),
                     " could hold the time; name the one that does (--time-column)");
@@ -278,15 +273,6 @@ class LayoutFinder {
 
   [[nodiscard]] const std::string& label(std::size_t column) const {
     return cells_.labels()[column];
-  }
-
-  [[nodiscard]] std::vector<std::string> labels_of(const Columns& columns) const {
-    std::vector<std::string> labels;
-    labels.reserve(columns.size());
-    for (const std::size_t column : columns) {
-      labels.push_back(label(column));
-    }
-    return labels;
   }
 
   const Cells<>& cells_;

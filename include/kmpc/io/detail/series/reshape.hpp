@@ -1,8 +1,6 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <string>
 #include <utility>
 #include <vector>
@@ -12,13 +10,6 @@
 #include "kmpc/io/detail/series/layout.hpp"
 
 namespace kmpc::io::detail {
-
-template <class = void>
-std::vector<std::size_t> positions_up_to(std::size_t count) {
-  std::vector<std::size_t> positions(count);
-  std::iota(positions.begin(), positions.end(), std::size_t{0});
-  return positions;
-}
 
 /// For each code, the first row that has it.
 template <class = void>
@@ -80,12 +71,9 @@ class Reshaper {
     const std::vector<std::size_t> rows = positions_up_to(cells_.rows());
     frame_.times = layout_.times;
     group_rows(rows);
-    for (const std::size_t column : layout_.states) {
-      frame_.states.labels.push_back(layout_.uses[column].label);
-    }
-    for (const std::size_t column : layout_.inputs) {
-      frame_.inputs.labels.push_back(layout_.uses[column].label);
-    }
+    const auto label = [&](std::size_t column) { return layout_.uses[column].label; };
+    frame_.states.labels = transformed<std::string>(layout_.states, label);
+    frame_.inputs.labels = transformed<std::string>(layout_.inputs, label);
     frame_.states.start(cells_, rows);
     frame_.inputs.start(cells_, rows);
     for (const std::size_t row : rows) {
@@ -141,7 +129,7 @@ class Reshaper {
     const std::vector<std::size_t> origins = first_rows(slots);
     frame_.times = layout_.times.at(origins);
     group_rows(origins);
-    const RowCodes parts = cells_.parts();
+    const RowCodes& parts = cells_.parts();
     const auto spread = [&](const Columns& columns, bool are_states) {
       Channels<> channels;
       for (const std::size_t column : columns) {
@@ -241,11 +229,8 @@ class Reshaper {
     if (!layout_.wanted_inputs.empty()) {
       frame_.inputs = all.only(find(layout_.wanted_inputs, "input"));
     }
-    for (std::size_t channel = 0; channel < all.size() && layout_.wanted_states.empty();
-         ++channel) {
-      if (!taken[channel]) {
-        states.push_back(channel);
-      }
+    if (layout_.wanted_states.empty()) {
+      states = filtered(positions_up_to(all.size()), [&](std::size_t at) { return !taken[at]; });
     }
     if (states.empty()) {
       cells_.source().fail("has no key left to be the state");
@@ -254,15 +239,8 @@ class Reshaper {
   }
 
   void add_absent_states() {
-    const LabelFinder finder(frame_.states.labels);
-    std::vector<std::size_t> channels;
-    std::vector<std::string> absent;
-    for (const std::string& label : options_.state_columns) {
-      channels.push_back(finder.find(label));
-      if (channels.back() == none) {
-        absent.push_back(label);
-      }
-    }
+    const auto channels = match_labels(options_.state_columns, frame_.states.labels).wanted;
+    const std::vector<std::string> absent = unmatched(options_.state_columns, channels);
     if (!absent.empty() && absent.size() < channels.size()) {
       cells_.source().note("lacks ", counted(absent.size(), "state"),
                            ", taken as never observed: ", quote_list(absent));

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <memory>
 #include <string>
@@ -30,17 +29,19 @@ class SeriesReader {
     series_.rows = static_cast<Index>(frame_.rows());
     source_rows_ = positions_up_to(frame_.rows());
     order_in_time();
+    Channels<> later;
     if (!input_files.empty()) {
       const bool named = !options_.input_columns.empty();
       input_cells_ = load(std::move(input_files),
                           {named ? options_.input_columns : frame_.states.labels, {}, {}, false});
-      frame_.inputs = InputFile<>(*input_cells_, frame_, layout_, timeline_, options_)
-                          .pair_rows(series_.later_inputs);
+      frame_.inputs =
+          InputFile<>(*input_cells_, frame_, layout_, timeline_, options_).pair_rows(later);
     }
     if (layout_.shape == TableShape::long_form ||
         (input_cells_ && options_.input_columns.empty())) {
-      order_inputs();
+      order_like_states(frame_, later, !options_.state_columns.empty());
     }
+    series_.later_inputs = later.matrix();
     if (!options_.grid.empty()) {
       put_on_grid();
     }
@@ -109,19 +110,6 @@ class SeriesReader {
       timeline_.episodes = frame_.episodes;
       timeline_.steps.assign(frame_.rows(), 1);
     }
-  }
-
-  void order_inputs() {
-    const std::vector<std::string> before = frame_.inputs.labels;
-    order_like_states(frame_, !options_.state_columns.empty());
-    const LabelFinder finder(before);
-    Matrix later(std::ssize(frame_.inputs.labels), series_.later_inputs.cols());
-    for (Index time = 0; time < later.cols(); ++time) {
-      for (Index i = 0; const std::string& label : frame_.inputs.labels) {
-        later(i++, time) = series_.later_inputs(static_cast<Index>(finder.find(label)), time);
-      }
-    }
-    series_.later_inputs.swap(later);
   }
 
   void put_on_grid() {

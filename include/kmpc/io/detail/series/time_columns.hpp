@@ -1,16 +1,38 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <string_view>
 #include <vector>
 
-#include "kmpc/io/detail/series/time_parts.hpp"
 #include "kmpc/io/detail/series/times.hpp"
+#include "kmpc/io/detail/tables/cells.hpp"
 
 // Which columns hold the time.
 namespace kmpc::io::detail {
+
+/// The columns that together give a time, each by what it contributes; `none` for the others.
+struct TimeParts {
+  /// A date, or a number that stands alone.
+  std::size_t whole = none;
+  /// A time of day.
+  std::size_t clock = none;
+  std::array<std::size_t, 10> parts{none, none, none, none, none, none, none, none, none, none};
+
+  std::size_t& operator[](TimePart part) { return parts[static_cast<std::size_t>(part)]; }
+  std::size_t operator[](TimePart part) const { return parts[static_cast<std::size_t>(part)]; }
+
+  template <class = void>
+  [[nodiscard]] Columns columns() const {
+    Columns all{whole};
+    all.insert(all.end(), parts.begin(), parts.end());
+    all.push_back(clock);
+    std::erase(all, none);
+    return all;
+  }
+};
 
 /// Judges columns as times, by their names and their cells.
 template <class = void>
@@ -160,10 +182,12 @@ class TimeFinder {
 
   /// In ones from 0 or 1, in each of the files.
   [[nodiscard]] bool counts_rows(std::size_t column) const {
+    const std::vector<std::size_t>& parts = cells_.parts().of_row;
     std::int64_t last = -1;
     for (std::size_t row = 0; row < cells_.rows(); ++row) {
       const std::int64_t number = parse_integral(cells_.text(row, column)).value_or(-1);
-      if (number < 0 || (number - 1 != last && !(cells_.starts_part(row) && number <= 1))) {
+      const bool starts_part = row == 0 || parts[row] != parts[row - 1];
+      if (number < 0 || (number - 1 != last && !(starts_part && number <= 1))) {
         return false;
       }
       last = number;

@@ -47,14 +47,8 @@ struct Times {
   /// The times of these rows.
   template <class = void>
   [[nodiscard]] Times at(const std::vector<std::size_t>& rows) const {
-    Times chosen{{}, {}, calendar, precision};
-    for (const std::size_t row : rows) {
-      chosen.values.push_back(values[row]);
-      if (!month_first.empty()) {
-        chosen.month_first.push_back(month_first[row]);
-      }
-    }
-    return chosen;
+    return {picked(values, rows), month_first.empty() ? month_first : picked(month_first, rows),
+            calendar, precision};
   }
 };
 

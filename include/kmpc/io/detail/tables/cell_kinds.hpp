@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <limits>
 #include <optional>
 #include <span>
 #include <string>
@@ -12,9 +13,11 @@
 
 #include "kmpc/io/detail/text/dates.hpp"
 #include "kmpc/io/detail/text/labels.hpp"
-#include "kmpc/io/detail/text/records.hpp"
+#include "kmpc/io/detail/text/rows.hpp"
 
 namespace kmpc::io::detail {
+
+inline constexpr double missing_value = std::numeric_limits<double>::quiet_NaN();
 
 /// The words that stand for states: the names of compartments, or else S, I, true, false and so on.
 class StateWords {
@@ -22,7 +25,6 @@ class StateWords {
   StateWords() = default;
   explicit StateWords(std::vector<std::string> compartments) : names_(std::move(compartments)) {}
 
-  [[nodiscard]] const std::vector<std::string>& compartments() const { return names_; }
   /// With more than two compartments, nothing says which of them a number stands for.
   [[nodiscard]] bool takes_numbers() const { return names_.size() <= 2; }
 
@@ -40,6 +42,19 @@ class StateWords {
       return static_cast<double>(index);
     }
     return takes_numbers() ? parse_state_word(cell) : std::nullopt;
+  }
+
+  /// The number or the compartment in a cell, NaN if it is missing, and otherwise nothing.
+  /// `words_first` is for compartments whose names are numbers.
+  [[nodiscard]] std::optional<double> read(std::string_view cell, bool words_first,
+                                           const NumberReader& numbers, const Source& source,
+                                           std::size_t offset) const {
+    auto value = words_first || !takes_numbers() ? find(cell) : std::nullopt;
+    if (!value && takes_numbers()) {
+      value = numbers.read(cell, source, offset);
+      value = value ? value : find(cell);
+    }
+    return value || !is_missing(cell) ? value : missing_value;
   }
 
   /// Also true for the usual compartments that this process lacks, which are errors and no remarks.
@@ -130,33 +145,28 @@ class KindCounts {
 
 /// The commonest kind in each column.
 template <class = void>
-std::vector<CellKind> column_kinds(std::span<const Record> rows, const StateWords& words = {}) {
+std::vector<CellKind> column_kinds(std::span<const Row> rows, const StateWords& words = {}) {
   std::vector<KindCounts> counts;
-  for (const Record& row : rows) {
+  for (const Row& row : rows) {
     const std::size_t width = row.width();
     counts.resize(std::max(counts.size(), width));
     for (std::size_t column = 0; column < width; ++column) {
       counts[column].add(kind_of(row[column], words));
     }
   }
-  std::vector<CellKind> kinds;
-  kinds.reserve(counts.size());
-  for (const KindCounts& count : counts) {
-    kinds.push_back(count.commonest());
-  }
-  return kinds;
+  return transformed<CellKind>(counts, [](const KindCounts& count) { return count.commonest(); });
 }
 
 /// Whether a column counts up in ones from 0 or 1.
 template <class = void>
-bool counts_rows(std::span<const Record> rows, std::size_t column) {
+bool counts_rows(std::span<const Row> rows, std::size_t column) {
   std::int64_t next = rows.empty() || parse_integral(rows[0][column]) == 0 ? 0 : 1;
-  return all_of(rows, [&](const Record& row) { return parse_integral(row[column]) == next++; });
+  return all_of(rows, [&](const Row& row) { return parse_integral(row[column]) == next++; });
 }
 
 /// Whether a row below a header holds only units, such as "[kg]", "(s)" and "-".
 template <class = void>
-bool is_units_row(const Record& row) {
+bool is_units_row(const Row& row) {
   return row.filled() > 0 && all_of(row.cells, [](std::string_view cell) {
            const bool bracketed = (cell.starts_with('[') && cell.ends_with(']')) ||
                                   (cell.starts_with('(') && cell.ends_with(')'));
@@ -168,12 +178,8 @@ bool is_units_row(const Record& row) {
 constexpr bool is_year(double number) { return number >= 1800 && number <= 2200; }
 
 template <class = void>
-std::vector<std::string> labels_in(const Record& record) {
-  std::vector<std::string> labels(record.width());
-  for (std::size_t column = 0; column < labels.size(); ++column) {
-    labels[column] = unguard(record[column]);
-  }
-  return labels;
+std::vector<std::string> labels_in(const Row& row) {
+  return transformed<std::string>(std::span(row.cells).first(row.width()), unguard);
 }
 
 }  // namespace kmpc::io::detail

@@ -17,11 +17,24 @@
 
 namespace kmpc::io::detail {
 
+using Columns = std::vector<std::size_t>;
+
 /// The rows numbered by the texts that some columns hold, in order of first appearance.
 struct RowCodes {
   std::vector<std::size_t> of_row;
   std::size_t count = 1;
 };
+
+/// Codes for rows that each have an integer as their key.
+template <class Key>
+RowCodes code_rows(std::size_t rows, const Key& key_of) {
+  std::unordered_map<std::uint64_t, std::size_t> numbers;
+  std::vector<std::size_t> codes(rows);
+  for (std::size_t row = 0; row < rows; ++row) {
+    codes[row] = numbers.try_emplace(key_of(row), numbers.size()).first->second;
+  }
+  return {std::move(codes), numbers.size()};
+}
 
 /// Codes for the pairs of two codes.
 template <class = void>
@@ -29,14 +42,9 @@ RowCodes combine(const RowCodes& first, const RowCodes& second) {
   if (first.count == 1 || second.count == 1) {
     return first.count == 1 ? second : first;
   }
-  std::unordered_map<std::uint64_t, std::size_t> numbers;
-  RowCodes pairs{std::vector<std::size_t>(first.of_row.size())};
-  for (std::size_t row = 0; row < pairs.of_row.size(); ++row) {
-    const std::uint64_t pair = std::uint64_t{first.of_row[row]} * second.count + second.of_row[row];
-    pairs.of_row[row] = numbers.try_emplace(pair, numbers.size()).first->second;
-  }
-  pairs.count = numbers.size();
-  return pairs;
+  return code_rows(first.of_row.size(), [&](std::size_t row) {
+    return std::uint64_t{first.of_row[row]} * second.count + second.of_row[row];
+  });
 }
 
 /// The cells of one or more files under one header, in any order of access. The roles of columns
@@ -60,9 +68,10 @@ class Cells {
                    "use fewer rows");
     cells_.reserve(cells_.size() + static_cast<std::size_t>(width * sheet.most_rows()));
     const std::size_t before = rows_.size();
-    sheet.for_each_row([&](const Record& row, bool joined) {
-      parts_ += joined || rows_.size() == before ? 1 : 0;
-      rows_.push_back({cells_.size(), row.offset, sheets_.size() - 1, parts_ - 1,
+    sheet.for_each_row([&](const Row& row, bool joined) {
+      parts_.count += joined || rows_.size() == before ? 1 : 0;
+      parts_.of_row.push_back(parts_.count - 1);
+      rows_.push_back({cells_.size(), row.offset, sheets_.size() - 1,
                        std::min(row.cells.size(), sheet.labels().size()), row.after_empty_row});
       for (std::size_t column = 0; column < rows_.back().cells; ++column) {
         cells_.push_back(row.unescaped.empty()
@@ -75,9 +84,10 @@ class Cells {
     }
     if (rows_.size() > before + 2 && rows_.back().cells > 0 &&
         is_total_name(cells_[rows_.back().first]) &&
-        !is_key(cells_[rows_[rows_.size() - 2].first])) {
+        kind_of(cells_[rows_[rows_.size() - 2].first]) != CellKind::text) {
       added.note("line ", added.line(rows_.back().offset), " holds totals, and was left out");
       rows_.pop_back();
+      parts_.of_row.pop_back();
     }
     counts_.clear();
   }
@@ -90,10 +100,8 @@ class Cells {
   /// The first file, which takes the notes and the errors that belong to no one row.
   [[nodiscard]] Source& source() const { return sheets_[0].source(); }
   [[nodiscard]] bool after_empty_row(std::size_t row) const { return rows_[row].after_empty_row; }
-
-  [[nodiscard]] bool starts_part(std::size_t row) const {
-    return row == 0 || rows_[row].part != rows_[row - 1].part;
-  }
+  /// The files, and the pieces between repeated headers.
+  [[nodiscard]] const RowCodes& parts() const { return parts_; }
 
   /// Whether the row's file has this column.
   [[nodiscard]] bool holds(std::size_t row, std::size_t column) const {
@@ -107,7 +115,7 @@ class Cells {
 
   /// NaN if the cell is missing. Only a state may be a compartment's name.
   [[nodiscard]] double value(std::size_t row, std::size_t column, bool is_state = false) const {
-    const Row& from = rows_[row];
+    const StoredRow& from = rows_[row];
     const Sheet<>& sheet = sheets_[from.file];
     const std::size_t at = place(row, column);
     if (at == none) {
@@ -116,8 +124,7 @@ class Cells {
     if (at >= from.cells) {
       sheet.fail_width(from.offset, from.cells);
     }
-    const std::string_view cell = cells_[from.first + at];
-    return is_state ? sheet.state(cell, from.offset, at) : sheet.number(cell, from.offset, at);
+    return sheet.value(cells_[from.first + at], from.offset, at, is_state);
   }
 
   [[nodiscard]] const KindCounts& counts(std::size_t column) const {
@@ -129,7 +136,7 @@ class Cells {
   [[nodiscard]] CellKind kind(std::size_t column) const { return counts(column).commonest(); }
 
   /// Whole numbers get one code however they are written.
-  [[nodiscard]] RowCodes codes(const std::vector<std::size_t>& chosen) const {
+  [[nodiscard]] RowCodes codes(const Columns& chosen) const {
     RowCodes all{std::vector<std::size_t>(rows())};
     for (const std::size_t column : chosen) {
       Numbering numbering;
@@ -143,18 +150,8 @@ class Cells {
     return all;
   }
 
-  /// The files, and the pieces between repeated headers.
-  [[nodiscard]] RowCodes parts() const {
-    RowCodes all{{}, parts_};
-    all.of_row.reserve(rows());
-    for (const Row& row : rows_) {
-      all.of_row.push_back(row.part);
-    }
-    return all;
-  }
-
   /// The texts of some columns as one label, such as "north/0-17".
-  [[nodiscard]] std::string joined(std::size_t row, const std::vector<std::size_t>& chosen) const {
+  [[nodiscard]] std::string joined(std::size_t row, const Columns& chosen) const {
     std::string label;
     for (const std::size_t column : chosen) {
       const std::string part = name(row, column);
@@ -163,19 +160,13 @@ class Cells {
     return label;
   }
 
-  /// For a message.
   [[nodiscard]] std::string column_name(std::size_t column) const {
-    return "column " + (has_header() && !labels_[column].empty() ? quote(labels_[column])
-                                                                 : std::to_string(column + 1));
+    return detail::column_name(has_header() ? labels_[column] : "", column);
   }
 
-  [[nodiscard]] std::string column_names(const std::vector<std::size_t>& chosen) const {
-    std::vector<std::string> names;
-    names.reserve(chosen.size());
-    for (const std::size_t column : chosen) {
-      names.push_back(labels_[column]);
-    }
-    return chosen.size() == 1 ? column_name(chosen[0]) : "columns " + quote_list(names);
+  [[nodiscard]] std::string column_names(const Columns& chosen) const {
+    return chosen.size() == 1 ? column_name(chosen[0])
+                              : "columns " + quote_list(picked(labels_, chosen));
   }
 
   [[nodiscard]] std::string line_name(std::size_t row) const {
@@ -200,11 +191,10 @@ class Cells {
   }
 
  private:
-  struct Row {
+  struct StoredRow {
     std::size_t first;
     std::size_t offset;
     std::size_t file;
-    std::size_t part;
     std::size_t cells;
     bool after_empty_row;
   };
@@ -212,18 +202,14 @@ class Cells {
   /// The array as CSV, so that it takes the same path as text.
   static std::string npy_as_csv(const Source& array) {
     const Matrix values = parse_npy(array);
-    std::string csv;
-    for (const std::string& label : numbered_labels(static_cast<std::size_t>(values.rows()))) {
-      csv.append(csv.empty() ? "\"" : ",\"").append(label).append("\"");
-    }
+    std::string csv =
+        detail::joined(numbered_labels(static_cast<std::size_t>(values.rows())), ",", quote);
     for (Index i = 0; i < values.size(); ++i) {
       csv += i % values.rows() == 0 ? '\n' : ',';
       append_number(csv, values(i));
     }
     return csv;
   }
-
-  static bool is_key(std::string_view cell) { return kind_of(cell) == CellKind::text; }
 
   [[nodiscard]] std::size_t place(std::size_t row, std::size_t column) const {
     const std::vector<std::size_t>& places = places_[rows_[row].file];
@@ -280,10 +266,29 @@ class Cells {
   std::vector<std::string> labels_;
   /// For each file, where it has each column.
   std::vector<std::vector<std::size_t>> places_;
-  std::vector<Row> rows_;
+  std::vector<StoredRow> rows_;
   std::vector<std::string_view> cells_;
-  std::size_t parts_ = 0;
+  RowCodes parts_{{}, 0};
   mutable std::vector<KindCounts> counts_;
 };
+
+/// Whether a column has cells, and each passes or is missing.
+template <class Test>
+bool all_filled(const Cells<>& cells, std::size_t column, const Test& passes) {
+  for (std::size_t row = 0; row < cells.rows(); ++row) {
+    if (const std::string_view cell = cells.text(row, column); !passes(cell) && !is_missing(cell)) {
+      return false;
+    }
+  }
+  return cells.counts(column).filled() > 0;
+}
+
+template <class = void>
+bool all_between(const Cells<>& cells, std::size_t column, double least, double most) {
+  return all_filled(cells, column, [&](std::string_view cell) {
+    const auto number = parse_any_number(cell);
+    return number >= least && number <= most;
+  });
+}
 
 }  // namespace kmpc::io::detail

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -25,7 +24,7 @@ class HeaderFinder {
     bool is_header = true;
   };
 
-  HeaderFinder(Source& source, const std::vector<Record>& sample, char separator,
+  HeaderFinder(Source& source, const std::vector<Row>& sample, char separator,
                const std::vector<std::string>& expected, const StateWords& words)
       : source_(source),
         sample_(sample),
@@ -37,12 +36,9 @@ class HeaderFinder {
 
   /// `stated` is the caller's word on whether there is a header.
   Start find(std::optional<bool> stated) {
-    std::size_t data = 0;
-    while (data < sample_.size() && !fits_columns(sample_[data])) {
-      ++data;
-    }
-    if (data == sample_.size() ||
-        (sample_.size() == 1 && stated != false && holds_only_names(sample_[0]))) {
+    const std::size_t data =
+        position_if(sample_, [&](const Row& row) { return fits_columns(row); });
+    if (data == none || (sample_.size() == 1 && stated != false && holds_only_names(sample_[0]))) {
       return {0, stated.value_or(true)};
     }
     if (stated == false) {
@@ -65,7 +61,7 @@ class HeaderFinder {
   }
 
   /// Whether a row names more than half of the expected labels.
-  [[nodiscard]] bool names_expected(const Record& row) const {
+  [[nodiscard]] bool names_expected(const Row& row) const {
     std::vector<bool> named(expected_count_);
     for (const std::string_view cell : row.cells) {
       if (const std::size_t position = expected_.find(unguard(cell)); position != none) {
@@ -82,7 +78,7 @@ class HeaderFinder {
   }
 
   /// Whether a row is like those further down, and so is no title and no header of words.
-  [[nodiscard]] bool fits_columns(const Record& row) const {
+  [[nodiscard]] bool fits_columns(const Row& row) const {
     std::size_t alike = 0;
     std::size_t unlike = 0;
     for (std::size_t column = 0; column < std::min(kinds_.size(), row.width()); ++column) {
@@ -100,19 +96,19 @@ class HeaderFinder {
     const std::size_t needed = sample_[data].filled();
     std::size_t header = none;
     for (std::size_t row = 0; row < data; ++row) {
-      const Record& record = sample_[row];
+      const Row& here = sample_[row];
       // An index column has no label.
       const bool wide_enough =
-          record.filled() >= needed ||
-          (record.filled() + 1 == needed && (record[0].empty() || row + 1 == data) &&
-           (needed > 2 || record[0].empty() || !sample_[data].after_empty_row));
-      const bool title_words = separator_ == spaces && record.filled() > kinds_.size();
+          here.filled() >= needed ||
+          (here.filled() + 1 == needed && (here[0].empty() || row + 1 == data) &&
+           (needed > 2 || here[0].empty() || !sample_[data].after_empty_row));
+      const bool title_words = separator_ == spaces && here.filled() > kinds_.size();
       if (wide_enough && !title_words &&
           (header == none ||
-           (record.after_empty_row && 2 * record.filled() > sample_[header].filled()) ||
-           is_partial(sample_[header], record) ||
-           (record.width() > sample_[header].width() && holds_only_names(record) &&
-            none_of(record.cells, is_missing)))) {
+           (here.after_empty_row && 2 * here.filled() > sample_[header].filled()) ||
+           is_partial(sample_[header], here) ||
+           (here.width() > sample_[header].width() && holds_only_names(here) &&
+            none_of(here.cells, is_missing)))) {
         header = row;
       }
     }
@@ -124,25 +120,25 @@ class HeaderFinder {
     return header;
   }
 
-  [[nodiscard]] bool holds_only_names(const Record& row) const {
+  [[nodiscard]] bool holds_only_names(const Row& row) const {
     return none_of(row.cells, is_number) && 2 * count_if(row.cells, [&](std::string_view cell) {
                                               return kind_of(cell, words_) == CellKind::text;
                                             }) > row.filled();
   }
 
-  static bool is_distinct(const Record& row) {
+  static bool is_distinct(const Row& row) {
     std::vector<std::string> labels = labels_in(row);
     std::erase(labels, "");
     return repeated_labels(labels).empty();
   }
 
   /// Whether `upper` only names groups of the columns that `below` names.
-  static bool is_partial(const Record& upper, const Record& below) {
+  static bool is_partial(const Row& upper, const Row& below) {
     return !is_distinct(upper) && is_distinct(below);
   }
 
   /// Labels are distinct, and numbers among them are counting numbers unless they were expected.
-  [[nodiscard]] bool could_be_labels(const Record& row, bool expected) const {
+  [[nodiscard]] bool could_be_labels(const Row& row, bool expected) const {
     const std::vector<std::string> labels = labels_in(row);
     for (std::size_t column = 0; column < labels.size(); ++column) {
       const std::string& label = labels[column];
@@ -156,16 +152,16 @@ class HeaderFinder {
   }
 
   /// Whether only this row has quotation marks, although no number in it needs them.
-  static bool is_quoted_above(const Record& row, std::span<const Record> below) {
+  static bool is_quoted_above(const Row& row, std::span<const Row> below) {
     return row.quoted && !below.empty() &&
-           none_of(below, [](const Record& other) { return other.quoted; }) && is_distinct(row) &&
+           none_of(below, [](const Row& other) { return other.quoted; }) && is_distinct(row) &&
            none_of(row.cells, [](std::string_view cell) {
              return cell.find_first_of(", ") != none && is_number(cell);
            });
   }
 
   [[nodiscard]] bool numbers_are_labels(std::size_t first) const {
-    const Record& row = sample_[first];
+    const Row& row = sample_[first];
     const auto below = std::span(sample_).subspan(first + 1);
     if (is_quoted_above(row, below)) {
       return true;
@@ -206,15 +202,15 @@ class HeaderFinder {
   }
 
   /// Whether the cells count up from 0 or 1, even if they are written as 0.0, 1.0, 2.0.
-  static bool counts_columns(const Record& row) {
+  static bool counts_columns(const Row& row) {
     std::int64_t next = parse_integral(row[0]) == 0 ? 0 : 1;
     return all_of(std::span(row.cells).first(row.width()),
                   [&](std::string_view cell) { return parse_integral(cell) == next++; });
   }
 
-  static double largest_value(std::span<const Record> rows) {
+  static double largest_value(std::span<const Row> rows) {
     double largest = 0;
-    for (const Record& row : rows) {
+    for (const Row& row : rows) {
       for (const std::string_view cell : row.cells) {
         largest = std::max(largest, parse_any_number(cell).value_or(0));
       }
@@ -223,7 +219,7 @@ class HeaderFinder {
   }
 
   Source& source_;
-  const std::vector<Record>& sample_;
+  const std::vector<Row>& sample_;
   const StateWords& words_;
   std::vector<CellKind> kinds_;
   char separator_;

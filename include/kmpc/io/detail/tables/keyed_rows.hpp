@@ -28,8 +28,8 @@ class KeyedRows {
       : source_(source), labels_(labels), finder_(labels) {
     source.decode();
     dialect_ = detect_dialect(source, false);
-    RecordReader reader(source, dialect_);
-    for (Record row; reader.next(row);) {
+    RowSplitter reader(source, dialect_);
+    for (Row row; reader.next(row);) {
       rows_.push_back(std::exchange(row, {}));
     }
     if (rows_.size() == 2 && labels.size() > 2 && rows_[0].width() >= labels.size()) {
@@ -50,7 +50,7 @@ class KeyedRows {
   /// The column that names most labels. An index may do so by chance, and comes last.
   [[nodiscard]] std::size_t key_column() const {
     std::vector<std::vector<std::size_t>> named;
-    for (const Record& row : rows_) {
+    for (const Row& row : rows_) {
       named.resize(std::max(named.size(), row.width()));
       for (std::size_t at = 0; at < row.width(); ++at) {
         if (const std::size_t label = finder_.find(unguard(row[at])); label != none) {
@@ -71,8 +71,8 @@ class KeyedRows {
 
   void read_rows(const std::string& column, std::string_view usual_names) {
     const std::size_t key = key_column();
-    const std::size_t first = position_if(
-        rows_, [&](const Record& row) { return finder_.find(unguard(row[key])) != none; });
+    const std::size_t first =
+        position_if(rows_, [&](const Row& row) { return finder_.find(unguard(row[key])) != none; });
     if (first == none) {
       source_.fail("names none of ", quote_list(labels_));
     }
@@ -102,12 +102,10 @@ class KeyedRows {
   [[nodiscard]] std::size_t value_column(const std::vector<std::string>& names, std::size_t key,
                                          std::size_t width, const std::string& asked,
                                          std::string_view usual_names) const {
-    std::vector<std::size_t> others;
-    for (std::size_t at = 0; at < std::max({width, names.size(), std::size_t{2}}); ++at) {
-      if (at != key && (at >= names.size() || !is_unnamed(names[at]))) {
-        others.push_back(at);
-      }
-    }
+    const std::vector<std::size_t> others = filtered(
+        positions_up_to(std::max({width, names.size(), std::size_t{2}})), [&](std::size_t at) {
+          return at != key && (at >= names.size() || !is_unnamed(names[at]));
+        });
     std::size_t found =
         others.size() == 1 ? others[0] : position_if(names, [&](const std::string& name) {
           return is_named(name, usual_names);
@@ -130,20 +128,13 @@ class KeyedRows {
   }
 
   void require_each_once() {
-    std::vector<bool> seen(labels_.size());
+    std::vector<std::size_t> offsets(labels_.size(), none);
     for (const Entry& entry : entries_) {
-      if (seen[entry.label]) {
+      if (std::exchange(offsets[entry.label], entry.offset) != none) {
         source_.fail_at(entry.offset, quote(labels_[entry.label]), " is listed twice");
       }
-      seen[entry.label] = true;
     }
-    std::vector<std::string> missing;
-    for (std::size_t label = 0; label < seen.size(); ++label) {
-      if (!seen[label]) {
-        missing.push_back(labels_[label]);
-      }
-    }
-    if (!missing.empty()) {
+    if (const std::vector<std::string> missing = unmatched(labels_, offsets); !missing.empty()) {
       source_.fail("has no row for ", quote_list(missing),
                    unknown_.empty() ? "" : "; it has rows for the unknown ", quote_list(unknown_));
     }
@@ -157,7 +148,7 @@ class KeyedRows {
   const std::vector<std::string>& labels_;
   LabelFinder finder_;
   Dialect dialect_;
-  std::vector<Record> rows_;
+  std::vector<Row> rows_;
   std::vector<Entry> entries_;
   std::vector<std::string> unknown_;
 };

@@ -17,14 +17,6 @@ inline constexpr std::string_view npy_magic = "\x93NUMPY";
 
 inline bool is_npy(const Source& source) { return source.text().starts_with(npy_magic); }
 
-inline std::uint64_t unpack_bits(std::string_view bytes, bool big_endian) {
-  std::uint64_t bits = 0;
-  for (std::size_t i = 0; i < bytes.size(); ++i) {
-    bits = (bits << 8U) | static_cast<unsigned char>(bytes[big_endian ? i : bytes.size() - 1 - i]);
-  }
-  return bits;
-}
-
 inline double half_to_double(std::uint64_t bits) {
   const auto exponent = static_cast<int>((bits >> 10U) & 31U);
   const auto fraction = static_cast<double>(bits & 1023U);
@@ -80,9 +72,8 @@ std::vector<Index> npy_shape(const Source& source, std::string_view entry) {
     source.fail("the NumPy header's shape is damaged");
   }
   std::vector<Index> shape;
-  for (std::string_view rest = entry.substr(1, close - 1); !trim(rest).empty();) {
-    const std::string_view item = rest.substr(0, rest.find(','));
-    const auto length = parse_integer(trim(item));
+  for (const std::string& item : split_list(trim(entry.substr(1, close - 1)))) {
+    const auto length = parse_integer(item);
     if (!length || *length < 0) {
       source.fail("the NumPy header's shape is damaged");
     }
@@ -90,7 +81,6 @@ std::vector<Index> npy_shape(const Source& source, std::string_view entry) {
       source.fail("the array is empty");
     }
     shape.push_back(*length);
-    rest.remove_prefix(std::min(item.size() + 1, rest.size()));
   }
   if (shape.empty() || shape.size() > 2) {
     source.fail("the array has ", shape.size(), " dimensions, but must have 1 or 2");

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <limits>
 #include <optional>
 #include <span>
 #include <string>
@@ -11,8 +10,6 @@
 #include "kmpc/io/detail/tables/header_finder.hpp"
 
 namespace kmpc::io::detail {
-
-inline constexpr double missing_value = std::numeric_limits<double>::quiet_NaN();
 
 struct SheetOptions {
   /// Labels that the header is likely to have.
@@ -34,7 +31,7 @@ class Sheet {
       : source_(source),
         words_(options.compartments),
         dialect_(detect_dialect(source, false)),
-        sample_(sample_records(source, dialect_)),
+        sample_(sample_rows(source, dialect_)),
         numbers_(dialect_.separator) {
     if (sample_.empty()) {
       source.fail("has no rows, only comments or empty cells");
@@ -57,8 +54,11 @@ class Sheet {
     if (sample_.empty()) {
       source.fail_at(top_.offset, "there is a header, but no row of data below it");
     }
-    has_header_ = is_header || (!top_.cells.empty() && (options.expected.empty() || !words_only() ||
-                                                        finder.names_expected(top_)));
+    // A comment whose cells are parted by spaces may be just a sentence.
+    has_header_ =
+        is_header ||
+        (!top_.cells.empty() &&
+         (options.expected.empty() || dialect_.separator != spaces || finder.names_expected(top_)));
     if (has_header_) {
       read_labels(top_);
     } else {
@@ -77,7 +77,7 @@ class Sheet {
   [[nodiscard]] const std::vector<std::string>& labels() const { return labels_; }
   /// What the column's first rows hold.
   [[nodiscard]] CellKind kind(std::size_t column) const { return kinds_[column]; }
-  [[nodiscard]] std::span<const Record> first_rows() const { return sample_; }
+  [[nodiscard]] std::span<const Row> first_rows() const { return sample_; }
 
   /// A bound on the rows which, times the columns, is in proportion to the size of the text.
   [[nodiscard]] Index most_rows() const {
@@ -87,13 +87,13 @@ class Sheet {
                                        (body.size() + 1) / shortest));
   }
 
-  /// Calls `visit(record, joined)` for each row of data. `joined` says that the header came again
+  /// Calls `visit(row, joined)` for each row of data. `joined` says that the header came again
   /// above it, as it does in files that were joined end to end.
   template <class Visit>
   void for_each_row(const Visit& visit) const {
-    RecordReader reader(source_, dialect_, sample_[0].offset);
+    RowSplitter reader(source_, dialect_, sample_[0].offset);
     bool joined = false;
-    for (Record row; reader.next(row);) {
+    for (Row row; reader.next(row);) {
       if (repeats_header(row)) {
         joined = true;
         continue;
@@ -114,39 +114,24 @@ class Sheet {
                     separator_name(dialect_.separator), ')');
   }
 
-  /// The number in a cell, or NaN if it is missing.
-  [[nodiscard]] double number(std::string_view cell, std::size_t offset, std::size_t column) const {
-    auto value = numbers_.read(cell, source_, offset);
-    value = value ? value : parse_state_word(trim(cell));
-    if (!value && !is_missing(cell)) {
-      source_.fail_at(offset, quote(cell), " in ", column_name(column),
-                      StateWords().objection(cell));
+  /// NaN if the cell is missing. Only a state may be a compartment's name.
+  [[nodiscard]] double value(std::string_view cell, std::size_t offset, std::size_t column,
+                             bool is_state) const {
+    const StateWords& words = is_state ? words_ : usual_words_;
+    const bool words_first = kinds_[column] == CellKind::state_word;
+    const auto value = words.read(cell, words_first, numbers_, source_, offset);
+    if (!value) {
+      source_.fail_at(offset, quote(cell), " in ", column_name(column), words.objection(cell));
     }
-    return value.value_or(missing_value);
+    return *value;
   }
 
-  /// The same for a cell that may name a compartment.
-  [[nodiscard]] double state(std::string_view cell, std::size_t offset, std::size_t column) const {
-    const bool words_first = kinds_[column] == CellKind::state_word || !words_.takes_numbers();
-    auto value = words_first ? words_.find(cell) : std::nullopt;
-    if (!value && words_.takes_numbers()) {
-      value = numbers_.read(cell, source_, offset);
-      value = value ? value : words_.find(cell);
-    }
-    if (!value && !is_missing(cell)) {
-      source_.fail_at(offset, quote(cell), " in ", column_name(column), words_.objection(cell));
-    }
-    return value.value_or(missing_value);
-  }
-
-  /// For a message.
   [[nodiscard]] std::string column_name(std::size_t column) const {
-    return has_header_ && !labels_[column].empty() ? "column " + quote(labels_[column])
-                                                   : "column " + std::to_string(column + 1);
+    return detail::column_name(has_header_ ? labels_[column] : "", column);
   }
 
  private:
-  [[nodiscard]] bool repeats_header(const Record& row) const {
+  [[nodiscard]] bool repeats_header(const Row& row) const {
     // The second file may bring its own byte-order mark.
     const std::string_view start = row[0].substr(row[0].starts_with(byte_order_mark) ? 3 : 0);
     return header_unlike_rows_ && row.cells.size() == top_.cells.size() &&
@@ -164,7 +149,7 @@ class Sheet {
       }
     }
     return top_.width() > 2 && any_of(top_.cells, above_one) &&
-           all_of(sample_, [&](const Record& row) {
+           all_of(sample_, [&](const Row& row) {
              return row.cells == top_.cells || none_of(row.cells, above_one);
            });
   }
@@ -176,35 +161,28 @@ class Sheet {
   }
 
   void sample_empty_rows_too() {
-    RecordReader reader(source_, dialect_, top_.offset);
-    Record header;
+    RowSplitter reader(source_, dialect_, top_.offset);
+    Row header;
     reader.next(header);
     dialect_.start = reader.offset();
-    dialect_.empty_records = true;
-    sample_ = sample_records(source_, dialect_);
+    dialect_.empty_rows = true;
+    sample_ = sample_rows(source_, dialect_);
   }
 
-  /// A comment whose cells are parted by spaces may be just a sentence.
-  [[nodiscard]] bool words_only() const { return dialect_.separator == spaces; }
-
-  [[nodiscard]] Record comment_header(std::size_t first, std::optional<bool> header) const {
-    Record comment = split_comment(source_, dialect_, sample_[first]);
+  [[nodiscard]] Row comment_header(std::size_t first, std::optional<bool> header) const {
+    Row comment = split_comment(source_, dialect_, sample_[first]);
     const bool fits = header != false && comment.width() == sample_[first].width() &&
                       repeated_labels(labels_in(comment)).empty();
-    return fits ? std::move(comment) : Record();
+    return fits ? std::move(comment) : Row();
   }
 
   [[nodiscard]] std::size_t usual_width() const {
-    std::vector<std::size_t> widths;
-    widths.reserve(sample_.size());
-    for (const Record& row : sample_) {
-      widths.push_back(row.width());
-    }
+    auto widths = transformed<std::size_t>(sample_, [](const Row& row) { return row.width(); });
     std::sort(widths.begin(), widths.end());
     return std::max<std::size_t>(widths[widths.size() / 2], 1);
   }
 
-  void read_labels(const Record& header) {
+  void read_labels(const Row& header) {
     labels_ = labels_in(header);
     if (labels_.empty()) {
       source_.fail_at(header.offset, "the header has no labels");
@@ -227,9 +205,10 @@ class Sheet {
 
   Source& source_;
   StateWords words_;
+  StateWords usual_words_;
   Dialect dialect_;
-  Record top_;
-  std::vector<Record> sample_;
+  Row top_;
+  std::vector<Row> sample_;
   NumberReader numbers_;
   std::vector<std::string> labels_;
   std::vector<CellKind> kinds_;

@@ -102,7 +102,6 @@ inline bool is_key_name(std::string_view name) {
          is_one_of(bare,
                    "name code label key node region province county district country location "
                    "area geo city municipality site ward fips uid geoid zip postcode nuts iso age "
-
                    "agegroup sex group variable place territory nation authority "
                    "bundesland kreis landkreis provincia departement canton");
 }

@@ -5,12 +5,12 @@
 #include <string_view>
 #include <vector>
 
-#include "kmpc/io/detail/text/records.hpp"
+#include "kmpc/io/detail/text/rows.hpp"
 
 namespace kmpc::io::detail {
 
 /// The later half of a sample, which is past any title and header.
-inline std::span<const Record> tail_of(const std::vector<Record>& sample) {
+inline std::span<const Row> tail_of(const std::vector<Row>& sample) {
   return std::span(sample).subspan(sample.size() / 2);
 }
 
@@ -29,48 +29,33 @@ inline std::string_view separator_name(char separator) {
   }
 }
 
-/// The first records, as far as the text can be split in this dialect.
 template <class = void>
-std::vector<Record> try_dialect(const Source& source, const Dialect& dialect) {
-  std::vector<Record> sample;
-  try {
-    sample_records(source, dialect, sample);
-  } catch (const LimitError&) {
-    throw;
-  } catch (const FileError&) {
-    return sample;
-  }
-  return sample;
-}
-
-template <class = void>
-std::size_t count_split(std::span<const Record> records) {
-  return count_if(
-      records, [](const Record& record) { return record.cells.size() > 1 && !record.stray_quote; });
+std::size_t count_split(std::span<const Row> rows) {
+  return count_if(rows, [](const Row& row) { return row.cells.size() > 1 && !row.stray_quote; });
 }
 
 /// Whether the commas of "a b 0,5" are decimal marks, and not separators.
 template <class = void>
-bool commas_are_decimal(std::span<const Record> by_spaces) {
-  return all_of(by_spaces, [](const Record& record) {
+bool commas_are_decimal(std::span<const Row> by_spaces) {
+  return all_of(by_spaces, [](const Row& row) {
     const auto fits = [](std::string_view cell) {
       return !contains(cell, ",") || is_number(cell) || cell.starts_with('{') ||
              cell.starts_with('(');
     };
-    return record.cells.size() > 2 ? all_of(record.cells, fits)
-                                   : record.cells.size() == 2 && record.all_numbers();
+    return row.cells.size() > 2 ? all_of(row.cells, fits)
+                                : row.cells.size() == 2 && row.all_numbers();
   });
 }
 
 /// Whether tabs and spaces both separate, as in "1 2\t5".
 template <class = void>
-bool tabs_are_spaces(std::span<const Record> by_tabs, std::span<const Record> by_spaces) {
-  const auto like_last = [&](const Record& row) { return row.width() == by_spaces.back().width(); };
+bool tabs_are_spaces(std::span<const Row> by_tabs, std::span<const Row> by_spaces) {
+  const auto like_last = [&](const Row& row) { return row.width() == by_spaces.back().width(); };
   if (count_split(by_tabs) < by_tabs.size() && count_split(by_spaces) == by_spaces.size() &&
       all_of(by_spaces, like_last)) {
     return true;
   }
-  return all_of(by_spaces, [](const Record& row) { return row.all_numbers(); }) &&
+  return all_of(by_spaces, [](const Row& row) { return row.all_numbers(); }) &&
          by_spaces.back().filled() > by_tabs.back().filled();
 }
 
@@ -82,10 +67,10 @@ Dialect detect_dialect(const Source& source, bool for_networks) {
     return {text[4], for_networks, std::min(text.find('\n'), text.size())};
   }
   Dialect best{spaces, for_networks};
-  std::vector<Record> best_sample;
+  std::vector<Row> best_sample;
   for (const char separator : {'\t', ';', ',', '|'}) {
     const Dialect dialect{separator, for_networks};
-    std::vector<Record> sample = try_dialect(source, dialect);
+    std::vector<Row> sample = sample_rows(source, dialect, true);
     if (count_split(sample) > count_split(best_sample) &&
         2 * count_split(tail_of(sample)) >= tail_of(sample).size()) {
       best = dialect;
@@ -93,7 +78,7 @@ Dialect detect_dialect(const Source& source, bool for_networks) {
     }
   }
   if (best.separator == ',' || best.separator == '\t') {
-    const std::vector<Record> sample = try_dialect(source, {spaces, for_networks});
+    const std::vector<Row> sample = sample_rows(source, {spaces, for_networks}, true);
     if (!sample.empty() &&
         (best.separator == ',' ? commas_are_decimal(tail_of(sample))
                                : tabs_are_spaces(tail_of(best_sample), tail_of(sample)))) {
@@ -103,14 +88,14 @@ Dialect detect_dialect(const Source& source, bool for_networks) {
   return best;
 }
 
-/// A reader for the numbers in the records from `begin` on.
+/// A reader for the numbers in the rows from `begin` on.
 template <class = void>
 NumberReader detect_numbers(Source& source, const Dialect& dialect, std::size_t begin) {
   NumberReader numbers(dialect.separator);
   if (source.text().find(dialect.separator == ',' ? '"' : ',', begin) != none) {
-    RecordReader reader(source, dialect, begin);
-    for (Record record; reader.next(record);) {
-      for (const std::string_view cell : record.cells) {
+    RowSplitter reader(source, dialect, begin);
+    for (Row row; reader.next(row);) {
+      for (const std::string_view cell : row.cells) {
         numbers.observe(cell);
       }
     }

@@ -15,6 +15,14 @@ namespace kmpc::io::detail {
 
 inline constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 
+inline std::uint64_t unpack_bits(std::string_view bytes, bool big_endian) {
+  std::uint64_t bits = 0;
+  for (std::size_t i = 0; i < bytes.size(); ++i) {
+    bits = (bits << 8U) | static_cast<unsigned char>(bytes[big_endian ? i : bytes.size() - 1 - i]);
+  }
+  return bits;
+}
+
 constexpr bool is_character(std::uint32_t code) {
   return code <= 0x10FFFF && (code < 0xD800 || code > 0xDFFF);
 }
@@ -128,13 +136,9 @@ inline std::optional<std::string> from_wide(std::string_view bytes, WideEncoding
     return std::nullopt;
   }
   const auto take = [&] {
-    std::uint32_t unit = 0;
-    for (std::size_t i = 0; i < encoding.unit; ++i) {
-      const char byte = bytes[encoding.big_endian ? i : encoding.unit - 1 - i];
-      unit = (unit << 8U) | static_cast<unsigned char>(byte);
-    }
+    const std::uint64_t unit = unpack_bits(bytes.substr(0, encoding.unit), encoding.big_endian);
     bytes.remove_prefix(encoding.unit);
-    return unit;
+    return static_cast<std::uint32_t>(unit);
   };
   std::string text;
   text.reserve(bytes.size() / encoding.unit);

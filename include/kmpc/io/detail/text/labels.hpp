@@ -29,17 +29,44 @@ using TextMap = std::unordered_map<std::string, std::size_t, TextHash, std::equa
 template <class = void>
 class BasicNumbering {
  public:
+  /// Texts that are integers below `table_size` are found in a table, which is faster than a hash.
+  explicit BasicNumbering(std::size_t table_size = 0) : table_size_(table_size) {}
+
+  /// The text's number, or `none`.
+  [[nodiscard]] std::size_t find(std::string_view text) const {
+    if (const std::size_t slot = slot_of(text); slot != none) {
+      return slot < table_.size() ? table_[slot] : none;
+    }
+    const auto entry = numbers_.find(text);
+    return entry == numbers_.end() ? none : entry->second;
+  }
+
+  /// The text's number, which is the next one if it is new.
   std::size_t operator()(std::string_view text) {
-    if (const auto entry = numbers_.find(text); entry != numbers_.end()) {
-      return entry->second;
+    if (const std::size_t known = find(text); known != none) {
+      return known;
+    }
+    if (const std::size_t slot = slot_of(text); slot != none) {
+      table_.resize(std::max(table_.size(), slot + 1), none);
+      table_[slot] = texts.size();
+    } else {
+      numbers_.emplace(text, texts.size());
     }
     texts.emplace_back(text);
-    return numbers_[texts.back()] = texts.size() - 1;
+    return texts.size() - 1;
   }
 
   std::vector<std::string> texts;
 
  private:
+  [[nodiscard]] std::size_t slot_of(std::string_view text) const {
+    const bool plain = table_size_ > 0 && (text.size() == 1 || !text.starts_with('0'));
+    const auto number = plain ? parse_whole_text<std::size_t>(text) : std::nullopt;
+    return number && *number < table_size_ ? *number : none;
+  }
+
+  std::size_t table_size_;
+  std::vector<std::size_t> table_;
   TextMap numbers_;
 };
 
@@ -135,5 +162,39 @@ class BasicLabelFinder {
 };
 
 using LabelFinder = BasicLabelFinder<>;
+
+/// The labels that a file gives, joined with those that are wanted.
+struct LabelMatch {
+  /// For each given label, the position of the wanted one that it names, or `none`.
+  std::vector<std::size_t> wanted;
+  /// For each wanted label, the position of the first given one that names it, or `none`.
+  std::vector<std::size_t> given;
+  /// The first given label that names the same as an earlier one, or `none`.
+  std::size_t repeated = none;
+};
+
+template <class = void>
+LabelMatch match_labels(const std::vector<std::string>& given,
+                        const std::vector<std::string>& wanted) {
+  const LabelFinder finder(wanted);
+  LabelMatch match{{}, std::vector<std::size_t>(wanted.size(), none)};
+  for (std::size_t at = 0; at < given.size(); ++at) {
+    const std::size_t place = match.wanted.emplace_back(finder.find(given[at]));
+    if (place != none && match.given[place] != none) {
+      match.repeated = std::min(match.repeated, at);
+    } else if (place != none) {
+      match.given[place] = at;
+    }
+  }
+  return match;
+}
+
+/// The labels of one side of a LabelMatch that have no partner on the other.
+template <class = void>
+std::vector<std::string> unmatched(const std::vector<std::string>& labels,
+                                   const std::vector<std::size_t>& partners) {
+  return picked(labels, filtered(positions_up_to(labels.size()),
+                                 [&](std::size_t at) { return partners[at] == none; }));
+}
 
 }  // namespace kmpc::io::detail

@@ -1,9 +1,12 @@
 #pragma once
 
 #include <cstddef>
+#include <iterator>
+#include <numeric>
 #include <string_view>
+#include <vector>
 
-// Searches over a whole range. Those of std::ranges take many times longer to compile.
+// Algorithms on a whole range. Those of std::ranges take many times longer to compile.
 namespace kmpc::io::detail {
 
 inline constexpr std::size_t none = std::string_view::npos;
@@ -48,6 +51,35 @@ constexpr std::size_t count_if(const Range& items, const Test& passes) {
     count += passes(item) ? 1 : 0;
   }
   return count;
+}
+
+template <class Result, class Range, class Make>
+std::vector<Result> transformed(const Range& items, const Make& make) {
+  std::vector<Result> results;
+  results.reserve(std::size(items));
+  for (const auto& item : items) {
+    results.emplace_back(make(item));
+  }
+  return results;
+}
+
+template <class Item, class Test>
+std::vector<Item> filtered(std::vector<Item> items, const Test& passes) {
+  std::erase_if(items, [&](const Item& item) { return !passes(item); });
+  return items;
+}
+
+/// The items at some positions.
+template <class Item, class Positions>
+std::vector<Item> picked(const std::vector<Item>& items, const Positions& positions) {
+  return transformed<Item>(positions, [&](auto at) { return items[static_cast<std::size_t>(at)]; });
+}
+
+template <class = void>
+std::vector<std::size_t> positions_up_to(std::size_t count) {
+  std::vector<std::size_t> positions(count);
+  std::iota(positions.begin(), positions.end(), std::size_t{0});
+  return positions;
 }
 
 }  // namespace kmpc::io::detail

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -17,7 +16,9 @@ namespace kmpc::io::detail {
 /// offsets, which become line numbers only in a message.
 class Source {
  public:
-  Source(std::string bytes, std::string_view name) : name_(name), text_(std::move(bytes)) {
+  /// The bytes may be a later part of a stream, which starts on `first_line`.
+  Source(std::string bytes, std::string_view name, std::size_t first_line = 1)
+      : name_(name), text_(std::move(bytes)), first_line_(first_line) {
     if (is_gzip(text_)) {
       text_ = gunzip(text_, name);
     }
@@ -31,7 +32,7 @@ class Source {
   [[nodiscard]] std::size_t line(std::size_t offset) const {
     return offset == none
                ? 0
-               : 1 + count_if(text().substr(0, offset), [](char c) { return c == '\n'; });
+               : first_line_ + count_if(text().substr(0, offset), [](char c) { return c == '\n'; });
   }
 
   template <class... Parts>
@@ -105,6 +106,7 @@ class Source {
 
   std::string name_;
   std::string text_;
+  std::size_t first_line_;
   std::vector<std::string> notes_;
 };
 

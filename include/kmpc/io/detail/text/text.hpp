@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -101,16 +102,26 @@ inline std::string quote(std::string_view text) {
   return '"' + shown + (size < text.size() ? "...\"" : "\"");
 }
 
+/// For a message: a column by its label, or else by its position.
+inline std::string column_name(std::string_view label, std::size_t column) {
+  return "column " + (label.empty() ? std::to_string(column + 1) : quote(label));
+}
+
+/// The texts of some items in a row, with a separator between them.
+template <class Range, class Text>
+std::string joined(const Range& items, std::string_view separator, const Text& text_of) {
+  std::string text;
+  for (const auto& item : items) {
+    text.append(text.empty() ? "" : separator).append(text_of(item));
+  }
+  return text;
+}
+
 /// The first few names, for a message.
 inline std::string quote_list(const std::vector<std::string>& names) {
   const std::size_t shown = std::min<std::size_t>(names.size(), 6);
-  std::string list;
-  for (std::size_t i = 0; i < shown; ++i) {
-    list += i == 0 ? "" : ", ";
-    list += quote(names[i]);
-  }
-  return shown == names.size() ? list
-                               : list + " and " + std::to_string(names.size() - shown) + " more";
+  return joined(std::span(names).first(shown), ", ", quote) +
+         (shown == names.size() ? "" : " and " + std::to_string(names.size() - shown) + " more");
 }
 
 /// "1 row", "2 rows".

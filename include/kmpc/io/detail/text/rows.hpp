@@ -20,27 +20,33 @@ struct Dialect {
   char separator = spaces;
   /// Whether % and // start a comment, as # always does, and a tuple such as (0, 1) is one cell.
   bool for_networks = false;
-  /// The offset of the first record.
+  /// The offset of the first row.
   std::size_t start = 0;
-  /// Whether a row of empty cells, such as ",,", is a record.
-  bool empty_records = false;
+  /// Whether a line of empty cells, such as ",,", counts as a row.
+  bool empty_rows = false;
 };
 
+/// Whether the text starts with the # of a comment, and not with that of an error such as #N/A.
+inline bool starts_as_comment(std::string_view text) {
+  return text.starts_with('#') &&
+         !is_spreadsheet_error(text.substr(0, text.find_first_of(",;|\t \n")));
+}
+
 /// A row of delimited text.
-struct Record {
-  /// Unquoted. They point into the text, or into `unescaped`, so a record moves but is not copied.
+struct Row {
+  /// Unquoted. They point into the text, or into `unescaped`, so a row moves but is not copied.
   std::vector<std::string_view> cells;
   std::forward_list<std::string> unescaped;
   std::size_t offset = 0;
-  /// The last comment line since the previous record, after its mark.
+  /// The last comment line since the previous row, after its mark.
   std::string_view comment;
   bool after_empty_row = false;
   bool quoted = false;
   bool stray_quote = false;
 
-  Record() = default;
-  Record(Record&&) = default;
-  Record& operator=(Record&&) = default;
+  Row() = default;
+  Row(Row&&) = default;
+  Row& operator=(Row&&) = default;
 
   /// Empty past the end.
   [[nodiscard]] std::string_view operator[](std::size_t column) const {
@@ -62,41 +68,41 @@ struct Record {
   }
 };
 
-/// Splits text into records, passing over comments and empty rows.
+/// Splits text into rows, passing over comments and empty rows.
 template <class = void>
-class BasicRecordReader {
+class BasicRowSplitter {
  public:
-  BasicRecordReader(const Source& source, const Dialect& dialect)
-      : BasicRecordReader(source, dialect, dialect.start, source.text().size()) {}
+  BasicRowSplitter(const Source& source, const Dialect& dialect)
+      : BasicRowSplitter(source, dialect, dialect.start, source.text().size()) {}
 
-  BasicRecordReader(const Source& source, const Dialect& dialect, std::size_t begin,
-                    std::size_t end = none)
+  BasicRowSplitter(const Source& source, const Dialect& dialect, std::size_t begin,
+                   std::size_t end = none)
       : source_(&source), text_(source.text().substr(0, end)), dialect_(dialect), at_(begin) {}
 
   [[nodiscard]] std::size_t offset() const { return std::min(at_, text_.size()); }
   /// The comment lines passed so far.
   [[nodiscard]] std::size_t comments() const { return comments_; }
 
-  bool next(Record& record) {
-    record.comment = {};
-    record.after_empty_row = false;
+  bool next(Row& row) {
+    row.comment = {};
+    row.after_empty_row = false;
     while (at_ < text_.size()) {
-      record.offset = at_;
+      row.offset = at_;
       skip_blanks();
       if (at_comment()) {
         const std::string_view line = text_.substr(at_, line_end() - at_);
-        record.comment = line.substr(std::min(line.find_first_not_of("#%/"), line.size()));
+        row.comment = line.substr(std::min(line.find_first_not_of("#%/"), line.size()));
         at_ += line.size() + 1;
         ++comments_;
         continue;
       }
-      split(record);
+      split(row);
       // A lone "" is how a table of one column holds a missing cell.
-      if (record.width() > 0 || (record.quoted && record.cells.size() == 1) ||
-          (dialect_.empty_records && record.cells.size() > 1)) {
+      if (row.width() > 0 || (row.quoted && row.cells.size() == 1) ||
+          (dialect_.empty_rows && row.cells.size() > 1)) {
         return true;
       }
-      record.after_empty_row = true;
+      row.after_empty_row = true;
     }
     return false;
   }
@@ -121,27 +127,24 @@ class BasicRecordReader {
 
   [[nodiscard]] bool at_comment() const {
     const std::string_view start = text_.substr(at_, 8);
-    if (start.starts_with('#')) {
-      return !is_spreadsheet_error(start.substr(0, start.find_first_of(",;|\t \n")));
-    }
-    return start.starts_with("```") ||
+    return starts_as_comment(start) || start.starts_with("```") ||
            (dialect_.for_networks && (start.starts_with('%') || start.starts_with("//")));
   }
 
-  void split(Record& record) {
-    record.cells.clear();
-    record.unescaped.clear();
-    record.quoted = record.stray_quote = false;
+  void split(Row& row) {
+    row.cells.clear();
+    row.unescaped.clear();
+    row.quoted = row.stray_quote = false;
     const bool by_spaces = dialect_.separator == spaces;
     do {
       skip_blanks();
       if (by_spaces && (peek() == '\n' || (peek() == '#' && is_space(peek(1))))) {
         at_ = line_end();
       } else {
-        record.cells.push_back(peek() == '"' ? quoted_cell(record) : plain_cell());
+        row.cells.push_back(peek() == '"' ? quoted_cell(row) : plain_cell());
       }
-      if (record.cells.size() > max_columns) {
-        throw LimitError(source_->name(), source_->line(record.offset),
+      if (row.cells.size() > max_columns) {
+        throw LimitError(source_->name(), source_->line(row.offset),
                          "the row has more than " + std::to_string(max_columns) + " cells");
       }
       ++at_;
@@ -173,7 +176,7 @@ class BasicRecordReader {
     return 1;
   }
 
-  std::string_view quoted_cell(Record& record) {
+  std::string_view quoted_cell(Row& row) {
     const std::size_t open = at_;
     std::size_t close = text_.find('"', open + 1);
     while (close != none && text_.substr(close).starts_with("\"\"")) {
@@ -187,16 +190,16 @@ class BasicRecordReader {
       skip_blanks();
     }
     if (!at_cell_end()) {
-      record.stray_quote = true;
+      row.stray_quote = true;
       plain_cell();
       return trim(text_.substr(open, at_ - open));
     }
-    record.quoted = true;
+    row.quoted = true;
     const std::string_view inner = text_.substr(open + 1, close - open - 1);
     if (!contains(inner, "\"")) {
       return inner;
     }
-    std::string& cell = record.unescaped.emplace_front();
+    std::string& cell = row.unescaped.emplace_front();
     for (std::size_t i = 0; i < inner.size(); i += inner[i] == '"' ? 2 : 1) {
       cell += inner[i];
     }
@@ -210,37 +213,41 @@ class BasicRecordReader {
   std::size_t comments_ = 0;
 };
 
-using RecordReader = BasicRecordReader<>;
+using RowSplitter = BasicRowSplitter<>;
 
-/// The first records, by which a file's layout is judged: 200, or fewer if they are long.
+/// The first rows, by which a file's layout is judged: 200, or fewer if they are long. A dialect
+/// that is `on_trial` gives those before the first that it cannot split.
 template <class = void>
-void sample_records(const Source& source, const Dialect& dialect, std::vector<Record>& sample) {
+std::vector<Row> sample_rows(const Source& source, const Dialect& dialect, bool on_trial = false) {
   constexpr std::size_t most = 200;
   constexpr std::size_t enough_bytes = 1 << 18;
-  RecordReader reader(source, dialect);
+  RowSplitter reader(source, dialect);
+  std::vector<Row> sample;
   std::size_t long_rows = 0;
-  for (Record record; sample.size() < most && long_rows < 6 && reader.next(record);) {
-    long_rows += reader.offset() - (sample.empty() ? record : sample[0]).offset > enough_bytes;
-    sample.push_back(std::exchange(record, {}));
+  try {
+    for (Row row; sample.size() < most && long_rows < 6 && reader.next(row);) {
+      long_rows += reader.offset() - (sample.empty() ? row : sample[0]).offset > enough_bytes;
+      sample.push_back(std::exchange(row, {}));
+    }
+  } catch (const LimitError&) {
+    throw;
+  } catch (const FileError&) {
+    if (!on_trial) {
+      throw;
+    }
   }
-}
-
-template <class = void>
-std::vector<Record> sample_records(const Source& source, const Dialect& dialect) {
-  std::vector<Record> sample;
-  sample_records(source, dialect, sample);
   return sample;
 }
 
-/// The comment line above a record, split as a record is. NumPy and SNAP write their headers so.
+/// The comment line above a row, split as a row is. NumPy and SNAP write their headers so.
 template <class = void>
-Record split_comment(const Source& source, const Dialect& dialect, const Record& below) {
-  Record record;
+Row split_comment(const Source& source, const Dialect& dialect, const Row& below) {
+  Row row;
   if (!below.comment.empty()) {
     const auto begin = static_cast<std::size_t>(below.comment.data() - source.text().data());
     try {
-      if (RecordReader(source, dialect, begin, begin + below.comment.size()).next(record)) {
-        return record;
+      if (RowSplitter(source, dialect, begin, begin + below.comment.size()).next(row)) {
+        return row;
       }
     } catch (const FileError&) {
       return {};  // A comment is free text, so an open quotation mark in it is no error.
