@@ -32,9 +32,9 @@ void describe(auto& file, Is<Transition> auto& transition) {
 /// A Process cannot change, so it is made anew from its parts.
 template <class File>
 void describe(File& file, Is<Process> auto& process) {
-  std::vector<std::string> compartments = process.compartments();
-  std::vector<Transition> transitions = process.transitions();
-  ProcessOptions options = File::reads ? ProcessOptions{} : process.options();
+  auto compartments = File::reads ? std::vector<std::string>() : process.compartments();
+  auto transitions = File::reads ? std::vector<Transition>() : process.transitions();
+  auto options = File::reads ? ProcessOptions() : process.options();
   file("compartments", compartments);
   file("transitions", transitions);
   file.unless_empty("infected", options.infected);
