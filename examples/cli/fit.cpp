@@ -7,6 +7,7 @@
 #include "commands.hpp"
 #include "fit.hpp"
 #include "inspect.hpp"
+#include "interrupts.hpp"
 
 namespace kmpc::cli {
 namespace {
@@ -91,7 +92,7 @@ struct FitCommand {
       report_record(report, result);
     }
     if (!out.empty()) {
-      io::save_model(out, result.model);
+      write_whole({{out, io::format_model(result.model)}});
     }
     ModelSummary summary = summarise_model(result.model, workflow::saved_radius(result.model));
     std::string selected;

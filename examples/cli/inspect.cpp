@@ -1,4 +1,5 @@
 #include "inspect.hpp"
+#include "interrupts.hpp"
 
 #include <algorithm>
 #include <complex>
@@ -137,6 +138,7 @@ struct InspectCommand {
     const io::SavedModel saved = io::load_model(path);
     const auto inspect = [&]<class M>(const M& model) {
       if (!folder.empty()) {
+        const HeldInterrupts until_all_are_written;
         note(join("wrote ", io::quote_list(io::export_matrices(folder, model)), " to ",
                   folder.string(), " as .npy, as .csv and in model.mat"));
       }

@@ -1,4 +1,5 @@
 #include "report.hpp"
+#include "interrupts.hpp"
 
 #include <algorithm>
 #include <iomanip>
@@ -172,7 +173,7 @@ void Report::finish() const {
            title, "</title><style>", style, "</style></head><body>\n<h1>", title, "</h1>\n",
            lacks_plots_ ? join("<p><b>", gnuplot_hint, "</b></p>") : "", body_, "<p>Made by kmpc ",
            version, ".</p></body></html>\n"));
-  io::write_files(files);
+  write_whole(std::move(files));
   if (lacks_plots_) {
     note(gnuplot_hint);
   }

@@ -5,6 +5,7 @@
 
 #include "commands.hpp"
 #include "common.hpp"
+#include "interrupts.hpp"
 
 namespace kmpc::cli {
 namespace {
@@ -37,7 +38,7 @@ struct SimulateCommand {
       });
     }
     make_folder(out);
-    io::write_files(files);
+    write_whole(std::move(files));
     note(join("wrote X.csv", has_inputs ? ", U.csv" : "", " and Y.csv to ", out.string(), ": ",
               data.states.values.cols(), " states with ", options.scenario.runs, " runs each"));
   }

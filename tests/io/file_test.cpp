@@ -11,6 +11,7 @@
 #include <cstdlib>
 #include <new>
 
+#include "../../examples/cli/interrupts.hpp"
 #include "kmpc/io/table.hpp"
 #include "support/catch.hpp"
 
@@ -62,6 +63,24 @@ TEST_CASE("Files that belong together are all replaced or none is", "[io]") {
   CHECK(folder.entries() == 2);
 }
 
+TEST_CASE("A file that cannot be put in its place brings back those before it", "[io]") {
+  const Folder folder;
+  const fs::path old = folder.path / "old";
+  const fs::path fresh = folder.path / "fresh";
+  const fs::path blocked = folder.path / "blocked";
+  io::write_file(old, "old");
+  const auto blocks = [&](std::ostream& /*out*/) { fs::create_directories(blocked / "inside"); };
+  CHECK_THROWS_WITH(
+      io::write_files({{old, "new"}, {fresh, "new"}, {old, "again"}, {blocked, blocks}}),
+      mentions("blocked: cannot write"));
+  CHECK(io::read_file(old) == "old");
+  CHECK_FALSE(fs::exists(fresh));
+  CHECK(folder.entries() == 2);
+  io::write_files({{old, "new"}, {fresh, "new"}});
+  CHECK(io::read_file(old) + io::read_file(fresh) == "newnew");
+  CHECK(folder.entries() == 3);
+}
+
 TEST_CASE("A text stream does not swallow a lack of memory", "[io]") {
   struct Full : std::streambuf {
     int_type overflow(int_type /*next*/) override { throw std::bad_alloc(); }
@@ -90,7 +109,15 @@ TEST_CASE("Text compressed with gzip is read as plain text is", "[io]") {
 
 #ifndef _WIN32
 
-TEST_CASE("Ctrl-C during a write ends the program and leaves the old files alone", "[io]") {
+TEST_CASE("The library leaves the program's signals alone", "[io]") {
+  const Folder folder;
+  const auto before = std::signal(SIGINT, SIG_DFL);
+  io::write_file(folder.path / "file",
+                 [](std::ostream& /*out*/) { CHECK(std::signal(SIGINT, SIG_DFL) == SIG_DFL); });
+  std::signal(SIGINT, before);
+}
+
+TEST_CASE("Ctrl-C during a write ends the command and leaves the old files alone", "[io]") {
   const Folder folder;
   const fs::path x = folder.path / "X.csv";
   const fs::path y = folder.path / "Y.csv";
@@ -103,8 +130,8 @@ TEST_CASE("Ctrl-C during a write ends the program and leaves the old files alone
       out << "new y";
     };
     try {
-      io::write_files({{x, "new x"}, {y, interrupted}});
-    } catch (const io::FileError&) {
+      cli::write_whole({{x, "new x"}, {y, interrupted}});
+    } catch (const Error&) {
       std::_Exit(1);
     }
     std::_Exit(0);

@@ -1,11 +1,10 @@
 #pragma once
 
 #include <cerrno>
+#include <deque>
 #include <filesystem>
 #include <functional>
 #include <locale>
-#include <memory>
-#include <optional>
 #include <ostream>
 #include <sstream>
 #include <string>
@@ -79,24 +78,26 @@ struct OutputFile {
 };
 
 /// Replaces files that belong together. All are written beside their places first, so after a
-/// failure or Ctrl-C they are all old or all new, and no temporary file is left. A symbolic link is
-/// followed and permissions are kept. Pipes and devices, such as /dev/stdout, are written directly.
+/// failure they are all old, and no temporary file is left. A symbolic link is followed and
+/// permissions are kept. Pipes and devices, such as /dev/stdout, are written directly.
 template <class = void>
 void write_files(const std::vector<OutputFile>& files) {
-  std::optional<detail::HeldInterrupts> held;  // Outlives the temporary files.
-  std::vector<std::unique_ptr<detail::Replacement<>>> replacements;
-  replacements.reserve(files.size());
+  std::deque<detail::Replacement<>> replacements;
   for (const OutputFile& file : files) {
-    replacements.push_back(std::make_unique<detail::Replacement<>>(file.path));
+    replacements.emplace_back(file.path);
   }
   for (std::size_t i = 0; i < files.size(); ++i) {
-    if (!held && !replacements[i]->is_direct()) {
-      held.emplace();
-    }
-    replacements[i]->write(files[i].write);
+    replacements[i].write(files[i].write);
   }
-  for (const auto& replacement : replacements) {
-    replacement->put_in_place();
+  // Nothing can fail after the last one, so it needs no way back.
+  for (std::size_t i = 0; i + 1 < files.size(); ++i) {
+    replacements[i].back_up();
+  }
+  for (auto& replacement : replacements) {
+    replacement.put_in_place();
+  }
+  for (auto& replacement : replacements) {
+    replacement.confirm();
   }
 }
 

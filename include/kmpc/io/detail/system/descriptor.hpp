@@ -44,13 +44,7 @@ class Descriptor {
   }
 
   /// A copy of a descriptor that is already open.
-  explicit Descriptor(int open) {
-#ifdef _WIN32
-    number_ = ::_dup(open);
-#else
-    number_ = ::dup(open);
-#endif
-  }
+  explicit Descriptor(int open) : number_(::dup(open)) {}
 
   Descriptor(const Descriptor&) = delete;
   Descriptor& operator=(const Descriptor&) = delete;
@@ -60,21 +54,13 @@ class Descriptor {
 
   /// The bytes read, 0 at the end, and -1 on failure.
   [[nodiscard]] std::ptrdiff_t read(char* bytes, std::size_t most) const {
-#ifdef _WIN32
-    return ::_read(number_, bytes, static_cast<unsigned>(most));
-#else
-    return ::read(number_, bytes, most);
-#endif
+    return ::read(number_, bytes, static_cast<unsigned>(most));
   }
 
   /// The bytes written, or -1.
   [[nodiscard]] std::ptrdiff_t write(std::string_view bytes) const {
-    const std::size_t count = std::min(bytes.size(), block_bytes);
-#ifdef _WIN32
-    return ::_write(number_, bytes.data(), static_cast<unsigned>(count));
-#else
-    return ::write(number_, bytes.data(), count);
-#endif
+    return ::write(number_, bytes.data(),
+                   static_cast<unsigned>(std::min(bytes.size(), block_bytes)));
   }
 
   /// Waits until the bytes are on the disk.
@@ -87,13 +73,7 @@ class Descriptor {
   }
 
   /// Some file systems report a failed write only here.
-  bool close() {
-#ifdef _WIN32
-    return number_ < 0 || ::_close(std::exchange(number_, -1)) == 0;
-#else
-    return number_ < 0 || ::close(std::exchange(number_, -1)) == 0;
-#endif
-  }
+  bool close() { return number_ < 0 || ::close(std::exchange(number_, -1)) == 0; }
 
   static bool may_write(const std::filesystem::path& path) {
 #ifdef _WIN32
@@ -101,14 +81,6 @@ class Descriptor {
     return ::_waccess(path.c_str(), write_permission) == 0;
 #else
     return ::access(path.c_str(), W_OK) == 0;
-#endif
-  }
-
-  static std::int64_t process_id() {
-#ifdef _WIN32
-    return ::_getpid();
-#else
-    return ::getpid();
 #endif
   }
 

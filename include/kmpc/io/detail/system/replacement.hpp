@@ -15,7 +15,6 @@
 #include <utility>
 
 #include "kmpc/io/detail/system/descriptor.hpp"
-#include "kmpc/io/detail/system/interrupts.hpp"
 #include "kmpc/io/file_error.hpp"
 
 namespace kmpc::io::detail {
@@ -46,9 +45,6 @@ class FileBuffer : public std::streambuf {
   int sync() override {
     for (std::string_view bytes(pbase(), static_cast<std::size_t>(pptr() - pbase()));
          !bytes.empty();) {
-      if (HeldInterrupts::any_waiting()) {
-        fail_system(path_, "write", EINTR);
-      }
       if (const std::ptrdiff_t written = file_.write(bytes); written >= 0) {
         bytes.remove_prefix(static_cast<std::size_t>(written));
       } else if (errno != EINTR) {
@@ -70,8 +66,6 @@ class FileBuffer : public std::streambuf {
 template <class = void>
 class Replacement {
  public:
-  using Writer = std::function<void(std::ostream&)>;
-
   explicit Replacement(std::filesystem::path path) : path_(std::move(path)), target_(link_end()) {
     std::error_code absent;
     status_ = std::filesystem::status(target_, absent);
@@ -86,18 +80,21 @@ class Replacement {
   Replacement(const Replacement&) = delete;
   Replacement& operator=(const Replacement&) = delete;
 
+  /// Undoes a replacement that was not confirmed. If even that fails, the old file stays beside it.
   ~Replacement() {
-    if (std::error_code ignored; !temporary_.empty()) {
-      std::filesystem::remove(temporary_, ignored);
+    std::error_code error;
+    if (must_undo_ && backup_.empty()) {
+      std::filesystem::remove(target_, error);
+    } else if (must_undo_) {
+      std::filesystem::rename(backup_, target_, error);
     }
+    if (!error) {
+      std::filesystem::remove(backup_, error);
+    }
+    std::filesystem::remove(temporary_, error);
   }
 
-  [[nodiscard]] bool is_direct() const {
-    return named_descriptor(target_) >= 0 ||
-           (std::filesystem::exists(status_) && !std::filesystem::is_regular_file(status_));
-  }
-
-  void write(const Writer& writer) {
+  void write(const std::function<void(std::ostream&)>& writer) {
     std::optional<Descriptor> file;
     if (const int open = named_descriptor(target_); open >= 0) {
       file.emplace(open);
@@ -120,18 +117,44 @@ class Replacement {
     }
   }
 
-  void put_in_place() {
+  /// Gives the old file a second name, or copies it where the file system has no hard links.
+  void back_up() {
     std::error_code error;
-    if (!temporary_.empty()) {
-      std::filesystem::rename(temporary_, target_, error);
+    if (temporary_.empty() || !std::filesystem::is_regular_file(target_, error)) {
+      return;
     }
+    do {
+      backup_ = next_name(".old");
+      if (std::filesystem::create_hard_link(target_, backup_, error); error) {
+        std::filesystem::copy_file(target_, backup_, error);
+      }
+    } while (error == std::errc::file_exists);
+    require_success(error);
+  }
+
+  void put_in_place() {
+    if (std::error_code error; !temporary_.empty()) {
+      std::filesystem::rename(temporary_, target_, error);
+      require_success(error);
+      temporary_.clear();
+      must_undo_ = true;
+    }
+  }
+
+  void confirm() { must_undo_ = false; }
+
+ private:
+  void require_success(const std::error_code& error) const {
     if (error) {
       throw FileError(path_.string(), "cannot write: " + error.message());
     }
-    temporary_.clear();
   }
 
- private:
+  [[nodiscard]] bool is_direct() const {
+    return named_descriptor(target_) >= 0 ||
+           (std::filesystem::exists(status_) && !std::filesystem::is_regular_file(status_));
+  }
+
   /// The open descriptor that a path such as /dev/fd/1 stands for, or -1.
   static int named_descriptor(const std::filesystem::path& path) {
     int number = -1;
@@ -158,12 +181,15 @@ class Replacement {
   }
 
   /// Beside the target, so that renaming it stays within one file system.
-  void create_temporary(std::optional<Descriptor>& file) {
+  [[nodiscard]] std::filesystem::path next_name(const char* extension) const {
     static std::atomic<unsigned> counter = 0;
+    return target_.parent_path() / join(".kmpc-", ::getpid(), '-', counter++, extension);
+  }
+
+  void create_temporary(std::optional<Descriptor>& file) {
     std::filesystem::path name;
     do {
-      name = target_.parent_path() / (".kmpc-" + std::to_string(Descriptor::process_id()) + '-' +
-                                      std::to_string(counter++) + ".tmp");
+      name = next_name(".tmp");
       file.emplace(name, Access::create);
     } while (!file->is_open() && errno == EEXIST);
     if (!file->is_open()) {
@@ -180,7 +206,9 @@ class Replacement {
   std::filesystem::path path_;
   std::filesystem::path target_;
   std::filesystem::path temporary_;
+  std::filesystem::path backup_;
   std::filesystem::file_status status_;
+  bool must_undo_ = false;
 };
 
 }  // namespace kmpc::io::detail
