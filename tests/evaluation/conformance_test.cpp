@@ -60,7 +60,8 @@ struct Halving {
 
   void advance(VectorRef state, const VectorView& input, RandomStream& random) {
     own += fault == Fault::remembers ? 1 : 0;
-    state[0] = state[0] / 2 + input[0] + random.uniform() + own;
+    RandomStream copy = random;
+    state[0] = state[0] / 2 + input[0] + (fault == Fault::ignores ? copy : random).uniform() + own;
   }
 
   double& belief() { return fault == Fault::remembers ? *shared : own; }
@@ -118,6 +119,7 @@ TEST_CASE("the conformance suite passes sound policies and names the fault of br
 
   CHECK(check_simulator(Halving{}, x, u).empty());
   CHECK_THAT(listed(check_simulator(Halving{Fault::remembers}, x, u)), mentions("stream alone"));
+  CHECK_THAT(listed(check_simulator(Halving{Fault::ignores}, x, u)), mentions("not from a copy"));
 
   CHECK(check_observer(Halving{}, x, u).empty());
   CHECK_THAT(listed(check_observer(Halving{Fault::remembers}, x, u)), mentions("its own way"));

@@ -40,7 +40,7 @@ class KoopmanMPC {
   /// The same at the start of a given period, which matters to a TimeVaryingModel.
   const MPCStep& step(const VectorView& state, [[maybe_unused]] Index period) {
     require_state(state);
-    model_.lift(state, lifted_);
+    detail::lift_into(model_, state, lifted_);
     if constexpr (LinearModel<M>) {
       return controller_->step(state, lifted_, nullptr);
     } else {
@@ -90,7 +90,7 @@ class KoopmanMPC {
     Vector lifted;
     if (controller_->layout().keeps_lifted) {
       lifted.resize(lifted_.size());
-      model_.lift(state, lifted);
+      detail::lift_into(model_, state, lifted);
     }
     return controller_->stage_cost(state, lifted, input, previous_input);
   }
@@ -121,7 +121,7 @@ class KoopmanMPC {
                                          std::move(problem), options, std::move(solver));
       };
       // A model may claim its scratch memory at the first lift, which must not be a step's.
-      model_.lift(detail::filled_vector(sizes.states), lifted_);
+      detail::lift_into(model_, detail::filled_vector(sizes.states), lifted_);
       if constexpr (requires { model_.d(); }) {
         return with_feed_through(model_.d());
       } else {

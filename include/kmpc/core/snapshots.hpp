@@ -6,6 +6,7 @@
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/detail/block.hpp"
+#include "kmpc/core/detail/outputs.hpp"
 #include "kmpc/core/types.hpp"
 
 namespace kmpc {
@@ -97,13 +98,17 @@ struct Snapshots {
 /// Snapshots that are handed out in blocks, so that they need not all be in memory. `read` may be
 /// called from several threads at once, and gives the same samples every time.
 template <class S>
-concept SnapshotSource = requires(const S& source, Index first, Index count, Snapshots& block) {
-  { source.state_size() } -> std::convertible_to<Index>;
-  { source.input_size() } -> std::convertible_to<Index>;
-  { source.samples() } -> std::convertible_to<Index>;
-  { source.runs() } -> std::convertible_to<Index>;
-  source.read(first, count, block);
-};
+concept SnapshotSource =
+    requires(const S& source, Index first, Index count, Snapshots block, Matrix states) {
+      { source.state_size() } -> std::convertible_to<Index>;
+      { source.input_size() } -> std::convertible_to<Index>;
+      { source.samples() } -> std::convertible_to<Index>;
+      { source.runs() } -> std::convertible_to<Index>;
+      source.read(first, count, block);
+      KMPC_WRITES_TO_OBJECT(source.read, (first, count), block);
+      KMPC_WRITES_TO_OBJECT(source.read_starts, (first, count), block);
+      KMPC_WRITES_TO_OBJECT(source.read_states, (first, count), states);
+    };
 
 /// A copy of `count` samples from `first` on.
 template <SnapshotSource Source>

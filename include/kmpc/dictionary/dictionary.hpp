@@ -3,6 +3,7 @@
 #include <concepts>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/outputs.hpp"
 #include "kmpc/core/types.hpp"
 
 namespace kmpc {
@@ -18,6 +19,7 @@ concept Dictionary =
     requires(const D& dictionary, Index state_size, const MatrixView& states, MatrixRef lifted) {
       { dictionary.size(state_size) } -> std::convertible_to<Index>;
       dictionary.lift(states, lifted);
+      KMPC_WRITES_TO_VIEW(dictionary.lift, (states), lifted, ());
     };
 
 /// The lifted states in a new matrix.

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <optional>
 #include <tuple>
 #include <utility>
@@ -31,12 +32,10 @@ BrokenRules check_dictionary(const D& dictionary, const Matrix& states,
     by.lift(from, MatrixRef(to));
     return to;
   };
-  if (!rules.check("lift must write size(n) > 0 finite values for each state", [&] {
-        lifted = lift_anew(dictionary, states);
-        return lifted.size() > 0 && detail::is_written(lifted);
-      })) {
-    return rules.broken;
-  }
+  rules.check_first("lift must write size(n) > 0 finite values for each state", [&] {
+    lifted = lift_anew(dictionary, states);
+    return lifted.size() > 0 && detail::is_written(lifted);
+  });
   rules.check("a copy must lift alike",
               [&] { return rules.same(lift_anew(D(dictionary), states), lifted); });
   rules.check("lift must accept no states at all",
@@ -98,27 +97,23 @@ bool pulls_back_gradient(const M& model, Vector lifted, Vector input, double tol
            dot(weights.second.data(), end.data(), end.size());
   };
   const double size = std::max(1.0, std::abs(value()));
-  const auto agrees = [&](Vector& point, const Vector& gradient) {
-    bool is_close = true;
-    for (Index i = 0; i < point.size(); ++i) {
-      const double middle = point[i];
-      const double unit = std::max(1.0, std::abs(middle));
-      point[i] = middle + step * unit;
-      const double above = value();
-      point[i] = middle - step * unit;
-      const double slope = (above - value()) / (2 * step * unit);
-      point[i] = middle;
-      is_close =
-          is_close && std::abs(gradient[i] - slope) <= slack * (size / unit + std::abs(slope));
-    }
-    return is_close;
-  };
   Vector by_lifted = filled(lifted.size(), unwritten);
   Vector by_input = filled(input.size(), unwritten);
   model_in(model, kmpc::present_period(model))
       .pull_back(VectorView(lifted), VectorView(input), VectorView(weights.first),
                  VectorView(weights.second), VectorRef(by_lifted), VectorRef(by_input));
-  return agrees(lifted, by_lifted) && agrees(input, by_input);
+  const auto agrees = [&](double& entry, double derivative) {
+    const double middle = entry;
+    const double unit = std::max(1.0, std::abs(middle));
+    entry = middle + step * unit;
+    const double above = value();
+    entry = middle - step * unit;
+    const double slope = (above - value()) / (2 * step * unit);
+    entry = middle;
+    return std::abs(derivative - slope) <= slack * (size / unit + std::abs(slope));
+  };
+  return std::equal(lifted.data(), lifted.data() + lifted.size(), by_lifted.data(), agrees) &&
+         std::equal(input.data(), input.data() + input.size(), by_input.data(), agrees);
 }
 
 }  // namespace detail
@@ -133,18 +128,14 @@ BrokenRules check_model(const M& model, const Vector& state, const Vector& input
   Vector lifted = detail::filled(model.lifted_size(), detail::unwritten);
   Vector next;
   Vector end;
-  const auto lifts = [&] {
-    model.lift(VectorView(state), VectorRef(lifted));
+  rules.check_first("lift must write a finite value to each entry", [&] {
+    detail::lift_into(model, state, lifted);
     return detail::is_written(lifted);
-  };
-  const auto advances = [&] {
+  });
+  rules.check_first("advance must write a finite value to each entry of both results", [&] {
     std::tie(next, end) = detail::advanced(model, lifted, input);
     return detail::is_written(next) && detail::is_written(end);
-  };
-  if (!rules.check("lift must write a finite value to each entry", lifts) ||
-      !rules.check("advance must write a finite value to each entry of both results", advances)) {
-    return rules.broken;
-  }
+  });
   rules.check("a copy must predict alike, every time and on any thread", [&] {
     constexpr Index times = 32;
     return rules.same(
@@ -180,22 +171,24 @@ BrokenRules check_simulator(S simulator, const Vector& state, const Vector& inpu
   detail::require_size("input", input.size(), simulator.input_size());
   detail::RuleBook rules{options};
   // The middle column moves on, and the others show any write beyond it.
-  const auto run = [&](S& plant) {
+  RandomStream random(1);
+  const auto run = [&](S& plant, std::uint64_t seed = 2) {
     detail::Late<Matrix, S> columns = detail::repeated(state, 3);
-    RandomStream random(2);
+    random = RandomStream(seed);
     plant.advance(VectorRef(columns.col(1)), VectorView(input), random);
     return columns;
   };
   Matrix ends;
-  if (!rules.check("advance must leave a finite state, and write nothing beyond it", [&] {
-        S fresh = simulator;
-        ends = run(fresh);
-        return detail::is_written(ends) && rules.same(detail::column_of(ends, 0), state) &&
-               rules.same(detail::column_of(ends, 2), state);
-      })) {
-    return rules.broken;
-  }
-  RandomStream random(1);
+  rules.check_first("advance must leave a finite state, and write nothing beyond it", [&] {
+    S fresh = simulator;
+    ends = run(fresh);
+    return detail::is_written(ends) && rules.same(detail::column_of(ends, 0), state) &&
+           rules.same(detail::column_of(ends, 2), state);
+  });
+  rules.check("advance must draw from the random stream itself, and not from a copy", [&] {
+    S fresh = simulator;
+    return rules.same(run(fresh, 3), ends) || random.uniform() != RandomStream(3).uniform();
+  });
   rules.check("sample must write a finite state to each column", [&] {
     Matrix runs = detail::repeated(detail::filled(state.size(), detail::unwritten), 4);
     sample_end_states(simulator, detail::column_of(ends, 1), input, random, runs);
@@ -277,13 +270,11 @@ BrokenRules check_identifier(const I& identifier, const Data& data, const D& dic
     return kmpc::identify(I(identifier), given, dictionary);
   };
   std::optional<decltype(fit_on(1, data))> fit;
-  if (!rules.check("identify must return a model with the states and inputs of the data", [&] {
-        const auto& model = fit.emplace(fit_on(1, data)).model;
-        return model.state_size() == data.state_size() && model.input_size() == data.input_size();
-      })) {
-    return rules.broken;
-  }
-  rules.include(kmpc::check_model(fit->model, state, input, options));
+  rules.check_first("identify must return a model with the states and inputs of the data", [&] {
+    const auto& model = fit.emplace(fit_on(1, data)).model;
+    return model.state_size() == data.state_size() && model.input_size() == data.input_size();
+  });
+  rules.include([&] { return kmpc::check_model(fit->model, state, input, options); });
   rules.check("a held-out error must not be negative or NaN",
               [&] { return fit->held_out_error.value_or(0) >= 0; });
   rules.check("the same data must give the same model, on any number of threads", [&] {
@@ -310,14 +301,12 @@ BrokenRules check_reducer(const R& reducer, const F& fit, const Vector& state, c
                           const ConformanceOptions& options = {}) {
   detail::RuleBook rules{options};
   std::optional<std::remove_cvref_t<decltype(reducer.reduce(fit))>> model;
-  if (!rules.check("reduce must return a model with the same states and inputs", [&] {
-        model.emplace(reducer.reduce(fit));
-        return model->state_size() == fit.model.state_size() &&
-               model->input_size() == fit.model.input_size();
-      })) {
-    return rules.broken;
-  }
-  rules.include(kmpc::check_model(*model, state, input, options));
+  rules.check_first("reduce must return a model with the same states and inputs", [&] {
+    model.emplace(reducer.reduce(fit));
+    return model->state_size() == fit.model.state_size() &&
+           model->input_size() == fit.model.input_size();
+  });
+  rules.include([&] { return kmpc::check_model(*model, state, input, options); });
   rules.check("the lifted state must not grow",
               [&] { return model->lifted_size() <= fit.model.lifted_size(); });
   rules.check("a copy must reduce alike", [&] {
@@ -333,10 +322,6 @@ BrokenRules check_qp_solver(S solver, double tolerance = 1e-5) {
   using Table = detail::Late<Matrix, S>;
   detail::RuleBook rules{{.tolerance = tolerance}};
   QPResult result;
-  const auto finds = [&](const Vector& x) {
-    result = solver.solve();
-    return result.status == QPStatus::optimal && rules.same(result.x, x);
-  };
   QPProblem problem{Table{{2, 1}, {1, 2}},
                     Values{{-8, 1}},
                     Values{{0, -infinity}},
@@ -344,18 +329,16 @@ BrokenRules check_qp_solver(S solver, double tolerance = 1e-5) {
                     Table{{1, -1}},
                     Values{{-infinity}},
                     Values{{3}}};
-  const auto sets_up = [&](const Vector& x) {
-    solver.setup(std::as_const(problem));
-    return finds(x);
+  const auto finds = [&](const Vector& x, bool is_update) {
+    is_update ? (void)solver.update(std::as_const(problem))
+              : (void)solver.setup(std::as_const(problem));
+    result = solver.solve();
+    return result.status == QPStatus::optimal && rules.same(result.x, x);
   };
-  const auto updates = [&](const Vector& x) {
-    solver.update(std::as_const(problem));
-    return finds(x);
-  };
-  if (!rules.check("solve must find the optimum within the bounds and rows",
-                   [&] { return sets_up(Values{{2, -1}}); })) {
-    return rules.broken;
-  }
+  const auto sets_up = [&](const Vector& x) { return finds(x, false); };
+  const auto updates = [&](const Vector& x) { return finds(x, true); };
+  rules.check_first("solve must find the optimum within the bounds and rows",
+                    [&] { return sets_up(Values{{2, -1}}); });
   rules.check("any multipliers must give Hx + g + bound_multipliers + A' row_multipliers = 0", [&] {
     return (result.bound_multipliers.size() == 0 ||
             rules.same(result.bound_multipliers, Values{{4, 0}})) &&

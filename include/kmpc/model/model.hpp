@@ -2,12 +2,33 @@
 
 #include <concepts>
 #include <optional>
+#include <vector>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/outputs.hpp"
 #include "kmpc/core/time_axis.hpp"
 #include "kmpc/core/types.hpp"
 
 namespace kmpc {
+
+namespace detail {
+
+/// This covers the optional members too, which would otherwise be left out without a word.
+template <class M>
+concept WritesItsOutputs =
+    requires(const M& model, const VectorView& in, VectorRef out, std::vector<float> tape) {
+      KMPC_WRITES_TO_VIEW(model.advance, (in, in), out, (out));
+      KMPC_WRITES_TO_VIEW(model.advance, (in, in, out), out, ());
+      KMPC_WRITES_TO_VIEW(model.pull_back, (in, in, in, in), out, (out));
+      KMPC_WRITES_TO_VIEW(model.pull_back, (in, in, in, in, out), out, ());
+      KMPC_WRITES_TO_VIEW(model.sketch, (in, in), out, (out, 1, tape));
+      KMPC_WRITES_TO_VIEW(model.sketch, (in, in, out), out, (1, tape));
+      KMPC_WRITES_TO_OBJECT(model.sketch, (in, in, out, out, 1), tape);
+      KMPC_WRITES_TO_VIEW(model.pull_back_sketch, (tape, in, in), out, (out));
+      KMPC_WRITES_TO_VIEW(model.pull_back_sketch, (tape, in, in, out), out, ());
+    };
+
+}  // namespace detail
 
 /// Predicts the expected state through a lifted state z.
 ///
@@ -22,7 +43,8 @@ concept Model =
       { model.lifted_size() } -> std::convertible_to<Index>;
       model.lift(in, out);
       model.advance(in, in, out, out);
-    };
+      KMPC_WRITES_TO_VIEW(model.lift, (in), out, ());
+    } && detail::WritesItsOutputs<M>;
 
 /// A Model that differs from period to period, as under a season or a known disturbance.
 ///
@@ -40,6 +62,7 @@ concept TimeVaryingModel =
 template <Model M>
 decltype(auto) model_in(const M& model, [[maybe_unused]] Index period) {
   if constexpr (TimeVaryingModel<M>) {
+    static_assert(detail::WritesItsOutputs<decltype(model.in_period(period))>);
     return model.in_period(period);
   } else {
     return model;
@@ -88,6 +111,12 @@ concept DifferentiableModel =
     };
 
 namespace detail {
+
+/// Hands the model a view, since a parameter declared `auto` would copy a Vector.
+template <Model M>
+void lift_into(const M& model, const VectorView& state, VectorRef lifted) {
+  model.lift(state, lifted);
+}
 
 template <class M>
 void require_advance_sizes(const M& model, const VectorView& lifted, const VectorView& input,

@@ -15,10 +15,12 @@ namespace kmpc {
 template <class S>
 concept EventSimulator =
     Simulator<S> && requires(S& simulator, VectorRef state, const VectorView& input,
-                             RandomStream& random, std::vector<Event>& events) {
+                             RandomStream& random, std::vector<Event> events) {
       { simulator.nodes() } -> std::convertible_to<Index>;
       { simulator.process().rules().front().infects } -> std::convertible_to<bool>;
       { simulator.advance(state, input, random, events) } -> std::same_as<Transitions>;
+      KMPC_WRITES_TO_VIEW(simulator.advance, (), state, (input, random, events));
+      KMPC_WRITES_TO_OBJECT(simulator.advance, (state, input, random), events);
     };
 
 /// A process on a network as an agency sees it: by the new infections of each group of nodes, and

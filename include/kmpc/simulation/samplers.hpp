@@ -8,6 +8,7 @@
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/outputs.hpp"
 #include "kmpc/core/per_entry.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/process/states.hpp"
@@ -15,7 +16,18 @@
 namespace kmpc {
 
 /// Fills a vector with a random state or input. It is called from several threads at once.
-using Sampler = std::function<void(RandomStream&, VectorRef)>;
+struct Sampler : std::function<void(RandomStream&, VectorRef)> {
+  Sampler() = default;
+
+  template <class Draw>
+    requires(!std::derived_from<Draw, Sampler> && std::constructible_from<function, Draw>)
+  Sampler(Draw draw) : function(std::move(draw)) {
+    static_assert(
+        requires(RandomStream& random, VectorRef values) {
+          KMPC_WRITES_TO_VIEW(draw, (random), values, ());
+        }, "an output taken by value is a copy, which the caller never sees; take a VectorRef");
+  }
+};
 
 namespace detail {
 

@@ -3,6 +3,7 @@
 #include <concepts>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/outputs.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/core/types.hpp"
 
@@ -21,11 +22,13 @@ struct Transitions {
 /// own, since each thread works on a copy, but the result must depend on the arguments alone.
 template <class S>
 concept Simulator =
-    std::copy_constructible<S> &&
-    requires(S& simulator, VectorRef state, const VectorView& input, RandomStream& random) {
+    std::copy_constructible<S> && requires(S& simulator, VectorRef state, const VectorView& input,
+                                           RandomStream& random, MatrixRef ends) {
       { simulator.state_size() } -> std::convertible_to<Index>;
       { simulator.input_size() } -> std::convertible_to<Index>;
       simulator.advance(state, input, random);
+      KMPC_WRITES_TO_VIEW(simulator.advance, (), state, (input, random));
+      KMPC_WRITES_TO_VIEW(simulator.sample, (input, input, random), ends, ());
     };
 
 /// Fills each column of `ends` with the end of an independent run from `state`.

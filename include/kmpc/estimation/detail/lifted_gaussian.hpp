@@ -33,7 +33,7 @@ JointModel joint_model(const M& model) {
   joint.axis = time_axis_of(model);
   joint.lift = [model, order](const Vector& state) {
     Vector lifted(order);
-    model.lift(state, lifted);
+    lift_into(model, state, lifted);
     return lifted;
   };
   joint.advance = [model, order, n](Index period, const Vector& lifted, const Vector& input) {
@@ -55,7 +55,8 @@ JointModel joint_model(const M& model) {
       for (Index entry = 0; entry < unit.size(); ++entry) {
         unit[entry] = 1;
         model_in(model, period)
-            .pull_back(lifted, input, unit.head(order), unit.tail(n), slopes.col(entry), by_input);
+            .pull_back(lifted, input, unit.head(order), unit.tail(n), slopes.col(entry),
+                       VectorRef(by_input));
         unit[entry] = 0;
       }
       return slopes;

@@ -5,11 +5,11 @@
 #include <exception>
 #include <limits>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/detail/block.hpp"
+#include "kmpc/core/detail/function_ref.hpp"
 
 namespace kmpc {
 
@@ -34,19 +34,23 @@ inline constexpr double unwritten = std::numeric_limits<double>::quiet_NaN();
 struct RuleBook {
   ConformanceOptions options{};
   BrokenRules broken{};
+  /// Whether a rule is broken that the later ones build on. They are then left out.
+  bool has_stopped = false;
 
   /// The rule is broken if `holds()` is false, or throws.
-  template <class Test>
-  bool check(const char* rule, const Test& holds) {
+  void check(const char* rule, FunctionRef<bool()> holds) {
     try {
-      if (holds()) {
-        return true;
+      if (!has_stopped && !holds()) {
+        broken.emplace_back(rule);
       }
-      broken.emplace_back(rule);
     } catch (const std::exception& error) {
       broken.push_back(join(rule, ", but there was an exception: ", error.what()));
     }
-    return false;
+  }
+
+  void check_first(const char* rule, FunctionRef<bool()> holds) {
+    check(rule, holds);
+    has_stopped = !broken.empty();
   }
 
   template <class... Calls>
@@ -63,8 +67,8 @@ struct RuleBook {
   }
 
   /// Adds the broken rules of a model that the policy returned.
-  void include(const BrokenRules& of_model) {
-    for (const std::string& rule : of_model) {
+  void include(FunctionRef<BrokenRules()> check_model) {
+    for (const std::string& rule : has_stopped ? BrokenRules() : check_model()) {
       broken.push_back("in the model that it returns, " + rule);
     }
   }
