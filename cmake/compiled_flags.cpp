@@ -1,13 +1,15 @@
-// The symbol by which a program finds that kmpc::compiled was built with its own vector flags.
+// The symbol by which a program finds that kmpc::compiled was built with its own settings.
 
 #include "kmpc/core/compiled.hpp"
 
 namespace kmpc::detail {
 
-template <int, int>
-void build_kmpc_compiled_with_the_same_march_flags_as_this_file() {}
+template <class, class, class, int, int, int, int, bool>
+bool build_kmpc_compiled_with_the_same_march_flags_as_this_file_and_the_same_eigen_and_sanitizers() {
+  return true;
+}
 
-template void build_kmpc_compiled_with_the_same_march_flags_as_this_file<
-    EIGEN_DEFAULT_ALIGN_BYTES, EIGEN_MAX_STATIC_ALIGN_BYTES>();
+template bool
+build_kmpc_compiled_with_the_same_march_flags_as_this_file_and_the_same_eigen_and_sanitizers<>();
 
 }  // namespace kmpc::detail

@@ -5,6 +5,7 @@
 #include <kmpc/dictionary/identity.hpp>
 #include <kmpc/identification/mpi.hpp>
 #include <stdexcept>
+#include <string_view>
 #include <tuple>
 
 namespace mpi_failures {
@@ -28,6 +29,18 @@ struct Fragile {
 }  // namespace mpi_failures
 
 int main(int argc, char** argv) {
+  // Before MPI runs, a fit says how to start it.
+  try {
+    (void)kmpc::DistributedEDMD(MPI_COMM_WORLD)
+        .identify(
+            kmpc::Snapshots{.states = kmpc::Matrix::Ones(1, 9), .next = kmpc::Matrix::Ones(1, 9)},
+            kmpc::Identity{});
+    return 1;
+  } catch (const kmpc::InvalidArgument& error) {
+    if (std::string_view(error.what()).find("MPI_THREAD_FUNNELED") == std::string_view::npos) {
+      return 1;
+    }
+  }
   int threading = 0;
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &threading);
   int rank = 0;

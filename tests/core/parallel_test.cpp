@@ -1,5 +1,13 @@
 #include "kmpc/core/parallel.hpp"
 
+#ifndef _WIN32
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
+
+#include <atomic>
+#include <cstdlib>
+#include <limits>
 #include <numeric>
 #include <thread>
 #include <vector>
@@ -62,6 +70,62 @@ TEST_CASE("A thread limit ends with its scope") {
   CHECK(thread_count() == before);
   CHECK_THROWS_WITH(ThreadLimit(-1), mentions("threads is -1"));
 }
+
+/// The number of threads on which `test()` holds, when each of them runs one task.
+template <class Test>
+int threads_on_which(const Test& test) {
+  const int threads = thread_count();
+  std::atomic<int> arrived = 0;
+  std::atomic<int> count = 0;
+  detail::parallel_for(threads, [&](Index /*task*/) {
+    count += test() ? 1 : 0;
+    for (++arrived; arrived < threads;) {
+      std::this_thread::yield();
+    }
+  });
+  return count;
+}
+
+TEST_CASE("Flushing to zero reaches the tasks, and does not stay with the threads") {
+  const auto flushes = [] {
+    const volatile float least = std::numeric_limits<float>::min();
+    return least / 4 == 0;
+  };
+  int expected = 0;
+  int during = -1;
+  int after = -1;
+  // OpenMP starts new threads for a new caller.
+  std::thread([&] {
+    const ThreadLimit limit(3);
+    {
+      const detail::FlushToZero flush;
+      expected = flushes() ? thread_count() : 0;
+      during = threads_on_which(flushes);
+    }
+    after = threads_on_which(flushes);
+  }).join();
+  CHECK(during == expected);
+  CHECK(after == 0);
+}
+
+#ifndef _WIN32
+TEST_CASE("Parallel work does not hang in the child of a fork") {
+  const ThreadLimit limit(2);
+  const auto always = [] { return true; };
+  const int threads = threads_on_which(always);
+  const pid_t child = ::fork();
+  if (child == 0) {
+    constexpr unsigned seconds_to_a_hang = 60;
+    ::alarm(seconds_to_a_hang);
+    const ThreadLimit more(4);
+    std::_Exit(threads_on_which(always));
+  }
+  int status = 0;
+  REQUIRE(::waitpid(child, &status, 0) == child);
+  CHECK((WIFEXITED(status) && WEXITSTATUS(status) == 1));
+  CHECK(threads_on_which(always) == threads);
+}
+#endif
 
 TEST_CASE("Work beyond the memory is refused with its size and an alternative") {
   CHECK_NOTHROW(detail::require_memory(1e8, "the fit", "use less"));

@@ -6,60 +6,77 @@
 #include <exception>
 #include <mutex>
 #include <string_view>
+#include <thread>
 
 #ifdef _OPENMP
 #include <omp.h>
 #endif
+#if __has_include(<pthread.h>)
+#include <pthread.h>
+#endif
+#if __has_include(<sys/single_threaded.h>)
+#include <sys/single_threaded.h>
+#endif
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/flush_to_zero.hpp"
 #include "kmpc/core/detail/function_ref.hpp"
 #include "kmpc/core/progress.hpp"
 
 namespace kmpc {
 
+namespace detail {
+
+/// fork() copies one thread alone, and GNU OpenMP then waits for the others for ever. So the child
+/// of a process that may have had threads starts none, and neither do Eigen's products.
+inline bool has_lost_threads = false;
+
+#if defined(_OPENMP) && !defined(_WIN32)
+inline const int fork_handler = ::pthread_atfork(nullptr, nullptr, [] {
+#if __has_include(<sys/single_threaded.h>)
+  if (__libc_single_threaded != 0) {
+    return;
+  }
+#endif
+  has_lost_threads = true;
+  Eigen::setNbThreads(1);
+});
+#endif
+
+}  // namespace detail
+
 /// The number of threads that work started from here will use: 1 without OpenMP.
 inline int thread_count() {
 #ifdef _OPENMP
-  return omp_in_parallel() != 0 ? 1 : omp_get_max_threads();
+  return detail::has_lost_threads || omp_in_parallel() != 0 ? 1 : omp_get_max_threads();
 #else
   return 1;
 #endif
 }
 
 /// Sets the number of threads for work started from this thread, until it goes out of scope.
-class ThreadLimit {
+class [[maybe_unused]] ThreadLimit {
  public:
   /// Zero leaves the number as it is.
-  explicit ThreadLimit(int threads) : previous_(thread_count()) {
+  explicit ThreadLimit(int threads) {
     detail::require_at_least("threads", threads, 0);
-    apply(threads);
+#ifdef _OPENMP
+    omp_set_num_threads(threads > 0 ? threads : previous_);
+#endif
   }
   ThreadLimit(const ThreadLimit&) = delete;
   ThreadLimit& operator=(const ThreadLimit&) = delete;
-  ~ThreadLimit() { apply(previous_); }
+
+#ifdef _OPENMP
+  ~ThreadLimit() { omp_set_num_threads(previous_); }
 
  private:
-  static void apply([[maybe_unused]] int threads) {
-#ifdef _OPENMP
-    if (threads > 0) {
-      omp_set_num_threads(threads);
-    }
+  int previous_ = omp_get_max_threads();
 #endif
-  }
-
-  int previous_;
 };
 
 namespace detail {
-
-inline bool is_calling_thread() {
-#ifdef _OPENMP
-  return omp_get_thread_num() == 0;
-#else
-  return true;
-#endif
-}
 
 /// Runs the tasks that are left, one after another, with the function that it is given.
 using TaskLoop = FunctionRef<void(FunctionRef<void(Index)>)>;
@@ -74,18 +91,22 @@ void share_tasks(Index tasks, FunctionRef<void(TaskLoop)> work, const ProgressCa
   std::mutex failure_lock;
   std::exception_ptr failure;
   Index failed_task = tasks;
-  [[maybe_unused]] const int threads =
-      static_cast<int>(std::clamp<Index>(tasks, 1, thread_count()));
+  const std::thread::id caller = std::this_thread::get_id();
+  // A new thread inherits its creator's mode, and OpenMP would keep it for the program's own work.
+  const bool flushes = FlushToZero::is_on();
+  const FlushToZero while_threads_start(false);
 #ifdef _OPENMP
-#pragma omp parallel num_threads(threads)
+#pragma omp parallel num_threads(static_cast<int>(std::clamp<Index>(tasks, 1, thread_count())))
 #endif
   {
+    const FlushToZero as_caller(flushes);
+    const bool reports = std::this_thread::get_id() == caller;
     Index task = -1;
     try {
       work([&](FunctionRef<void(Index)> body) {
         while ((task = next++) < tasks) {
           body(task);
-          if (const Index finished = ++done; finished < tasks && is_calling_thread()) {
+          if (const Index finished = ++done; finished < tasks && reports) {
             report(progress, stage, finished, tasks);
           }
         }
@@ -133,27 +154,23 @@ void parallel_for_in_order(Index tasks, const MakeLocal& make_local, const Body&
   std::mutex turn_lock;
   std::condition_variable turn_changed;
   Index turn = 0;
-  const auto take_turn = [&](auto& local, Index task) {
-    std::exception_ptr failure;
-    const auto attempt = [&](const auto& work) {
-      try {
-        if (!failure) {
-          work(local, task);
-        }
-      } catch (...) {
-        failure = std::current_exception();
-      }
-    };
-    attempt(body);
-    // A failed task still passes the turn on, or later ones would wait for ever.
+  // The next task may go on as soon as the lock is released.
+  const auto wait_for_turn = [&](Index task) {
     std::unique_lock lock(turn_lock);
     turn_changed.wait(lock, [&] { return turn == task; });
-    attempt(finish);
     ++turn;
     turn_changed.notify_all();
-    if (failure) {
-      std::rethrow_exception(failure);
+    return lock;
+  };
+  const auto take_turn = [&](auto& local, Index task) {
+    try {
+      body(local, task);
+    } catch (...) {
+      wait_for_turn(task);  // Or later tasks would wait for ever.
+      throw;
     }
+    const std::unique_lock lock = wait_for_turn(task);
+    finish(local, task);
   };
   parallel_for_with(tasks, make_local, take_turn, progress, stage);
 }

@@ -13,8 +13,9 @@ namespace kmpc {
 
 using Index = Eigen::Index;
 using Vector = Eigen::VectorXd;
-/// A batch of states or inputs has one column for each sample.
-using Matrix = Eigen::MatrixXd;
+/// A batch of states or inputs has one column for each sample. This is Eigen::MatrixXd, except that
+/// it keeps its order under EIGEN_DEFAULT_TO_ROW_MAJOR.
+using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::ColMajor>;
 
 using VectorRef = Eigen::Ref<Vector>;
 using MatrixRef = Eigen::Ref<Matrix>;

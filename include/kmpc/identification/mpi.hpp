@@ -21,7 +21,8 @@ class MPITeam {
   explicit MPITeam(MPI_Comm communicator) {
     int running = 0;
     MPI_Initialized(&running);
-    require(running != 0, "MPI is not running; call MPI_Init before a distributed fit");
+    require(running != 0,
+            "MPI is not running; call MPI_Init_thread with MPI_THREAD_FUNNELED first");
     MPI_Comm_dup(communicator, &communicator_);
     MPI_Comm_set_errhandler(communicator_, MPI_ERRORS_ARE_FATAL);
     MPI_Comm_rank(communicator_, &rank_);

@@ -94,8 +94,9 @@ class FixedKoopman {
   template <class Fixed>
   static void narrow(const char* name, const Matrix& from, Fixed& to) {
     for (Index at = 0; at < to.size(); ++at) {
-      to.data()[at] = from.size() > 0 ? static_cast<Scalar>(from(at)) : Scalar{0};
-      detail::require(std::isfinite(to.data()[at]), name, " is too large for the scalar type");
+      Scalar& entry = to.coeffRef(at % to.rows(), at / to.rows());
+      entry = from.size() > 0 ? static_cast<Scalar>(from(at)) : Scalar{0};
+      detail::require(std::isfinite(entry), name, " is too large for the scalar type");
     }
   }
 

@@ -159,8 +159,8 @@ KMPC_PRECOMPILED(Spectrum decompose(const Matrix&, const Matrix&));
 /// The real parts of the entries, or with `imaginary` the others.
 inline ConstBlock part_of(const Eigen::MatrixXcd& values, bool imaginary) {
   const auto* parts = reinterpret_cast<const double*>(values.data());
-  return {parts + (imaginary && parts != nullptr ? 1 : 0), values.rows(), values.cols(), 2,
-          2 * values.rows()};
+  return {parts + (imaginary && parts != nullptr ? 1 : 0), values.rows(), values.cols(),
+          2 * values.rowStride(), 2 * values.colStride()};
 }
 
 }  // namespace detail

@@ -8,6 +8,18 @@
 
 #include "kmpc/network/network.hpp"
 
+// Boost's views of a graph. Their own headers are slow to compile.
+namespace boost {
+// NOLINTBEGIN(readability-identifier-naming)
+template <class, class, class>
+class filtered_graph;
+template <class, class>
+class reverse_graph;
+template <class>
+class subgraph;
+// NOLINTEND(readability-identifier-naming)
+}  // namespace boost
+
 namespace kmpc {
 
 /// A graph that can list its vertices and its edges, in the manner of Boost.Graph.
@@ -20,51 +32,52 @@ concept BoostGraph = requires(const Graph& graph) {
 
 namespace detail {
 
-/// The graph that holds the properties, below any of Boost's filtered, reversed and sub-graphs.
+/// The graph that a view shows. These are only declared, for their types.
+template <class Graph, class... Predicates>
+Graph& viewed(const boost::filtered_graph<Graph, Predicates...>&);
+template <class Graph, class Reference>
+Graph& viewed(const boost::reverse_graph<Graph, Reference>&);
 template <class Graph>
-constexpr auto innermost() {
-  if constexpr (requires(const Graph& adaptor) { vertices(adaptor.m_g); }) {
-    return innermost<std::remove_cvref_t<decltype(Graph::m_g)>>();
-  } else if constexpr (requires(const Graph& subgraph) { vertices(subgraph.m_graph); }) {
-    return innermost<std::remove_cvref_t<decltype(Graph::m_graph)>>();
-  } else {
-    return std::type_identity<Graph>{};
-  }
-}
+Graph& viewed(const boost::subgraph<Graph>&);
+template <class Graph>
+using Viewed = std::remove_cvref_t<decltype(detail::viewed(std::declval<Graph>()))>;
 
-// Boost's own traits fail to compile on a graph without properties.
 template <class Graph>
-using Innermost = typename decltype(innermost<Graph>())::type;
+concept Subgraph = requires(const Graph& graph) { graph.is_root(); };
+
+/// The graph that holds the properties, below any views, and whether one of those is a subgraph.
+template <class Graph, bool in_subgraph = false>
+struct Innermost {
+  using type = Graph;
+  static constexpr bool is_in_subgraph = in_subgraph;
+};
+template <class Graph, bool in_subgraph>
+  requires requires { typename Viewed<Graph>; }
+struct Innermost<Graph, in_subgraph> : Innermost<Viewed<Graph>, in_subgraph || Subgraph<Graph>> {};
 
 template <class Properties>
 concept ListsWeight = bool(boost::lookup_one_property<Properties, boost::edge_weight_t>::found);
 
-template <class Graph>
-concept HasWeightProperty = ListsWeight<typename Innermost<Graph>::edge_property_type>;
-
 /// A compressed_sparse_row_graph keeps even a list of properties as its bundle.
-template <class Graph>
-concept HasWeightInBundledList = ListsWeight<typename Innermost<Graph>::edge_bundled>;
-
-/// The structure at the end of such a list, or the bundle itself if it is no list.
 template <class Bundle>
-constexpr const auto& end_of_list(const Bundle& bundle) {
-  if constexpr (requires { bundle.m_base; }) {
-    return end_of_list(bundle.m_base);
+concept HasWeight = ListsWeight<Bundle> || requires(const Bundle& bundle) {
+  boost::get_property_value(bundle, boost::edge_bundle).weight;
+};
+
+template <class Bundle>
+auto weight_in(const Bundle& bundle) {
+  if constexpr (ListsWeight<Bundle>) {
+    return boost::get_property_value(bundle, boost::edge_weight);
   } else {
-    return bundle;
+    return boost::get_property_value(bundle, boost::edge_bundle).weight;
   }
 }
 
-template <class Graph>
-concept HasWeightMember =
-    requires(const typename Innermost<Graph>::edge_bundled& bundle) { end_of_list(bundle).weight; };
-
-/// A filtered graph's own subscript does not compile over a subgraph.
+/// A filtered graph's subscript does not compile over a subgraph.
 template <class Graph, class Descriptor>
-const auto& bundle_of(const Graph& graph, const Descriptor& edge) {
-  if constexpr (requires { graph.m_edge_pred; }) {
-    return bundle_of(graph.m_g, edge);
+decltype(auto) bundle_of(const Graph& graph, const Descriptor& edge) {
+  if constexpr (Innermost<Graph>::is_in_subgraph) {
+    return get(get(boost::edge_bundle, graph), edge);
   } else {
     return graph[edge];
   }
@@ -99,22 +112,15 @@ Network to_network(const Graph& graph, const WeightMap& weights) {
 /// With neither, every weight is 1, and parallel edges count once.
 template <BoostGraph Graph>
 Network to_network(const Graph& graph) {
-  if constexpr (detail::HasWeightProperty<Graph>) {
+  // Boost's own traits fail to compile on a graph without properties.
+  using Inner = typename detail::Innermost<Graph>::type;
+  if constexpr (requires { requires detail::ListsWeight<typename Inner::edge_property_type>; }) {
     return to_network(graph, get(boost::edge_weight, graph));
-  } else if constexpr (detail::HasWeightInBundledList<Graph>) {
-    return detail::convert(
-        graph,
-        [&](const auto& edge) {
-          return boost::get_property_value(detail::bundle_of(graph, edge), boost::edge_weight);
-        },
-        true);
-  } else if constexpr (detail::HasWeightMember<Graph>) {
-    return detail::convert(
-        graph,
-        [&](const auto& edge) {
-          return detail::end_of_list(detail::bundle_of(graph, edge)).weight;
-        },
-        true);
+  } else if constexpr (requires { requires detail::HasWeight<typename Inner::edge_bundled>; }) {
+    const auto weight_of = [&](const auto& edge) {
+      return detail::weight_in(detail::bundle_of(graph, edge));
+    };
+    return detail::convert(graph, weight_of, true);
   } else {
     return detail::convert(graph, [](const auto& /*edge*/) { return 1; }, false);
   }

@@ -80,7 +80,8 @@ class AlignedArray {
   Eigen::Matrix<Scalar, Eigen::Dynamic, 1> memory_;
 };
 
-/// The bytes of the vectors that `with_widest_vectors` uses. Tests lower it to reach each kernel.
+/// What `with_widest_vectors` chooses from. Tests lower it to reach each kernel. A file with other
+/// flags may not follow it, so data that is laid out for one width must check the kernel's own.
 inline int& vector_bytes() {
   static int bytes = [] {
 #ifdef KMPC_CHOOSES_VECTORS
@@ -97,9 +98,10 @@ inline int& vector_bytes() {
   return bytes;
 }
 
-template <class Kernel>
+/// The width is part of the name, so that the linker does not mix up files with different flags.
+template <class Kernel, class Width = FlagsWidth>
 [[gnu::flatten]] auto run_with_flags(const Kernel& kernel) {
-  return kernel(FlagsWidth{});
+  return kernel(Width{});
 }
 
 #ifdef KMPC_CHOOSES_VECTORS

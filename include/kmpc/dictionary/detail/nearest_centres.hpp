@@ -57,7 +57,7 @@ class NearestCentres {
   }
 
  private:
-  using LowMatrix = Eigen::Matrix<Low, Eigen::Dynamic, Eigen::Dynamic>;
+  using LowMatrix = Eigen::Matrix<Low, Eigen::Dynamic, Eigen::Dynamic, Eigen::ColMajor>;
 
   [[nodiscard]] LowMatrix lowered(const ConstBlock& values) const {
     LowMatrix low(values.rows, values.cols);

@@ -163,34 +163,4 @@ void for_ranges(Index size, const Work& work) {
   });
 }
 
-/// While it lives, this thread takes denormal numbers for zero. Far from an outbreak, chances in
-/// single precision get that small, and an x86 processor then needs a hundred times as long.
-class [[maybe_unused]] FlushToZero {
- public:
-#if defined(__x86_64__) && defined(__GNUC__)
-  FlushToZero() : before_(__builtin_ia32_stmxcsr()) {
-    if ((before_ & flags) != flags) {
-      __builtin_ia32_ldmxcsr(before_ | flags);
-    }
-  }
-  ~FlushToZero() {
-    if ((before_ & flags) != flags) {
-      __builtin_ia32_ldmxcsr(before_);
-    }
-  }
-#else
-  FlushToZero() = default;
-  ~FlushToZero() = default;
-#endif
-  FlushToZero(const FlushToZero&) = delete;
-  FlushToZero& operator=(const FlushToZero&) = delete;
-
-#if defined(__x86_64__) && defined(__GNUC__)
- private:
-  /// For results, and for operands.
-  static constexpr unsigned flags = 0x8040;
-  unsigned before_ = 0;
-#endif
-};
-
 }  // namespace kmpc::detail

@@ -123,7 +123,6 @@ class NetworkFlow {
   /// place that by the start if the stage is the first of its step, and otherwise zero.
   void pull_through(const Real* slopes, const Pulls& pulls, bool is_first, Index first,
                     Index last) const {
-    const FlushToZero flush;
     with_widest_vectors([&](auto /*width*/) {
       const Index count = last - first;
       const auto row = [&](auto* rows, Index index) { return rows + index * stride_ + first; };

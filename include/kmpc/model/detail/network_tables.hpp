@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -32,12 +33,13 @@ struct NetworkTables {
     }
 
     template <class Real>
-    void unshuffled(const Real* x, Real* product) const {
+    void operator()(const Real* x, Real* product) const {
+      if constexpr (std::is_same_v<Real, float>) {
+        if (shuffled.multiply(x, product)) {
+          return;
+        }
+      }
       tiled.empty() ? sliced.multiply(x, product) : tiled.multiply(x, product);
-    }
-    void operator()(const double* x, double* product) const { unshuffled(x, product); }
-    void operator()(const float* x, float* product) const {
-      shuffled.pays() ? shuffled.multiply(x, product) : unshuffled(x, product);
     }
   };
 

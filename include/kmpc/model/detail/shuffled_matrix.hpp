@@ -27,9 +27,10 @@ class ShuffledMatrix {
     constexpr Index entries_per_term = 2;
     // Narrower vectors have no shuffle of floats by a variable.
     constexpr int least_bytes = 32;
-    const Index lanes = vector_bytes() / Index{sizeof(float)};
+    const int bytes = with_widest_vectors([](auto width) { return decltype(width)::bytes; });
+    const Index lanes = bytes / Index{sizeof(float)};
     const Index rows = matrix.rows();
-    if (vector_bytes() < least_bytes || rows > range_size) {
+    if (bytes < least_bytes || rows > range_size) {
       return;
     }
     const Index most_terms = matrix.outerIndexPtr()[rows] / entries_per_term;
@@ -43,15 +44,16 @@ class ShuffledMatrix {
     }
     weights_ = Cells<float>(std::ssize(weights));
     std::copy(weights.begin(), weights.end(), weights_.data());
-    bytes_ = vector_bytes();
+    bytes_ = bytes;
   }
 
-  /// Whether the layout pays for this matrix, on this processor.
-  [[nodiscard]] bool pays() const { return bytes_ == vector_bytes(); }
-
-  /// Both are padded rows of cells.
-  void multiply(const float* x, float* product) const {
-    with_widest_vectors([&](auto width) {
+  /// Both are padded rows of cells. Returns false, having done nothing, if the layout does not pay
+  /// for this matrix, or was made for vectors of another width.
+  [[nodiscard]] bool multiply(const float* x, float* product) const {
+    return with_widest_vectors([&](auto width) {
+      if (decltype(width)::bytes != bytes_) {
+        return false;
+      }
       using V = Lanes<float, decltype(width)>;
       constexpr Index lanes = lane_count<float, decltype(width)>;
       const std::int32_t* sources = sources_.data();
@@ -85,6 +87,7 @@ class ShuffledMatrix {
         store_lanes(to, even);
         to += lanes;
       }
+      return true;
     });
   }
 
