@@ -6,7 +6,7 @@ project(kmpc VERSION ${kmpc_version} LANGUAGES CXX
         DESCRIPTION "Koopman models and model predictive control for processes on networks")
 
 option(KMPC_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
-option(KMPC_BUILD_EXAMPLES "Build the examples and the kmpc command" ${PROJECT_IS_TOP_LEVEL})
+option(KMPC_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(KMPC_BUILD_BENCHMARKS "Build the benchmarks and qp_suite" ${PROJECT_IS_TOP_LEVEL})
 option(KMPC_BUILD_COMPILED "Build kmpc::compiled even if nothing links it" OFF)
 option(KMPC_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
@@ -25,8 +25,19 @@ if(TARGET kmpc_kmpc)
   include(cmake/compiled.cmake)
 endif()
 
+# Without the examples, the command is built if all that it needs is there.
+set(kmpc_offers_command ${KMPC_BUILD_EXAMPLES})
+if(PROJECT_IS_TOP_LEVEL AND TARGET kmpc_io AND NOT KMPC_BUILD_EXAMPLES)
+  find_package(CLI11 2.1 QUIET)
+  set(kmpc_offers_command ${CLI11_FOUND})
+endif()
+option(KMPC_BUILD_COMMAND "Build the kmpc command" ${kmpc_offers_command})
+
 if(KMPC_BUILD_TESTS)
   enable_testing()
+endif()
+if(KMPC_BUILD_COMMAND)
+  add_subdirectory(examples/cli)
 endif()
 if(KMPC_BUILD_EXAMPLES)
   add_subdirectory(examples)

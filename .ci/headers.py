@@ -28,6 +28,8 @@ LAYERS = [
     "workflow",
 ]
 EIGEN_ALONE = {"core", "qp", "dictionary", "process", "model", "estimation", "control"}
+# What a deployed controller reads. These are the target kmpc::model_file.
+EIGEN_AND_JSON = {"kmpc/io/model_file.hpp", "kmpc/io/process_file.hpp"}
 UMBRELLAS = {"kmpc/kmpc.hpp", "kmpc/io/io.hpp", "kmpc/workflow/workflow.hpp"}
 HEADERS = sorted(path.relative_to(INCLUDE).as_posix() for path in INCLUDE.rglob("*.hpp"))
 PUBLIC = [header for header in HEADERS if "/detail/" not in header]
@@ -56,6 +58,8 @@ def problems() -> list[str]:
                 found.append(f"{header} includes {other}, from a later folder")
             if folder in EIGEN_ALONE and other.startswith("boost/"):
                 found.append(f"{header} includes {other}, but must need Eigen alone")
+            if header in EIGEN_AND_JSON and other.startswith(("boost/", "pugixml")):
+                found.append(f"{header} includes {other}, but must need Eigen and JSON alone")
             if folder not in ("io", "workflow") and other.startswith(("nlohmann/", "pugixml")):
                 found.append(f"{header} includes {other}, which only io/ and workflow/ may")
     return found

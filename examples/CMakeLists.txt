@@ -1,10 +1,3 @@
-find_package(CLI11 2.1 REQUIRED)
-file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)
-kmpc_add_program(kmpc_cli SOURCES ${cli_sources} LINK kmpc::io CLI11::CLI11)
-set_target_properties(kmpc_cli PROPERTIES OUTPUT_NAME kmpc)
-kmpc_optimise_less(kmpc_cli -O1)
-kmpc_compile_together(kmpc_cli command "/cli/[^/]*$")
-
 file(GLOB example_sources CONFIGURE_DEPENDS *.cpp)
 foreach(source IN LISTS example_sources)
   get_filename_component(name ${source} NAME_WE)

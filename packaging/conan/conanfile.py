@@ -16,8 +16,10 @@ class KmpcRecipe(ConanFile):  # type: ignore[misc]
     topics = ("koopman", "model-predictive-control", "epidemics", "networks", "header-only")
     package_type = "header-library"
     settings = ("os", "arch", "compiler", "build_type")
-    options: Any = {"with_io": [True, False]}  # Conan replaces it by an object.
-    default_options = {"with_io": True}
+    # Conan replaces it by an object.
+    options: Any = {"with_io": [True, False], "with_openmp": [True, False]}
+    default_options = {"with_io": True, "with_openmp": True}
+    exports_sources = "openmp.cmake"
     no_copy_source = True
 
     @property
@@ -48,13 +50,17 @@ class KmpcRecipe(ConanFile):  # type: ignore[misc]
 
     def package(self) -> None:
         copy(self, "include/*", self.source_folder, self.package_folder)
+        copy(self, "openmp.cmake", self.source_folder, self.package_folder)
         copy(self, "LICENSE", self.source_folder, Path(self.package_folder, "licenses"))
 
     def package_info(self) -> None:
         # The targets of the CMake package. Conan's own one for all of them needs another name.
         self.cpp_info.set_property("cmake_target_name", "kmpc::all")
+        if self.options.with_openmp:
+            self.cpp_info.set_property("cmake_build_modules", ["openmp.cmake"])
         needs = {"core": ["eigen::eigen"], "kmpc": ["core", "boost::boost"]}
         if self.options.with_io:
+            needs["model_file"] = ["core", "nlohmann_json::nlohmann_json"]
             needs["io"] = ["kmpc", "nlohmann_json::nlohmann_json", "pugixml::pugixml", "zlib::zlib"]
             self.cpp_info.components["io"].defines = ["KMPC_HAS_ZLIB"]
         for name, requires in needs.items():

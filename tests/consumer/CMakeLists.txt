@@ -38,7 +38,7 @@ else()
 endif()
 
 foreach(property INTERFACE_COMPILE_OPTIONS INTERFACE_COMPILE_DEFINITIONS)
-  foreach(library kmpc::core kmpc::kmpc kmpc::io)
+  foreach(library kmpc::core kmpc::model_file kmpc::kmpc kmpc::io)
     get_target_property(exported ${library} ${property})
     if(exported)
       message(FATAL_ERROR "${library} must not push ${exported} onto its users")

@@ -19,7 +19,7 @@ class KmpcTest(ConanFile):  # type: ignore[misc]
 
     def build(self) -> None:
         cmake = CMake(self)
-        cmake.configure()
+        cmake.configure({"EXPECT_OPENMP": self.dependencies["kmpc"].options.with_openmp})
         cmake.build()
 
     def test(self) -> None:
