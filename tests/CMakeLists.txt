@@ -2,11 +2,7 @@ find_package(Catch2 REQUIRED)
 include(Catch)
 
 include(sources.cmake)
-if(TARGET Catch2::Catch2WithMain)
-  kmpc_add_tests(Catch2::Catch2WithMain)
-else()
-  kmpc_add_tests(Catch2::Catch2)
-endif()
+kmpc_add_tests(Catch2::Catch2)
 kmpc_optimise_less(kmpc_tests -O0)
 # This group runs long loops of its own.
 set_source_files_properties(

@@ -150,7 +150,9 @@ TEST_CASE("QP updates and solves allocate nothing even in a copy", "[slow]") {
       }
       solver.setup(problem);
     });
-    CHECK(allocations == 0);
+    if (testing::can_count_allocations()) {
+      CHECK(allocations == 0);
+    }
     const QPStatus last = problem.hessian.size() > 0 ? QPStatus::optimal : QPStatus::unbounded;
     CHECK(statuses ==
           std::vector{QPStatus::optimal, QPStatus::optimal, QPStatus::infeasible, last});

@@ -52,7 +52,7 @@ TEST_CASE("The quick public QPs are solved as given and restated", "[data][slow]
   for (const char* set : {"qp/mpc", "qp/maros_meszaros"}) {
     const auto folder = testing::public_data(set);
     if (!folder) {
-      return;
+      continue;
     }
     for (const Reference& reference : read_references(*folder)) {
       if (reference.variables > 260) {

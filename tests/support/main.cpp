@@ -5,4 +5,15 @@
 #include <catch2/catch.hpp>
 #endif
 
-int main(int argc, char** argv) { return Catch::Session().run(argc, argv); }
+#include <iostream>
+
+#include "public_data.hpp"
+
+int main(int argc, char** argv) {
+  const int status = Catch::Session().run(argc, argv);
+  // CTest takes this word for a skip whatever the status, so it would hide a failure.
+  if (status == 0 && !kmpc::testing::missing_data.empty()) {
+    std::cout << "SKIPPED: " << kmpc::testing::missing_data << "not found under KMPC_DATA_DIR\n";
+  }
+  return status;
+}

@@ -2,21 +2,23 @@
 
 #include <cstdlib>
 #include <filesystem>
-#include <iostream>
 #include <optional>
+#include <string>
 #include <string_view>
 
 namespace kmpc::testing {
 
-/// A file or folder under $KMPC_DATA_DIR. If it is missing, prints the line that makes CTest report
-/// the test as skipped; the test then returns. Such tests carry the tag [data].
+/// What the tests did not find. Unless one has failed, `main` prints it, and CTest reports a skip.
+inline std::string missing_data;
+
+/// A file or folder under $KMPC_DATA_DIR, if it is there. Tests that use it carry the tag [data].
 inline std::optional<std::filesystem::path> public_data(std::string_view relative) {
   if (const char* root = std::getenv("KMPC_DATA_DIR")) {
     if (auto path = std::filesystem::path(root) / relative; std::filesystem::exists(path)) {
       return path;
     }
   }
-  std::cout << "SKIPPED: " << relative << " is not under KMPC_DATA_DIR\n";
+  missing_data.append(relative).append(" ");
   return std::nullopt;
 }
 
