@@ -121,7 +121,7 @@ TEST_CASE("Ctrl-C during a write ends the command and leaves the old files alone
   const Folder folder;
   const fs::path x = folder.path / "X.csv";
   const fs::path y = folder.path / "Y.csv";
-  io::write_files({{x, "old x"}, {y, "old y"}});
+  cli::write_whole({{x, "old x"}, {y, [](std::ostream& out) { out.put('o') << "ld " << 'y'; }}});
   const pid_t child = ::fork();
   if (child == 0) {
     std::signal(SIGINT, SIG_DFL);
