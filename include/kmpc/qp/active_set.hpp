@@ -226,8 +226,8 @@ void ActiveSetQP<Real>::update(const QPProblem& problem) {
 template <std::floating_point Real>
 const QPResult& ActiveSetQP<Real>::solve() {
   resume("solve");
-  state_.effort.start(options().max_iterations.value_or(1000 + 100 * (state_.n + state_.rows())),
-                      options().time_limit);
+  state_.effort = {options().max_iterations.value_or(1000 + 100 * (state_.n + state_.rows())),
+                   options().time_limit};
   if (!warm_) {
     start_cold();
   }

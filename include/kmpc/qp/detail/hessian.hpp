@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <type_traits>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/qp/detail/cholesky.hpp"
@@ -153,33 +152,15 @@ class Hessian {
     }
   }
 
-  /// Returns whether every entry is finite.
+  /// Returns false if an entry may not be finite.
   bool copy_finite(const Matrix& matrix) {
-    const Real sum = with_packs<Real>([from = matrix.data(), to = dense_.data(), size = size_,
-                                       stride = stride_]<class P>(const P& zero) KMPC_QP_KERNEL {
-      P poison = zero;
-      for (Index j = 0; j < padded(size); ++j) {
-        Real* column = to + j * stride;
-        const Index count = j < size ? size : 0;
-        Index i = 0;
-        if constexpr (std::is_same_v<Real, double>) {
-          for (; i + P::size <= count; i += P::size) {
-            const P entries = P::load(from + j * size + i);
-            entries.store(column + i);
-            poison = poison + entries * 0;
-          }
-        }
-        for (Index rest = i; rest < padded(size); rest += P::size) {
-          zero.store(column + rest);
-        }
-        for (; i < count; ++i) {
-          column[i] = from[j * size + i];
-          poison = poison + column[i] * 0;
-        }
-      }
-      return poison.sum();
-    });
-    return sum == 0;
+    for (Index j = 0; j < padded(size_); ++j) {
+      const Index count = j < size_ ? size_ : 0;
+      Real* const column = &at(0, j);
+      std::fill(std::copy_n(matrix.data() + j * count, count, column), column + padded(size_),
+                Real{0});
+    }
+    return std::isfinite(magnitude(matrix.data(), matrix.size()));
   }
 
   void symmetrise() {

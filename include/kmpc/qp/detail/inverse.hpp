@@ -33,7 +33,8 @@ class InverseHessian {
     arena.place_matrix(stride_ * padded(size_), entries_);
     arena.place_matrix(Cholesky<Real>::triangle_size(depth) + padded(size_ - depth) * depth,
                        strips_);
-    arena.place(size_, weights_, pull_);
+    arena.place(size_, weights_);
+    arena.place(depth, pull_);
   }
 
   /// Forgets the last inverse.
@@ -77,12 +78,8 @@ class InverseHessian {
 
   /// The value of each constraint of G at the unconstrained minimum.
   [[gnu::noinline]] void minimise(const State<Real>& state, Column<Real>& values) {
-    with_packs<Real>([from = state.gradient.data(), to = pull_.data(),
-                      count = state.first_row]<class P>(const P& zero) KMPC_QP_KERNEL {
-      for (Index j = 0; j < count; j += P::size) {
-        (zero - P::load(from + j)).store(to + j);
-      }
-    });
+    pull_.set_zero();
+    add_scaled(Real{-1}, state.gradient.data(), pull_.data(), state.first_row);
     add_symmetric_product<Real>(column(0), stride_, state.n, pull_.data(), nullptr, values.data());
     if (computed_ > state.first_row) {
       state.normals.complete(values);

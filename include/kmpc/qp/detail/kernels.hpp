@@ -257,22 +257,6 @@ template <class Real>
   });
 }
 
-/// A += factor x y'. Zeros of y cost nothing.
-template <class Real>
-void add_outer_product(Real* a, Index stride, Index rows, Index cols, Real factor, const Real* x,
-                       const Real* y) {
-  with_packs<Real>([=]<class P>(const P&) KMPC_QP_KERNEL {
-    for (Index col = 0; col < cols; ++col) {
-      const Real multiple = factor * y[col];
-      for (Index i = multiple == 0 ? rows : 0; i < rows; i += P::size) {
-        P sum = P::load(a + col * stride + i);
-        sum.add(P::load(x + i), multiple);
-        sum.store(a + col * stride + i);
-      }
-    }
-  });
-}
-
 /// Writes the tile on the other side of the diagonal from that at (top, left).
 template <class Real>
 void mirror_tile(Real* a, Index stride, Index top, Index left) {

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "kmpc/qp/detail/state.hpp"
+#include "kmpc/qp/detail/kernels.hpp"
 
 namespace kmpc::detail::qp {
 
@@ -19,7 +19,9 @@ template <class P, class Real>
   return wanted.max(low).min(high);
 }
 
-/// A separable cost under one row that binds: a continuous knapsack problem in its multiplier t.
+/// Minimises sum(curvature x^2 / 2 + linear x) within bounds, under one budget that binds: a
+/// continuous knapsack problem in its multiplier t. With a curvature of 1 that is a projection.
+///
 /// The signs are such that a rising t lowers the spending. An item stays at `rich` until t =
 /// `start`, then follows offset - t slope, and is at `poor` from `end`.
 template <class Real>
@@ -31,18 +33,28 @@ class Knapsack {
     arena.place(2 * most_items + 1, breakpoints_);
   }
 
-  /// Sets x and `side` for the variables of row k, so that it is at the limit that side[k] names.
-  /// Returns its multiplier, of which the state has a guess.
-  [[gnu::noinline]] Real solve(const State<Real>& state, const Column<Real>& linear, Index k,
-                               Column<Real>& x, Column<Real>& side) {
-    const Normal<Real> row = state.normals[k];
-    const Real sign = side[k];
-    const Real budget = sign * state.limit(k, sign);
-    list_items(state, linear, row, sign);
-    const Real t = find_multiplier(budget, sign * state.y[k]);
-    share_out(row, budget, t, x, side);
+  /// Where the items go before each solve. The cost waits in the columns that are computed from it.
+  struct Terms {
+    Real *price, *lower, *upper, *linear, *curvature;
+  };
+  Terms terms() {
+    return {price_.data(), lower_.data(), upper_.data(), start_.data(), slope_.data()};
+  }
+
+  /// Brings price'x to `limit`, an upper one if `sign` is 1 and a lower one if it is -1, or as near
+  /// as the bounds allow. Returns the multiplier. Unless `curved`, no curvature may be written.
+  [[gnu::noinline]] Real solve(Index count, bool curved, Real sign, Real limit, Real guess) {
+    count_ = count;
+    curved_ = curved;
+    list_items(sign);
+    const Real t = find_multiplier(sign * limit, sign * guess);
+    share_out(sign * limit, t);
     return sign * t;
   }
+
+  /// The solution, and which bound holds each item. Neither is set for an item without a price.
+  const Column<Real>& x() const { return x_; }
+  const Column<Real>& side() const { return side_; }
 
  private:
   /// The items, as a kernel captures them. One without a price is at zero for every t.
@@ -70,19 +82,8 @@ class Knapsack {
             start_.data(), end_.data(),   offset_.data(), slope_.data(), padded(count_)};
   }
 
-  void list_items(const State<Real>& state, const Column<Real>& linear, const Normal<Real>& row,
-                  Real sign) {
-    count_ = row.size;
-    curved_ = !state.hessian.is_zero();
-    std::fill_n(&price_[padded(count_) - tile], tile, Real{0});
-    std::copy_n(row.values, count_, price_.data());
-    row.gather(state.lower.data(), lower_.data());
-    row.gather(state.upper.data(), upper_.data());
-    // The cost waits in the columns that are computed from it.
-    row.gather(linear.data(), start_.data());
-    if (curved_) {
-      row.gather(state.hessian.diagonal().data(), slope_.data());
-    }
+  void list_items(Real sign) {
+    std::fill(price_.data() + count_, price_.data() + padded(count_), Real{0});
     with_packs<Real>([is = items(), sign, curved = curved_]<class P>(const P& zero) KMPC_QP_KERNEL {
       for (Index e = 0; e < is.count; e += P::size) {
         const P price = P::load(is.price + e) * sign;
@@ -145,7 +146,12 @@ class Knapsack {
   Real find_multiplier(Real budget, Real guess) {
     Real below = -1;
     Real above = infinity;
-    const auto probe = [&](Real t) { (spent_at(t) > budget ? below : above) = t; };
+    bool is_exact = false;
+    const auto probe = [&](Real t) {
+      const Real spent = spent_at(t);
+      (spent > budget ? below : above) = t;
+      is_exact = is_exact || spent == budget;
+    };
     bool closed = false;
     if (guess > 0 && guess < infinity) {
       probe(guess);
@@ -178,7 +184,8 @@ class Knapsack {
       probe(0);
       below = 0;
     }
-    const Spending line = curved_ ? line_after(below) : Spending{0, 0};
+    // A budget that is met at a vertex must not leave rounding errors in the items.
+    const Spending line = curved_ && !is_exact ? line_after(below) : Spending{0, 0};
     if (line.rate > 0) {
       return clip((line.total - budget) / line.rate, below, above);
     }
@@ -206,8 +213,7 @@ class Knapsack {
   }
 
   /// Items without curvature whose breakpoint is t are indifferent, and take what is left in turn.
-  void share_out(const Normal<Real>& row, Real budget, Real t, Column<Real>& x,
-                 Column<Real>& side) {
+  void share_out(Real budget, Real t) {
     const Spending placed = place_items(t);
     Real left = budget - placed.total;
     Index marginal = -1;
@@ -229,17 +235,6 @@ class Knapsack {
     // The budget is independent of the held bounds only if one of its variables is free.
     if (marginal >= 0 && magnitude(side_.data(), count_) == static_cast<Real>(count_)) {
       side_[marginal] = 0;
-    }
-    if (row.is_run() && count_nonzeros(price_.data(), padded(count_)) == count_) {
-      std::copy_n(x_.data(), count_, &x[row.columns[0]]);
-      std::copy_n(side_.data(), count_, &side[row.columns[0]]);
-      return;
-    }
-    for (Index e = 0; e < count_; ++e) {
-      if (row.values[e] != 0) {
-        x[row.columns[e]] = x_[e];
-        side[row.columns[e]] = side_[e];
-      }
     }
   }
 

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 #include "kmpc/qp/detail/knapsack.hpp"
+#include "kmpc/qp/detail/state.hpp"
 
 namespace kmpc::detail::qp {
 
@@ -71,7 +73,7 @@ class SeparableSolver {
         }
       }
       side_[k] = spent > state.upper[k] ? 1 : spent < state.lower[k] ? -1 : 0;
-      multipliers_[k] = side_[k] != 0 ? knapsack_.solve(state, linear, k, x_, side_) : 0;
+      multipliers_[k] = side_[k] != 0 ? meet_budget(state, linear, k) : 0;
     }
     return is_finite(x_);
   }
@@ -94,6 +96,34 @@ class SeparableSolver {
         place(gain.if_equal(0, zero, free), lower + j, upper + j, side + j).store(x + j);
       }
     });
+  }
+
+  /// Moves the variables of row k so that it is at its limit. Returns its multiplier.
+  Real meet_budget(const State<Real>& state, const Column<Real>& linear, Index k) {
+    const Normal<Real> row = state.normals[k];
+    const bool curved = !state.hessian.is_zero();
+    const auto terms = knapsack_.terms();
+    std::copy_n(row.values, row.size, terms.price);
+    row.gather(state.lower.data(), terms.lower);
+    row.gather(state.upper.data(), terms.upper);
+    row.gather(linear.data(), terms.linear);
+    if (curved) {
+      row.gather(state.hessian.diagonal().data(), terms.curvature);
+    }
+    const Real multiplier =
+        knapsack_.solve(row.size, curved, side_[k], state.limit(k, side_[k]), state.y[k]);
+    if (row.is_run() && count_nonzeros(row.values, row.size) == row.size) {
+      std::copy_n(knapsack_.x().data(), row.size, &x_[row.columns[0]]);
+      std::copy_n(knapsack_.side().data(), row.size, &side_[row.columns[0]]);
+      return multiplier;
+    }
+    for (Index e = 0; e < row.size; ++e) {
+      if (row.values[e] != 0) {
+        x_[row.columns[e]] = knapsack_.x()[e];
+        side_[row.columns[e]] = knapsack_.side()[e];
+      }
+    }
+    return multiplier;
   }
 
   Knapsack<Real> knapsack_;

@@ -5,51 +5,17 @@
 #include <string_view>
 
 #include "kmpc/core/checks.hpp"
-#include "kmpc/core/detail/clock.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/qp/active_set_options.hpp"
+#include "kmpc/qp/detail/effort.hpp"
 #include "kmpc/qp/detail/hessian.hpp"
 #include "kmpc/qp/detail/normals.hpp"
 #include "kmpc/qp/problem.hpp"
-#include "kmpc/qp/result.hpp"
 
 namespace kmpc::detail::qp {
 
-/// Counts the iterations and the time of one solve.
-class Effort {
- public:
-  void start(Index max_iterations, double time_limit) {
-    iterations_ = 0;
-    max_iterations_ = max_iterations;
-    time_limit_ = time_limit;
-    exhausted_ = false;
-    if (time_limit < infinity) {
-      start_ = steady_seconds();
-    }
-  }
-
-  /// Takes one iteration, unless a limit is reached.
-  bool spend() {
-    exhausted_ = iterations_ >= max_iterations_ ||
-                 (time_limit_ < infinity && steady_seconds() - start_ >= time_limit_);
-    iterations_ += exhausted_ ? 0 : 1;
-    return !exhausted_;
-  }
-
-  Index iterations() const { return iterations_; }
-  bool exhausted() const { return exhausted_; }
-  /// The limit that was reached.
-  QPStatus limit() const {
-    return iterations_ >= max_iterations_ ? QPStatus::iteration_limit : QPStatus::time_limit;
-  }
-
- private:
-  double start_ = 0;
-  Index iterations_ = 0;
-  Index max_iterations_ = 0;
-  double time_limit_ = infinity;
-  bool exhausted_ = false;
-};
+/// By the convention of other solvers, a limit this far out stands for none.
+inline constexpr double no_limit = 1e20;
 
 /// The problem and the iterate that the solver's methods share. Constraint k is a bound for k < n,
 /// and row k - first_row from `first_row` on. Those between are empty rows without limits.
@@ -180,9 +146,6 @@ struct State {
   }
 
  private:
-  /// By the convention of other solvers, a limit this far out stands for none.
-  static constexpr double no_limit = 1e20;
-
   [[gnu::noinline]] static void require_limits(std::string_view name, const Vector& limits,
                                                Index size) {
     require(limits.size() == 0 || limits.size() == size, field(name), " has ", limits.size(),

@@ -124,8 +124,10 @@ class WorkingSet {
     triangle(k)[k] = pivot;
     add_scaled(-pivot, basis(k), move_.data(), padded(n_));
     image_[k] -= pivot;
-    add_outer_product(basis(k), stride_, padded(n_), n_ - k, 1 / (pivot * image_[k]), move_.data(),
-                      image_.data() + k);
+    const Real factor = 1 / (pivot * image_[k]);
+    for (Index c = k; c < n_; ++c) {
+      add_scaled(factor * image_[c], move_.data(), basis(c), image_[c] != 0 ? padded(n_) : 0);
+    }
     for (Index c = k + 1; constraint < n_ && c < n_; ++c) {
       basis(c)[constraint] = 0;
     }
