@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/columns.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/core/parallel.hpp"
 #include "kmpc/evaluation/closed_loop_result.hpp"
@@ -67,10 +68,10 @@ class LoopRunner {
         .prevalence = Matrix::Zero(periods + 1, runs),
         .effort = Matrix::Zero(periods, runs),
         .cost = Matrix::Zero(periods, runs),
-        .infections = Vector(runs),
+        .infections = filled(runs, 0),
         .mean_states = Matrix::Zero(loop_.state_size, periods + 1),
         .mean_inputs = Matrix::Zero(loop_.input_size, periods),
-        .infected_periods = Vector(runs),
+        .infected_periods = filled(runs, 0),
         .shares = std::vector(static_cast<std::size_t>(compartments_), Matrix(periods + 1, runs)),
         .estimation_error = Matrix::Zero(periods, runs)};
     // Runs are summed in their own order, so that rounding too is the same on any number of
@@ -78,7 +79,7 @@ class LoopRunner {
     for (Index round = 0; round < rounds.count(); ++round) {
       std::vector<Run> made(static_cast<std::size_t>(rounds.length(round)));
       parallel_for(rounds.length(round), [&](Index i) {
-        made[static_cast<std::size_t>(i)] = run_once(rounds.first(round) + i);
+        made[static_cast<std::size_t>(i)] = run_once(rounds.first(round) + i, result);
       });
       for (Index number = rounds.first(round); const Run& run : made) {
         record_states(run, number, result);
@@ -98,8 +99,6 @@ class LoopRunner {
   struct Run {
     std::vector<Vector> states{};
     std::vector<Vector> inputs{};
-    std::vector<double> errors{};
-    double infections = 0;
     Index infeasible_steps = 0;
   };
 
@@ -112,15 +111,15 @@ class LoopRunner {
   }
 
   [[nodiscard]] Vector draw_start(RandomStream& random) const {
-    Vector state(loop_.state_size);
-    std::fill_n(state.data(), state.size(), 0.0);
+    Vector state = filled(loop_.state_size, 0);
     options_.start(random, options_.start.target<DefaultOutbreak>() == nullptr
                                ? VectorRef(state)
                                : VectorRef(state.segment((seeded_ - 1) * nodes_, nodes_)));
     return state;
   }
 
-  [[nodiscard]] Run run_once(Index number) const {
+  /// Of the result it writes only what belongs to this run.
+  [[nodiscard]] Run run_once(Index number, ClosedLoopResult& result) const {
     const Loop own = loop_;
     const std::uint64_t seed = seed_for(Purpose::outbreaks, options_.seed);
     RandomStream random(seed, static_cast<std::uint64_t>(number));
@@ -136,19 +135,17 @@ class LoopRunner {
                                               measurement_.draw(state, measuring, compartments_))
                                 : state;
       require_size("the observer's state", belief.size(), state.size());
-      double squares = 0;
-      for (Index i = 0; i < state.size(); ++i) {
-        squares += (belief[i] - state[i]) * (belief[i] - state[i]);
-      }
-      run.errors.push_back(std::sqrt(squares / static_cast<double>(state.size())));
+      result.estimation_error(period, number) =
+          std::sqrt(squared_distance(belief.data(), state.data(), state.size()) /
+                    static_cast<double>(state.size()));
 
       run.infeasible_steps += own.decide(belief, input) ? 0 : 1;
       require_size("the policy's input", input.size(), own.input_size);
       require_finite("the policy's input", input);
       const std::optional<double> counted = own.advance(state, input, random);
-      run.infections += counted.value_or(0);
+      result.infections[number] += counted.value_or(0);
       for (Index node = 0; !counted && node < nodes_; ++node) {
-        run.infections +=
+        result.infections[number] +=
             std::max(0.0, infection(state, node) - infection(run.states.back(), node));
       }
       run.inputs.push_back(input);
@@ -159,7 +156,6 @@ class LoopRunner {
 
   void record_states(const Run& run, Index number, ClosedLoopResult& result) const {
     const auto nodes = static_cast<double>(nodes_);
-    result.infected_periods[number] = 0;
     for (Index time = 0; const Vector& state : run.states) {
       double& first_share = result.shares.front()(time, number) = 1;
       for (Index c = 1; c < compartments_; ++c) {
@@ -181,18 +177,17 @@ class LoopRunner {
       result.extinct_share += is_extinct && time == options_.periods ? 1 : 0;
       ++time;
     }
-    result.infections[number] = run.infections;
   }
 
   void record_inputs(const Run& run, Index number, ClosedLoopResult& result) const {
-    for (Index period = 0; const Vector& input : run.inputs) {
-      const auto at = static_cast<std::size_t>(period);
+    for (Index period = 0; period < options_.periods; ++period) {
+      const Vector& input = run.inputs[period];
       for (Index i = 0; i < input.size(); ++i) {
         result.effort(period, number) += input[i];
         result.mean_inputs(i, period) += input[i];
       }
-      result.cost(period, number) = options_.cost ? options_.cost(run.states[at + 1], input) : 0;
-      result.estimation_error(period++, number) = run.errors[at];
+      result.cost(period, number) =
+          options_.cost ? options_.cost(run.states[period + 1], input) : 0;
     }
     result.infeasible_steps += run.infeasible_steps;
   }
