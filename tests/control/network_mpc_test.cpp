@@ -64,6 +64,18 @@ TEST_CASE("A faint belief is acted on, and no outbreak at all is not") {
   }
 }
 
+TEST_CASE("The rounding errors of a sketch are no stall, however faint the belief") {
+  const NetworkKoopman<> model = epidemic(12);
+  RandomStream random(2);
+  for (const double scale : {1.0, 1e-3, 1e-9, 1e-30, 1e-36, 1e-38, 1e-44}) {
+    const Vector state = scale * Vector::NullaryExpr(12, [&] { return random.uniform(); });
+    for (const ControlProblem& problem : {budget_problem({.budget = 5}), minimum_cost_problem()}) {
+      CAPTURE(scale, problem.budget);
+      CHECK(to_string(KoopmanMPC(model, problem).step(state).status) == "optimal");
+    }
+  }
+}
+
 TEST_CASE("A network model gives each node's rate of recovery") {
   const Process process = Process::sis().with_rate("I:S", Vector{{1, 3}}).with_period(0.5);
   const NetworkKoopman<> model(mean_field_system(process, {Network(2, {{0, 1}}).influence()}));

@@ -42,18 +42,36 @@ TEST_CASE("The projection on a budget is that of bisection") {
       (prices.dot(at(middle)) > budget ? low : high) = middle;
     }
     Vector projected = point;
-    detail::BudgetProjection<>{size}(projected.data(), limits, prices, budget);
+    detail::InputSet<>({.input_lower = limits.lower,
+                        .input_upper = limits.upper,
+                        .budget = budget,
+                        .prices = prices},
+                       size)
+        .project(projected.data());
     CHECK(max_difference(projected, at(high)) < 1e-9);
+  }
+}
+
+TEST_CASE("A point far outside is projected exactly on the budget") {
+  constexpr Index size = 50;
+  for (const double budget : {20.0, 20.25}) {
+    detail::InputSet<> inputs(budget_problem({.budget = budget}), size);
+    for (std::uint64_t seed = 0; seed < 20; ++seed) {
+      Vector point = 1e8 * random_state(size, seed);
+      inputs.project(point.data());
+      CHECK(std::abs(point.sum() - budget) < 1e-13);
+      CHECK((point.array() == 1).count() == 20);
+      CHECK((point.array() == 0).count() == (budget == 20 ? 30 : 29));
+    }
   }
 }
 
 TEST_CASE("Both ways to the sensitivity agree") {
   const Smooth model = ring_epidemic(5);
-  detail::Formulation<> formulation({.horizon = 4, .cost = {.lifted = {1.0}}}, {4, 5, 5, 5});
+  detail::Formulation<> formulation({.horizon = 4, .cost = {.lifted = {1.0}}}, {4, 5, 5, 5}, {});
   const detail::Layout& layout = formulation.layout;
-  const MPCOptions options;
   const detail::DynamicsOf<Smooth> dynamics(model, 0);
-  detail::Search<> search(dynamics, formulation, options);
+  detail::Search<> search(dynamics, formulation);
   detail::Iterate iterate{random_state(layout.size(), 1), random_state(5, 2).replicate(1, 5)};
   search.predict(iterate);
   Matrix by_sweeps = detail::empty_sensitivity(layout);

@@ -121,7 +121,7 @@ class KoopmanMPC {
                                          std::move(problem), options, std::move(solver));
       };
       // A model may claim its scratch memory at the first lift, which must not be a step's.
-      detail::lift_into(model_, detail::filled_vector(sizes.states), lifted_);
+      detail::lift_into(model_, detail::filled(sizes.states, 0), lifted_);
       if constexpr (requires { model_.d(); }) {
         return with_feed_through(model_.d());
       } else {

@@ -41,7 +41,7 @@ template <class = void>
 Vector compartment_weights(const Process& process, Index nodes,
                            const std::vector<CompartmentWeight>& weights) {
   detail::require_at_least("nodes", nodes, 1);
-  Vector linear = detail::filled_vector(process.state_size(nodes));
+  Vector linear = detail::filled(process.state_size(nodes), 0);
   for (const auto& [name, weight] : weights) {
     detail::require(std::isfinite(weight), "the weight of ", name, " is ", weight,
                     ", but must be finite");
@@ -80,7 +80,7 @@ namespace detail {
 /// infected and are entered only from marked ones.
 template <class = void>
 Vector past_infection(const Process& process) {
-  Vector marks = filled_vector(process.size(), 1);
+  Vector marks = filled(process.size(), 1);
   marks[0] = 0;
   for (Index round = 0; round < process.size(); ++round) {
     for (const Rule& rule : process.rules()) {
@@ -111,7 +111,7 @@ InfectionCount infection_count(const Process& process, Index nodes) {
   detail::require_at_least("nodes", nodes, 1);
   const Vector past = detail::past_infection(process);
   const Matrix rates = process.rates(nodes);
-  const Vector none = detail::filled_vector(process.state_size(nodes));
+  const Vector none = detail::filled(process.state_size(nodes), 0);
   InfectionCount count{none, none, none};
   for (Index r = 0; const Rule& rule : process.rules()) {
     const bool leaves = past[rule.from] > past[rule.to] && !rule.induced();

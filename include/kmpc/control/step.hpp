@@ -8,7 +8,8 @@
 
 namespace kmpc {
 
-/// How a step ended. With a nonlinear model, `optimal` and `infeasible` are local verdicts.
+/// How a step ended. With a nonlinear model, `optimal` and `infeasible` are local verdicts, and a
+/// search that stalls short of either is a `numerical_failure`. Its plan may still be feasible.
 using MPCStatus = QPStatus;
 
 /// How a nonlinear model is optimised. A linear model is always condensed to one QP.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -47,8 +48,8 @@ Vector infection_gradient(const Network& network, const RateLaw& sis, const Vect
     }
   }
 
-  Vector gradient = filled_vector(n);
-  Vector by_chance = filled_vector(n);
+  Vector gradient = filled(n, 0);
+  Vector by_chance = filled(n, 0);
   Vector by_exposure(n);
   for (Index k = steps - 1; k >= 0; --k) {
     for (Index i = 0; i < n; ++i) {
@@ -70,27 +71,23 @@ Vector infection_gradient(const Network& network, const RateLaw& sis, const Vect
 }
 
 template <class = void>
-Vector informed_input(const Network& network, const RateLaw& sis, const std::vector<Index>& labels,
+Vector informed_input(const Network& network, const RateLaw& sis, const Groups<>& groups,
                       Vector input, double budget, const VectorView& state) {
   require_size("state", state.size(), input.size());
   require_finite("state", state);
-  const Groups<> groups(labels, input.size());
   // What each group has, and what its input does for each unit of that.
-  Vector held = filled_vector(groups.count());
+  Vector held = filled(groups.count(), 0);
   Vector benefit = held;
   Vector kept = held;
-  double excess = -budget;
-  for (Index i = 0; i < input.size(); ++i) {
-    held[groups.of(i)] += input[i];
-    excess += input[i];
-  }
+  groups.gather(input.data(), held.data());
+  double excess = std::accumulate(input.data(), input.data() + input.size(), -budget);
   const bool is_extinct = largest_magnitude(state.data(), state.size()) == 0;
   const Index at_once = is_extinct ? groups.count() : std::max<Index>(1, groups.count() / 100);
   while (excess > 0 && largest_magnitude(held.data(), held.size()) > 0) {
     fill(benefit, 0);
     fill(kept, 1);
     const Vector gradient =
-        is_extinct ? filled_vector(input.size()) : infection_gradient(network, sis, state, input);
+        is_extinct ? filled(input.size(), 0) : infection_gradient(network, sis, state, input);
     for (Index i = 0; i < input.size(); ++i) {
       benefit[groups.of(i)] -= input[i] > 0 ? gradient[i] * input[i] / held[groups.of(i)] : 0;
     }
@@ -108,8 +105,8 @@ Vector informed_input(const Network& network, const RateLaw& sis, const std::vec
   }
   return input;
 }
-KMPC_PRECOMPILED(Vector informed_input(const Network&, const RateLaw&, const std::vector<Index>&,
-                                       Vector, double, const VectorView&));
+KMPC_PRECOMPILED(Vector informed_input(const Network&, const RateLaw&, const Groups<>&, Vector,
+                                       double, const VectorView&));
 
 }  // namespace detail
 
@@ -124,14 +121,14 @@ class InformedPlanner {
   /// With `groups`, as in ControlProblem, it takes the input from whole groups.
   template <class = void>
   InformedPlanner(Network network, const SISOptions& process, const Allowance& allowance,
-                  std::vector<Index> groups = {})
+                  const std::vector<Index>& groups = {})
       : network_(std::move(network)),
         law_(to_process(process, network_.nodes()), network_.nodes()),
-        groups_(std::move(groups)),
+        groups_(groups, network_.nodes()),
         upper_(detail::checked_upper(allowance, network_.nodes())),
         budget_(allowance.budget) {
     detail::Limits limits(0.0, upper_, upper_.size(), "");
-    detail::Groups<>(groups_, upper_.size()).intersect(limits);
+    groups_.intersect(limits);
     upper_ = std::move(limits.upper);
   }
 
@@ -143,7 +140,7 @@ class InformedPlanner {
  private:
   Network network_;
   RateLaw law_;
-  std::vector<Index> groups_;
+  detail::Groups<> groups_;
   Vector upper_;
   double budget_;
 };

@@ -34,69 +34,62 @@ inline constexpr bool is_active_set = false;
 template <class Real>
 inline constexpr bool is_active_set<ActiveSetQP<Real>> = true;
 
+/// A planner wants a solver for each of its QPs. If the solver cannot be copied, the clones share
+/// it and take turns: an update after another's turn sets up anew, so it needs the whole problem.
 template <QPSolver Solver>
 class ErasedSolver final : public SolverInterface {
  public:
-  explicit ErasedSolver(Solver&& solver) : solver_(std::move(solver)) {}
+  explicit ErasedSolver(Solver&& solver) : held_(std::make_shared<Held>(std::move(solver))) {}
 
-  [[nodiscard]] SolverInterface* clone() const override { return new ErasedSolver(*this); }
+  [[nodiscard]] SolverInterface* clone() const override {
+    ErasedSolver copy = *this;
+    if constexpr (std::copy_constructible<Solver>) {
+      copy.held_ = std::make_shared<Held>(*held_);
+    }
+    return new ErasedSolver(std::move(copy));
+  }
   void limit([[maybe_unused]] const MPCOptions& limits) override {
     if constexpr (is_active_set<Solver>) {
-      ActiveSetOptions options = solver_.options();
+      ActiveSetOptions options = held_->solver.options();
       if (limits.max_iterations) {
         options.max_iterations = limits.max_iterations;
       }
       options.time_limit = std::min(options.time_limit, limits.time_limit);
-      solver_ = Solver(options);
+      held_->solver = Solver(options);
     }
   }
   [[nodiscard]] bool is_built_in() const override { return is_active_set<Solver>; }
-  void setup(const QPProblem& problem) override { solver_.setup(problem); }
-  void update(const QPProblem& problem) override { solver_.update(problem); }
-  const QPResult& solve() override {
-    if constexpr (std::is_same_v<decltype(solver_.solve()), const QPResult&>) {
-      return solver_.solve();
-    } else {
-      return result_ = solver_.solve();
-    }
+  void setup(const QPProblem& problem) override {
+    ++held_->turn;
+    held_->solver.setup(problem);
+    turn_ = held_->turn;
   }
-
- private:
-  Solver solver_;
-  /// For a solver that returns its result by value.
-  QPResult result_;
-};
-
-/// Stands in for a solver that cannot be copied, where a planner wants one for each of its QPs.
-/// They take turns: an update after another's turn sets up anew, so it needs the whole problem.
-template <QPSolver Solver>
-class SharedSolver {
- public:
-  explicit SharedSolver(Solver&& solver) : shared_(std::make_shared<Shared>(std::move(solver))) {}
-
-  void setup(const QPProblem& problem) {
-    ++shared_->turn;
-    shared_->solver.setup(problem);
-    turn_ = shared_->turn;
-  }
-  void update(const QPProblem& problem) {
-    if (turn_ == shared_->turn) {
-      shared_->solver.update(problem);
+  void update(const QPProblem& problem) override {
+    if (turn_ == held_->turn) {
+      held_->solver.update(problem);
     } else {
       setup(problem);
     }
   }
-  decltype(auto) solve() { return shared_->solver.solve(); }
+  const QPResult& solve() override {
+    if constexpr (std::is_same_v<decltype(held_->solver.solve()), const QPResult&>) {
+      return held_->solver.solve();
+    } else {
+      return result_ = held_->solver.solve();
+    }
+  }
 
  private:
-  struct Shared {
-    explicit Shared(Solver&& only) : solver(std::move(only)) {}
+  struct Held {
+    explicit Held(Solver&& given) : solver(std::move(given)) {}
     Solver solver;
     Index turn = 0;
   };
 
-  std::shared_ptr<Shared> shared_;
+  std::shared_ptr<Held> held_;
   Index turn_ = -1;
+  /// For a solver that returns its result by value.
+  QPResult result_;
 };
 
 /// A member that keeps two controllers from sharing a solver. The compiler's refusal has its name.
@@ -109,8 +102,7 @@ using SolverOwnership =
 
 template <class Solver>
 AnySolver erase_solver(Solver solver) {
-  using Held = std::conditional_t<std::copy_constructible<Solver>, Solver, SharedSolver<Solver>>;
-  return AnySolver(new ErasedSolver<Held>(Held(std::move(solver))));
+  return AnySolver(new ErasedSolver<Solver>(std::move(solver)));
 }
 KMPC_PRECOMPILED(AnySolver erase_solver(ActiveSetQP<>));
 

@@ -14,8 +14,8 @@ class AugmentedLagrangian {
  public:
   explicit AugmentedLagrangian(Formulation<>& formulation)
       : formulation_(formulation),
-        multipliers_(filled_vector(formulation.rows.size())),
-        stiffness_(filled_vector(formulation.rows.size())) {}
+        multipliers_(filled(formulation.rows.size(), 0)),
+        stiffness_(filled(formulation.rows.size(), 0)) {}
 
   /// Whether there is any such row.
   [[nodiscard]] bool has_rows() const {
@@ -46,9 +46,12 @@ class AugmentedLagrangian {
     fill(multipliers_, 0);
   }
 
-  [[nodiscard]] double value(const Iterate& iterate) const {
-    if (!iterate.is_finite()) {
-      return infinity;
+  /// With `slopes`, also its gradient in the trajectory.
+  double value(const Iterate& iterate, Vector* slopes = nullptr) const {
+    if (slopes != nullptr && with_cost_) {
+      formulation_.objective.value(formulation_.layout, iterate.trajectory, slopes);
+    } else if (slopes != nullptr) {
+      fill(*slopes, 0);
     }
     double sum = with_cost_ ? iterate.objective : 0;
     for (Index i = 0; i < stiffness_.size(); ++i) {
@@ -57,36 +60,29 @@ class AugmentedLagrangian {
         const double excess = shifted_excess(i, iterate);
         const double force = capped_force(i, excess);
         sum += force * (excess - force / (2 * stiffness_[i]));
+        if (slopes != nullptr) {
+          formulation_.rows.add_to(formulation_.rows[i], force, *slopes);
+        }
       }
     }
-    return sum;
+    return iterate.is_finite() ? sum : infinity;
   }
 
-  void gradient(const Iterate& iterate, Vector& slopes) const {
-    if (with_cost_) {
-      formulation_.objective.value(formulation_.layout, iterate.trajectory, &slopes);
-    } else {
-      fill(slopes, 0);
-    }
-    for (Index i = 0; i < stiffness_.size(); ++i) {
-      if (stiffness_[i] > 0) {
-        formulation_.rows.add_to(formulation_.rows[i], capped_force(i, shifted_excess(i, iterate)),
-                                 slopes);
-      }
-    }
-  }
-
-  /// Moves the multipliers to the forces at `iterate`. Returns how far the rows were from being
-  /// met with complementary multipliers, on the scale of the feasibility tolerance.
-  double update_multipliers(const Iterate& iterate) {
+  /// How far the rows are from being met with complementary multipliers, on the scale of the
+  /// feasibility tolerance. Beyond `tolerance`, it moves the multipliers to the rows' forces.
+  double update_multipliers(const Iterate& iterate, double tolerance) {
+    Vector forces = multipliers_;
     double residual = 0;
     for (Index i = 0; i < stiffness_.size(); ++i) {
       if (stiffness_[i] > 0) {
-        const double force = capped_force(i, shifted_excess(i, iterate));
+        forces[i] = capped_force(i, shifted_excess(i, iterate));
         const double scale = std::max(1.0, std::abs(level(i, iterate)));
-        residual = std::max(residual, std::abs(force - multipliers_[i]) / stiffness_[i] / scale);
-        multipliers_[i] = force;
+        residual =
+            std::max(residual, std::abs(forces[i] - multipliers_[i]) / stiffness_[i] / scale);
       }
+    }
+    if (residual > tolerance) {
+      multipliers_ = forces;
     }
     return residual;
   }

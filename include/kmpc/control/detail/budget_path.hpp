@@ -22,19 +22,12 @@ template <class = void>
 class BudgetPath {
  public:
   /// `iterate` is room to work in.
-  BudgetPath(Search<>& search, Iterate& iterate)
-      : search_(search),
-        layout_(search.formulation.layout),
-        inputs_(search.formulation.inputs),
-        iterate_(iterate),
-        reach_(inputs_.bounds.widest()),
-        slopes_(layout_.size()),
-        gradient_(layout_.plan_size()) {}
+  BudgetPath(Search<>& search, Iterate& iterate) : search_(search), iterate_(iterate) {}
 
   void run() {
     // Annealing gains a few percent, but doubles the time, which on a large network is seconds.
     constexpr Index most_annealed_inputs = 10'000;
-    const Index allowed = search_.iteration_limit() / 2;
+    const Index allowed = search_.effort.max_iterations() / 2;
     const Index parts = std::min(budget_parts, allowed);
     if (lower_budget(parts) && layout_.inputs <= most_annealed_inputs &&
         parts + annealing_rounds <= allowed) {
@@ -53,7 +46,7 @@ class BudgetPath {
   bool lower_budget(Index parts) {
     // In ranges of an input: so long that most inputs end at a bound.
     constexpr double stride = 6;
-    const double excess = inputs_.price_of(inputs_.bounds.upper.data()) - inputs_.budget;
+    const double excess = inputs_.price_of(inputs_.bounds.upper.data()) - inputs_.budget();
     hold_input(layout_, inputs_.bounds.upper, iterate_);
     Index left = parts;
     while (left > 0 && find_gradient()) {
@@ -62,8 +55,7 @@ class BudgetPath {
         double* const input = layout_.input(iterate_.trajectory, k);
         add_multiple(input, -stride * crossing_step(reach_, slope(k), layout_.inputs), slope(k),
                      layout_.inputs);
-        inputs_.project(input, inputs_.budget +
-                                   excess * static_cast<double>(left) / static_cast<double>(parts));
+        inputs_.project(input, excess * static_cast<double>(left) / static_cast<double>(parts));
       }
     }
     search_.offer_plan(iterate_);
@@ -81,7 +73,7 @@ class BudgetPath {
     constexpr double memory = 0.2;
     const Limits& bounds = inputs_.bounds;
     const Index size = layout_.inputs;
-    Vector benefits = filled_vector(layout_.plan_size());
+    Vector benefits = filled(layout_.plan_size(), 0);
     for (Index round = 1; round <= annealing_rounds && find_gradient(); ++round) {
       const double range = first_range * std::pow(last_range / first_range,
                                                   static_cast<double>(round) / annealing_rounds);
@@ -99,7 +91,7 @@ class BudgetPath {
           benefit[i] = kept * benefit[i] - weight * slope(k)[i];
           input[i] = (bounds.lower[i] + bounds.upper[i]) / 2 + benefit[i] * (reach_ / range);
         }
-        inputs_.project(input, inputs_.budget);
+        inputs_.project(input);
       }
     }
     search_.offer_plan(iterate_);
@@ -107,10 +99,9 @@ class BudgetPath {
 
   /// Counts an iteration. Returns whether there is time, and a gradient that tells something.
   bool find_gradient() {
-    if (search_.deadline.has_passed(0.5)) {
+    if (search_.effort.is_late(0.5) || !search_.effort.spend()) {
       return false;
     }
-    ++search_.iterations;
     search_.predict(iterate_);
     if (!iterate_.is_finite()) {
       return false;
@@ -125,12 +116,12 @@ class BudgetPath {
   }
 
   Search<>& search_;
-  const Layout& layout_;
-  InputSet<>& inputs_;
   Iterate& iterate_;
-  double reach_;
-  Vector slopes_;
-  Vector gradient_;
+  const Layout& layout_ = search_.layout;
+  InputSet<>& inputs_ = search_.formulation.inputs;
+  double reach_ = inputs_.bounds.widest();
+  Vector slopes_ = filled(layout_.size(), 0);
+  Vector gradient_ = filled(layout_.plan_size(), 0);
 };
 
 }  // namespace kmpc::detail

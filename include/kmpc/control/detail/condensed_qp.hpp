@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
+#include "kmpc/control/detail/any_solver.hpp"
 #include "kmpc/control/detail/formulation.hpp"
-#include "kmpc/qp/problem.hpp"
 
 namespace kmpc::detail {
 
@@ -44,7 +45,7 @@ void condense_gradient(const Layout& layout, const ConstBlock& sensitivity, cons
   }
 }
 
-/// The control problem as a QP, for a response that is affine in the plan.
+/// The control problem as a QP with its solver, for a response that is affine in the plan.
 ///
 /// The variables are the change from a given trajectory's plan, one for each group of inputs and
 /// stage, and then a slack for each side of each soft row. `sensitivity` is the derivative of the
@@ -53,16 +54,17 @@ template <class = void>
 class CondensedQP {
  public:
   /// An elastic QP also gives slacks to the hard rows on the state, at a price above any cost.
-  [[gnu::noinline]] CondensedQP(const Formulation<>& formulation, bool elastic)
-      : changes_(formulation.layout.horizon * formulation.inputs.groups.count()),
-        variable_(static_cast<std::size_t>(formulation.layout.plan_size())),
+  [[gnu::noinline]] CondensedQP(const Formulation<>& formulation, bool elastic, AnySolver solver)
+      : solver_(std::move(solver)),
         slopes_(formulation.layout.size()),
         plan_slopes_(formulation.layout.plan_size()) {
-    const auto& [layout, objective, inputs, rows] = formulation;
+    const auto& [options, layout, objective, inputs, rows] = formulation;
+    const Groups<>& groups = inputs.groups;
+    std::vector<Index> variable(static_cast<std::size_t>(plan_size()));
     for (Index at = 0; at < plan_size(); ++at) {
-      variable_[at] =
-          at / layout.inputs * inputs.groups.count() + inputs.groups.of(at % layout.inputs);
+      variable[at] = at / layout.inputs * groups.count() + groups.of(at % layout.inputs);
     }
+    variable_ = InputMap(plan_size(), layout.horizon * groups.count(), variable);
     for (Index i = 0; i < rows.size(); ++i) {
       for (const double sign : {-1.0, 1.0}) {
         if ((!rows[i].is_hard() || (elastic && rows[i].reads_state)) &&
@@ -71,69 +73,52 @@ class CondensedQP {
         }
       }
     }
-    const Index variables = changes_ + std::ssize(slacks_);
+    const Index variables = changes() + std::ssize(slacks_);
     require_qp_memory(plan_size() + std::ssize(slacks_), rows.size());
-    qp_.gradient = qp_.lower = filled_vector(variables);
-    qp_.upper = filled_vector(variables, infinity);
+    qp_.gradient = qp_.lower = filled(variables, 0);
+    qp_.upper = filled(variables, infinity);
     qp_.rows = zeros(rows.size(), variables);
-    qp_.row_lower = qp_.row_upper = filled_vector(rows.size());
+    qp_.row_lower = qp_.row_upper = filled(rows.size(), 0);
   }
 
   [[nodiscard]] const QPProblem& problem() const { return qp_; }
   /// The number of variables before the slacks.
-  [[nodiscard]] Index changes() const { return changes_; }
+  [[nodiscard]] Index changes() const { return variable_.inputs(); }
   /// What a unit of violation of a hard row costs in an elastic QP.
   [[nodiscard]] double elastic_price() const { return elastic_price_; }
 
-  [[nodiscard]] bool has_finite_matrices() const {
-    return all_finite(qp_.hessian.data(), qp_.hessian.size()) &&
-           all_finite(qp_.rows.data(), qp_.rows.size());
-  }
-
-  /// Writes the change of the plan, if the solver left a point that can serve as one.
-  bool read_change(const QPResult& result, double* change) const {
-    const bool ended_well = result.status == QPStatus::optimal ||
-                            result.status == QPStatus::iteration_limit ||
-                            result.status == QPStatus::time_limit;
-    if (!ended_well || result.x.size() != qp_.gradient.size() ||
-        !all_finite(result.x.data(), result.x.size())) {
-      return false;
-    }
-    for (Index at = 0; at < plan_size(); ++at) {
-      change[at] = result.x[variable_[at]];
-    }
-    return true;
-  }
-
-  /// `damping` adds that multiple of half the squared change to the cost.
-  [[gnu::noinline]] void set_matrices(const Formulation<>& formulation, const Matrix& sensitivity,
+  /// `damping` adds that multiple of half the squared change to the cost. Returns whether the
+  /// matrices are finite.
+  [[gnu::noinline]] bool set_matrices(const Formulation<>& formulation, const Matrix& sensitivity,
                                       double damping) {
     const Index order = formulation.objective.is_curved() || damping > 0 ? qp_.gradient.size() : 0;
     qp_.hessian = zeros(order, order);
     if (order > 0) {
       add_hessian(formulation, sensitivity);
-      for (Index i = 0; i < changes_; ++i) {
+      for (Index i = 0; i < changes(); ++i) {
         qp_.hessian(i, i) += damping;
       }
     }
     set_rows(formulation, sensitivity);
+    is_set_up_ = false;
+    return all_finite(qp_.hessian.data(), qp_.hessian.size()) &&
+           all_finite(qp_.rows.data(), qp_.rows.size());
   }
 
   /// Allocates nothing. Returns whether the vectors are finite.
   [[gnu::noinline]] bool set_vectors(Formulation<>& formulation, const Matrix& sensitivity,
                                      const Vector& trajectory) {
-    auto& [layout, objective, inputs, rows] = formulation;
+    auto& [options, layout, objective, inputs, rows] = formulation;
     objective.value(layout, trajectory, &slopes_);
     condense_gradient(layout, sensitivity, slopes_, plan_slopes_);
-    std::fill_n(qp_.gradient.data(), changes_, 0.0);
+    variable_.gather(plan_slopes_.data(), qp_.gradient.data());
     for (Index k = 0, at = 0; k < layout.horizon; ++k) {
       for (Index i = 0; i < layout.inputs; ++i, ++at) {
-        qp_.gradient[variable_[at]] += plan_slopes_[at];
-        qp_.lower[variable_[at]] = inputs.bounds.lower[i] - layout.plan(trajectory)[at];
-        qp_.upper[variable_[at]] = inputs.bounds.upper[i] - layout.plan(trajectory)[at];
+        qp_.lower[variable_.of(at)] = inputs.bounds.lower[i] - layout.plan(trajectory)[at];
+        qp_.upper[variable_.of(at)] = inputs.bounds.upper[i] - layout.plan(trajectory)[at];
       }
     }
-    bool is_finite = all_finite(qp_.gradient.data(), changes_);
+    bool is_finite = all_finite(qp_.gradient.data(), changes());
     double violation = 0;
     for (Index i = 0; i < rows.size(); ++i) {
       const double level = rows.value(rows[i], trajectory);
@@ -146,6 +131,30 @@ class CondensedQP {
     return is_finite && std::isfinite(elastic_price_);
   }
 
+  /// Hands the whole problem to the solver, which forgets its warm start.
+  void set_up() {
+    solver_->setup(qp_);
+    is_set_up_ = true;
+  }
+
+  /// Writes the change of the plan, if the solver has a point to offer.
+  [[gnu::noinline]] const QPResult& solve(Formulation<>& formulation, const Matrix& sensitivity,
+                                          const Vector& trajectory, Vector& change) {
+    if (!set_vectors(formulation, sensitivity, trajectory)) {
+      return failure_;
+    }
+    is_set_up_ ? solver_->update(qp_) : set_up();
+    const QPResult& result = solver_->solve();
+    const bool has_point =
+        result.x.size() == qp_.gradient.size() && all_finite(result.x.data(), result.x.size());
+    if (has_point &&
+        (result.status == QPStatus::optimal || result.status == QPStatus::iteration_limit ||
+         result.status == QPStatus::time_limit)) {
+      variable_.spread(result.x.data(), change.data());
+    }
+    return has_point || result.status != QPStatus::optimal ? result : failure_;
+  }
+
  private:
   struct Slack {
     Index row;
@@ -155,14 +164,14 @@ class CondensedQP {
   [[nodiscard]] Index plan_size() const { return plan_slopes_.size(); }
 
   void add_hessian(const Formulation<>& formulation, const Matrix& sensitivity) {
-    const bool is_grouped = changes_ < plan_size();
+    const bool is_grouped = changes() < plan_size();
     Matrix by_input = is_grouped ? zeros(plan_size(), plan_size()) : Matrix();
     formulation.objective.add_hessian(formulation.layout, sensitivity,
                                       is_grouped ? by_input : qp_.hessian);
     for (Index col = 0; col < by_input.cols(); ++col) {
       for (Index row = 0; row < by_input.rows(); ++row) {
         // Each sum is formed once and mirrored, so that the result is exactly symmetric.
-        if (const Index i = variable_[row], j = variable_[col]; i >= j) {
+        if (const Index i = variable_.of(row), j = variable_.of(col); i >= j) {
           qp_.hessian(j, i) = qp_.hessian(i, j) += by_input(row, col);
         }
       }
@@ -170,7 +179,7 @@ class CondensedQP {
   }
 
   void set_rows(const Formulation<>& formulation, const ConstBlock& sensitivity) {
-    const auto& [layout, objective, inputs, rows] = formulation;
+    const auto& [options, layout, objective, inputs, rows] = formulation;
     fill(qp_.rows, 0);
     double norms = 0;
     double counted = 0;
@@ -184,7 +193,7 @@ class CondensedQP {
         }
       }
       for (Index at = 0; at < plan_size(); ++at) {
-        qp_.rows(i, variable_[at]) += plan_slopes_[at];
+        qp_.rows(i, variable_.of(at)) += plan_slopes_[at];
       }
       const double norm = largest_magnitude(plan_slopes_.data(), plan_size());
       if (rows[i].reads_state && norm > 0) {
@@ -193,7 +202,7 @@ class CondensedQP {
       }
     }
     typical_row_ = counted > 0 ? std::exp(norms / counted) : 1;
-    Index variable = changes_;
+    Index variable = changes();
     for (const Slack& slack : slacks_) {
       qp_.rows(slack.row, variable++) = slack.sign;
     }
@@ -208,22 +217,24 @@ class CondensedQP {
     for (Index i = 0; i < qp_.hessian.rows(); ++i) {
       curvature = std::max(curvature, qp_.hessian(i, i));
     }
-    double slope = largest_magnitude(qp_.gradient.data(), changes_) / typical_row_;
+    double slope = largest_magnitude(qp_.gradient.data(), changes()) / typical_row_;
     slope += curvature > 0 ? curvature * violation / (typical_row_ * typical_row_) : 0;
     for (const Slack& slack : slacks_) {
       slope = std::max(slope, rows[slack.row].is_hard() ? 0 : rows[slack.row].penalty);
     }
     constexpr double dominance = 1e4;
     elastic_price_ = slope > 0 ? dominance * slope : 1;
-    Index variable = changes_;
+    Index variable = changes();
     for (const Slack& slack : slacks_) {
       qp_.gradient[variable++] = std::min(rows[slack.row].penalty, elastic_price_);
     }
   }
 
-  Index changes_;
+  AnySolver solver_;
+  bool is_set_up_ = false;
+  QPResult failure_{.status = QPStatus::numerical_failure};
   /// The variable of each entry of the plan.
-  std::vector<Index> variable_;
+  InputMap variable_;
   std::vector<Slack> slacks_;
   QPProblem qp_;
   Vector slopes_;

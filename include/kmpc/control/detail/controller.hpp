@@ -9,6 +9,7 @@
 #include "kmpc/control/detail/linear_planner.hpp"
 #include "kmpc/control/detail/nonlinear_planner.hpp"
 #include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/function_ref.hpp"
 
 namespace kmpc::detail {
 
@@ -45,12 +46,11 @@ class PlanningController final : public Controller {
   PlanningController(const Description& model, const Layout& sizes, ControlProblem&& problem,
                      const MPCOptions& options, AnySolver&& solver)
       : problem_(std::move(problem)),
-        feasibility_tolerance_(checked(options).feasibility_tolerance),
-        formulation_(problem_, sizes),
-        iterate_{.trajectory = filled_vector(layout().size()),
+        formulation_(problem_, sizes, options),
+        iterate_{.trajectory = filled(layout().size(), 0),
                  .lifted = zeros(sizes.lifted, Planner::lifts_every_stage ? sizes.horizon + 1 : 1)},
-        planner_(model, formulation_, options, std::move(solver), iterate_),
-        step_{.input = filled_vector(sizes.inputs),
+        planner_(model, formulation_, std::move(solver), iterate_),
+        step_{.input = filled(sizes.inputs, 0),
               .inputs = zeros(sizes.inputs, sizes.horizon),
               .states = zeros(sizes.states, sizes.horizon + 1)} {}
 
@@ -85,13 +85,15 @@ class PlanningController final : public Controller {
 
   void set_budget(double budget) override {
     require_upper_limit("budget", budget);
-    set_upper_limit(RowKind::budget, problem_.budget, budget);
-    formulation_.inputs.budget = budget;
+    set_limits(RowKind::budget, &no_floor, &budget, 1,
+               [&](ControlProblem& p) { p.budget = budget; });
+    formulation_.inputs.set_budget(budget);
   }
 
   void set_prevalence_cap(double cap) override {
     require_upper_limit("prevalence_cap", cap);
-    set_upper_limit(RowKind::prevalence, problem_.prevalence_cap, cap);
+    set_limits(RowKind::prevalence, &no_floor, &cap, 1,
+               [&](ControlProblem& p) { p.prevalence_cap = cap; });
   }
 
   void set_input_bounds(const PerEntry& lower, const PerEntry& upper) override {
@@ -102,15 +104,11 @@ class PlanningController final : public Controller {
 
   void set_state_bounds(const PerEntry& lower, const PerEntry& upper) override {
     const Limits limits(lower, upper, layout().states, "state_");
-    PerEntry earlier_lower = std::exchange(problem_.state_lower, lower);
-    PerEntry earlier_upper = std::exchange(problem_.state_upper, upper);
-    try {
-      set_limits(RowKind::state_bound, limits.lower.data(), limits.upper.data(), layout().states);
-    } catch (...) {
-      problem_.state_lower = std::move(earlier_lower);
-      problem_.state_upper = std::move(earlier_upper);
-      throw;
-    }
+    set_limits(RowKind::state_bound, limits.lower.data(), limits.upper.data(), layout().states,
+               [&](ControlProblem& p) {
+                 p.state_lower = lower;
+                 p.state_upper = upper;
+               });
   }
 
   [[nodiscard]] double stage_cost(const VectorView& state, const Vector& lifted,
@@ -126,14 +124,7 @@ class PlanningController final : public Controller {
   }
 
  private:
-  static MPCOptions checked(const MPCOptions& options) {
-    require_at_least("max_iterations", options.max_iterations.value_or(1), 1);
-    require(options.time_limit > 0, field("time_limit"), " is ", options.time_limit,
-            ", but must be positive");
-    require_non_negative("tolerance", options.tolerance);
-    require_positive("feasibility_tolerance", options.feasibility_tolerance);
-    return options;
-  }
+  static constexpr double no_floor = -infinity;
 
   [[gnu::noinline]] void require_input(const char* name, const VectorView& input) const {
     require_size(name, input.size(), layout().inputs);
@@ -183,7 +174,7 @@ class PlanningController final : public Controller {
     step_.cost = is_finite ? cost : infinity;
     step_.relaxed_cost = is_finite ? cost - outcome.rounding_loss : infinity;
     step_.violation = is_finite ? iterate_.violation.largest : infinity;
-    step_.feasible = is_finite && iterate_.violation.hard <= feasibility_tolerance_;
+    step_.feasible = is_finite && iterate_.is_feasible;
     step_.status = outcome.status;
     if (!is_finite || (outcome.status == MPCStatus::optimal && !step_.feasible)) {
       step_.status = MPCStatus::numerical_failure;
@@ -191,31 +182,22 @@ class PlanningController final : public Controller {
     step_.feasible = step_.feasible && step_.status != MPCStatus::infeasible;
   }
 
-  /// `setting` is the limit's field in the problem. On an exception nothing has changed.
-  [[gnu::noinline]] void set_upper_limit(RowKind kind, double& setting, double upper) {
-    const double lower = -infinity;
-    const double earlier = std::exchange(setting, upper);
-    try {
-      set_limits(kind, &lower, &upper, 1);
-    } catch (...) {
-      setting = earlier;
-      throw;
-    }
-  }
-
-  /// The problem has the new limits already. If they add rows, sets all up again.
+  /// `edit` puts the same limits in a problem. If they add rows, sets all up again; on an exception
+  /// nothing has changed.
   [[gnu::noinline]] void set_limits(RowKind kind, const double* lower, const double* upper,
-                                    Index count) {
+                                    Index count, FunctionRef<void(ControlProblem&)> edit) {
     if (!formulation_.rows.set_limits(kind, lower, upper, count, layout().horizon)) {
-      Formulation<> formulation(problem_, layout());
+      ControlProblem problem = problem_;
+      edit(problem);
+      Formulation<> formulation(problem, layout(), formulation_.options);
       formulation.objective.set_reference(formulation_.objective.reference());
       planner_.set_up(formulation);
       formulation_.rows = std::move(formulation.rows);
     }
+    edit(problem_);
   }
 
   ControlProblem problem_;
-  double feasibility_tolerance_;
   Formulation<> formulation_;
   Iterate iterate_;
   Planner planner_;

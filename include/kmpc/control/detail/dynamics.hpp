@@ -18,18 +18,19 @@ concept SketchingModel =
       model_in(model, 0).pull_back_sketch(tape, in, in, out, out);
     };
 
-/// The arguments of `advance`, for a stage of the horizon.
+/// The arguments of `advance` for a stage of the horizon, or those of `sketch` if there is a tape.
 struct Period {
   Index stage;
   const double* lifted;
   const double* input;
-  double* lifted_next;
-  double* state_next;
+  double* lifted_next = nullptr;
+  double* state_next = nullptr;
+  Tape* tape = nullptr;
+  Index coarseness = 0;
 };
 
 /// The gradients that `pull_back` takes and gives.
 struct PeriodGradients {
-  Index stage;
   const double* by_lifted_next;
   const double* by_state_next;
   double* by_lifted;
@@ -39,14 +40,10 @@ struct PeriodGradients {
 /// A Model with its type erased, so that the optimisers are compiled once for all models.
 class Dynamics {
  public:
+  [[nodiscard]] virtual bool can_sketch() const = 0;
   virtual void advance(const Period& period) const = 0;
   /// Returns false if the model has no derivative.
-  virtual bool pull_back(const double* lifted, const double* input,
-                         const PeriodGradients& gradients) const = 0;
-
-  [[nodiscard]] virtual bool can_sketch() const = 0;
-  virtual void sketch(const Period& period, Index coarseness, Tape& tape) const = 0;
-  virtual void pull_back_sketch(const Tape& tape, const PeriodGradients& gradients) const = 0;
+  virtual bool pull_back(const Period& period, const PeriodGradients& gradients) const = 0;
 
  protected:
   ~Dynamics() = default;
@@ -63,45 +60,37 @@ class DynamicsOf final : public Dynamics {
         inputs_(model.input_size()),
         lifted_(model.lifted_size()) {}
 
+  [[nodiscard]] bool can_sketch() const override { return SketchingModel<M>; }
+
   void advance(const Period& p) const override {
     auto lifted_next = out(p.lifted_next, lifted_);
     auto state_next = out(p.state_next, states_);
-    at(p.stage).advance(in(p.lifted, lifted_), in(p.input, inputs_), lifted_next, state_next);
-  }
-
-  bool pull_back([[maybe_unused]] const double* lifted, [[maybe_unused]] const double* input,
-                 [[maybe_unused]] const PeriodGradients& g) const override {
-    if constexpr (DifferentiableModel<M>) {
-      auto by_lifted = out(g.by_lifted, lifted_);
-      auto by_input = out(g.by_input, inputs_);
-      at(g.stage).pull_back(in(lifted, lifted_), in(input, inputs_), in(g.by_lifted_next, lifted_),
-                            in(g.by_state_next, states_), by_lifted, by_input);
-    }
-    return DifferentiableModel<M>;
-  }
-
-  [[nodiscard]] bool can_sketch() const override { return SketchingModel<M>; }
-
-  void sketch([[maybe_unused]] const Period& p, [[maybe_unused]] Index coarseness,
-              [[maybe_unused]] Tape& tape) const override {
-    if constexpr (SketchingModel<M>) {
-      at(p.stage).sketch(in(p.lifted, lifted_), in(p.input, inputs_), out(p.lifted_next, lifted_),
-                         out(p.state_next, states_), coarseness, tape);
+    if (p.tape == nullptr) {
+      at(p).advance(in(p.lifted, lifted_), in(p.input, inputs_), lifted_next, state_next);
+    } else if constexpr (SketchingModel<M>) {
+      at(p).sketch(in(p.lifted, lifted_), in(p.input, inputs_), lifted_next, state_next,
+                   p.coarseness, *p.tape);
     }
   }
 
-  void pull_back_sketch([[maybe_unused]] const Tape& tape,
-                        [[maybe_unused]] const PeriodGradients& g) const override {
-    if constexpr (SketchingModel<M>) {
-      at(g.stage).pull_back_sketch(tape, in(g.by_lifted_next, lifted_),
-                                   in(g.by_state_next, states_), out(g.by_lifted, lifted_),
-                                   out(g.by_input, inputs_));
+  bool pull_back(const Period& p, const PeriodGradients& g) const override {
+    [[maybe_unused]] auto by_lifted = out(g.by_lifted, lifted_);
+    [[maybe_unused]] auto by_input = out(g.by_input, inputs_);
+    if (p.tape == nullptr) {
+      if constexpr (DifferentiableModel<M>) {
+        at(p).pull_back(in(p.lifted, lifted_), in(p.input, inputs_), in(g.by_lifted_next, lifted_),
+                        in(g.by_state_next, states_), by_lifted, by_input);
+      }
+    } else if constexpr (SketchingModel<M>) {
+      at(p).pull_back_sketch(*p.tape, in(g.by_lifted_next, lifted_), in(g.by_state_next, states_),
+                             by_lifted, by_input);
     }
+    return DifferentiableModel<M> || p.tape != nullptr;
   }
 
  private:
-  [[nodiscard]] decltype(auto) at(Index stage) const {
-    return model_in(model_, first_period_ + stage);
+  [[nodiscard]] decltype(auto) at(const Period& period) const {
+    return model_in(model_, first_period_ + period.stage);
   }
 
   static Late<VectorView, M> in(const double* first, Index size) {

@@ -7,8 +7,8 @@
 #include "kmpc/control/detail/objective.hpp"
 #include "kmpc/control/detail/rows.hpp"
 #include "kmpc/control/step.hpp"
-#include "kmpc/core/detail/clock.hpp"
 #include "kmpc/core/memory.hpp"
+#include "kmpc/qp/detail/effort.hpp"
 
 namespace kmpc::detail {
 
@@ -20,6 +20,8 @@ struct Iterate {
   /// The part of the objective that a plan can change. Infinite if the prediction is not finite.
   double objective = infinity;
   Violation violation{};
+  /// Whether the hard rows are met within their tolerance.
+  bool is_feasible = false;
   /// Which of a step's predictions this is.
   Index number = 0;
 
@@ -29,15 +31,14 @@ struct Iterate {
   void mark_not_finite() {
     objective = infinity;
     violation = {.largest = infinity, .hard_sum = infinity, .hard = infinity};
+    is_feasible = false;
   }
 
   /// A feasible plan beats one that is not, and the less infeasible of two wins. Among feasible
   /// plans this one must cost at least `margin` less.
-  [[nodiscard]] bool beats(const Iterate& other, double tolerance, double margin = 0) const {
-    const bool is_feasible = violation.hard <= tolerance;
-    return other.violation.hard <= tolerance
-               ? is_feasible && cost() <= other.cost() - margin
-               : is_feasible || violation.hard_sum < other.violation.hard_sum;
+  [[nodiscard]] bool beats(const Iterate& other, double margin = 0) const {
+    return other.is_feasible ? is_feasible && cost() <= other.cost() - margin
+                             : is_feasible || violation.hard_sum < other.violation.hard_sum;
   }
 };
 
@@ -49,28 +50,14 @@ struct Outcome {
   double rounding_loss = 0;
 };
 
-/// A time limit that starts now.
-class Deadline {
- public:
-  explicit Deadline(double seconds)
-      : seconds_(seconds), start_(seconds < infinity ? steady_seconds() : 0) {}
-
-  /// Whether that share of the time has passed.
-  [[nodiscard]] bool has_passed(double share = 1) const {
-    return seconds_ < infinity && steady_seconds() - start_ >= share * seconds_;
-  }
-
- private:
-  double seconds_;
-  double start_ = 0;
-};
-
-/// A checked ControlProblem for a model of known sizes. It knows nothing of the dynamics.
+/// A checked ControlProblem and MPCOptions for a model of known sizes, but not its dynamics.
 template <class = void>
 class Formulation {
  public:
-  [[gnu::noinline]] Formulation(const ControlProblem& problem, const Layout& sizes)
-      : layout(checked(sizes)),
+  [[gnu::noinline]] Formulation(const ControlProblem& problem, const Layout& sizes,
+                                const MPCOptions& given)
+      : options(checked(given)),
+        layout(checked(sizes)),
         objective(problem, layout),
         inputs(problem, layout.inputs),
         rows(problem, settle_layout(problem), inputs) {}
@@ -91,6 +78,7 @@ class Formulation {
   [[gnu::noinline]] void assess(Iterate& iterate) {
     iterate.objective = objective.value(layout, iterate.trajectory);
     iterate.violation = rows.violation(iterate.trajectory);
+    iterate.is_feasible = iterate.violation.hard <= options.feasibility_tolerance;
     if (!std::isfinite(iterate.objective)) {
       iterate.mark_not_finite();
     }
@@ -105,6 +93,7 @@ class Formulation {
     return rows.any([](const Row& row) { return row.kind != RowKind::budget; });
   }
 
+  MPCOptions options;
   Layout layout;
   Objective<> objective;
   InputSet<> inputs;
@@ -113,6 +102,15 @@ class Formulation {
  private:
   static bool is_general_input_limit(const Row& row) {
     return row.kind == RowKind::general && row.is_hard() && !row.reads_state && row.count > 0;
+  }
+
+  static MPCOptions checked(const MPCOptions& given) {
+    require_at_least("max_iterations", given.max_iterations.value_or(1), 1);
+    require(given.time_limit > 0, field("time_limit"), " is ", given.time_limit,
+            ", but must be positive");
+    require_non_negative("tolerance", given.tolerance);
+    require_positive("feasibility_tolerance", given.feasibility_tolerance);
+    return given;
   }
 
   static Layout checked(const Layout& sizes) {
@@ -152,6 +150,28 @@ class Formulation {
     }
     return moved;
   }
+};
+
+/// A model and a problem within one step, whose time starts now.
+template <class D = void>
+class Predictor {
+ public:
+  explicit Predictor(Formulation<D>& problem) : formulation(problem) {}
+
+  /// Fills in the rest of `iterate` from its plan and its first lifted state.
+  virtual void predict(Iterate& iterate) = 0;
+  /// Turns the gradient of a function of the trajectory into its gradient in the plan. Returns
+  /// whether that is finite.
+  virtual bool plan_gradient(const Iterate& iterate, const Vector& slopes, Vector& gradient) = 0;
+
+  Formulation<D>& formulation;
+  const Layout& layout = formulation.layout;
+  Effort effort{formulation.options.max_iterations.value_or(500), formulation.options.time_limit};
+  /// The share of the cost that is too small a gain to pursue.
+  double tolerance = formulation.options.tolerance;
+
+ protected:
+  ~Predictor() = default;
 };
 
 }  // namespace kmpc::detail

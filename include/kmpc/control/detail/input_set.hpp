@@ -3,11 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kmpc/control/detail/budget_projection.hpp"
 #include "kmpc/control/detail/groups.hpp"
 #include "kmpc/control/detail/layout.hpp"
 #include "kmpc/control/detail/limits.hpp"
 #include "kmpc/control/problem.hpp"
+#include "kmpc/core/detail/columns.hpp"
+#include "kmpc/qp/detail/knapsack.hpp"
 
 namespace kmpc::detail {
 
@@ -21,13 +22,21 @@ class InputSet {
         changes(problem.input_change_lower, problem.input_change_upper, inputs, "input_change_"),
         bounds(checked_bounds(problem.input_lower, problem.input_upper)),
         prices(problem.prices.expand(inputs, "prices")),
-        budget(problem.budget),
-        reachable_(bounds),
-        projection_(inputs) {
+        reachable_(bounds) {
     require_non_negative("prices", prices);
-    require_upper_limit("budget", budget);
+    require_upper_limit("budget", problem.budget);
+    set_budget(problem.budget);
     // Equal inputs spend the same at their mean price, and a projection then keeps them equal.
     groups.average(prices.data());
+  }
+
+  [[nodiscard]] double budget() const { return budget_; }
+
+  void set_budget(double budget) {
+    if (budget < infinity && !arena_.is_allocated()) {
+      arena_.arrange([this] { knapsack_.lay_out(arena_, prices.size()); });
+    }
+    budget_ = budget;
   }
 
   [[nodiscard, gnu::noinline]] Limits checked_bounds(const PerEntry& lower,
@@ -55,18 +64,15 @@ class InputSet {
   }
 
   [[nodiscard]] bool can_exceed_budget() const {
-    return budget < infinity && !(price_of(bounds.upper.data()) <= budget);
+    return budget_ < infinity && !(price_of(bounds.upper.data()) <= budget_);
   }
 
   [[nodiscard]] double price_of(const double* input) const {
     return dot(prices.data(), input, prices.size());
   }
 
-  /// Projects one stage's input on the groups, the bounds and the given budget.
-  void project(double* input, double spending) {
-    groups.average(input);
-    projection_(input, bounds, prices, spending);
-  }
+  /// Projects one stage's input on the groups, the bounds, and the budget with so much added.
+  void project(double* input, double credit = 0) { project(input, bounds, budget_ + credit); }
 
   /// Projects each planned input in turn, also on what the input before it can reach. In a
   /// conflict the groups and bounds come first, then the rates, then the budget.
@@ -84,8 +90,7 @@ class InputSet {
       for (Index i = 0; groups.ties_any() && i < layout.inputs; ++i) {
         reachable_.lower[i] = std::min(reachable_.lower[i], reachable_.upper[i]);
       }
-      groups.average(layout.input(trajectory, k));
-      projection_(layout.input(trajectory, k), reachable_, prices, budget);
+      project(layout.input(trajectory, k), reachable_, budget_);
     }
   }
 
@@ -94,11 +99,40 @@ class InputSet {
   Limits changes;
   Limits bounds;
   Vector prices;
-  double budget;
 
  private:
+  /// Moves to the nearest point within the limits and the budget, or else to the cheapest.
+  [[gnu::noinline]] void project(double* input, const Limits& limits, double budget) {
+    const Index size = prices.size();
+    const double* const lower = limits.lower.data();
+    const double* const upper = limits.upper.data();
+    groups.average(input);
+    if (budget < infinity) {
+      arena_.claim([&] { knapsack_.lay_out(arena_, size); });
+      assign(as_column(knapsack_.terms().linear, size), as_column(input, size), -1);
+    }
+    for (Index i = 0; i < size; ++i) {
+      input[i] = qp::clip(input[i], lower[i], upper[i]);
+    }
+    constexpr double rounding = 1e-14;
+    if (budget == infinity || price_of(input) <= budget + rounding * std::abs(budget)) {
+      return;
+    }
+    const auto terms = knapsack_.terms();
+    std::copy_n(prices.data(), size, terms.price);
+    std::copy_n(lower, size, terms.lower);
+    std::copy_n(upper, size, terms.upper);
+    std::fill_n(terms.curvature, size, 1.0);
+    knapsack_.solve(size, true, 1, budget, 0);
+    for (Index i = 0; i < size; ++i) {
+      input[i] = prices[i] > 0 ? qp::clip(knapsack_.x()[i], lower[i], upper[i]) : input[i];
+    }
+  }
+
+  double budget_ = infinity;
   Limits reachable_;
-  BudgetProjection<> projection_;
+  qp::Arena arena_;
+  qp::Knapsack<double> knapsack_;
 };
 
 }  // namespace kmpc::detail

@@ -49,12 +49,6 @@ BasicBlock<Scalar> as_column(Scalar* first, Index count) {
   return {first, count, 1, 1, count};
 }
 
-[[gnu::noinline]] inline Vector filled_vector(Index size, double value = 0) {
-  Vector vector(size);
-  std::fill_n(vector.data(), size, value);
-  return vector;
-}
-
 [[gnu::noinline]] inline double largest_magnitude(const double* values, Index count) {
   double largest = 0;
   for (Index i = 0; i < count; ++i) {

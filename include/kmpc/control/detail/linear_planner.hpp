@@ -1,10 +1,9 @@
 #pragma once
 
 #include <algorithm>
-#include <optional>
 #include <utility>
+#include <vector>
 
-#include "kmpc/control/detail/any_solver.hpp"
 #include "kmpc/control/detail/condensed_qp.hpp"
 #include "kmpc/control/detail/dynamics.hpp"
 #include "kmpc/control/detail/whole_doses.hpp"
@@ -81,135 +80,98 @@ class LinearPlanner {
  public:
   static constexpr bool lifts_every_stage = false;
 
-  LinearPlanner(const LinearMatrices& model, Formulation<>& formulation, const MPCOptions& options,
-                AnySolver solver, const Iterate& shape)
-      : options_(options),
-        solver_(limited(std::move(solver), options)),
+  LinearPlanner(const LinearMatrices& model, Formulation<>& formulation, AnySolver solver,
+                const Iterate& shape)
+      : solver_(std::move(solver)),
         response_(formulation.layout, model),
-        programs_(formulation, response_, solver_),
         whole_doses_(formulation, shape),
-        last_plan_(formulation.layout.plan_size()) {}
+        plan_(formulation.layout.plan_size()) {
+    solver_->limit(formulation.options);
+    set_up(formulation);
+  }
 
-  /// For the same problem with more rows.
-  void set_up(Formulation<>& formulation) { programs_ = Programs(formulation, response_, solver_); }
+  /// Also for the same problem with more rows. On an exception nothing has changed.
+  [[gnu::noinline]] void set_up(Formulation<>& formulation) {
+    std::vector<CondensedQP<>> programs;
+    programs.emplace_back(formulation, false, solver_);
+    if (formulation.has_hard_state_rows()) {
+      programs.emplace_back(formulation, true, solver_);
+    }
+    const Vector origin = filled(formulation.layout.size(), 0);
+    for (CondensedQP<>& program : programs) {
+      require(program.set_matrices(formulation, response_.sensitivity, 0) &&
+                  program.set_vectors(formulation, response_.sensitivity, origin) &&
+                  all_finite(response_.free.data(), response_.free.size()),
+              "the model's predictions or their cost overflow within a horizon of ",
+              formulation.layout.horizon, "; shorten it, or use a stable model");
+      program.set_up();
+    }
+    programs_ = std::move(programs);
+  }
 
-  [[nodiscard]] const QPProblem* qp() const { return &programs_.strict.qp.problem(); }
+  [[nodiscard]] const QPProblem* qp() const { return &programs_.front().problem(); }
 
   void reset() {
-    programs_.strict.reset();
-    if (programs_.elastic) {
-      programs_.elastic->reset();
+    for (CondensedQP<>& program : programs_) {
+      program.set_up();
     }
   }
 
   /// Replaces the plan in `iterate`, which is the fallback, and predicts its response.
   Outcome plan(const Dynamics* /*model*/, Formulation<>& formulation, Iterate& iterate) {
-    const Deadline deadline(options_.time_limit);
+    LinearPredictor predictor(response_, formulation);
     const Layout& layout = formulation.layout;
     Vector& trajectory = iterate.trajectory;
-    std::copy_n(layout.plan(trajectory), layout.plan_size(), last_plan_.data());
+    std::copy_n(layout.plan(trajectory), layout.plan_size(), plan_.data());
     std::fill_n(layout.plan(trajectory), layout.plan_size(), 0.0);
     response_.predict_free(layout, iterate);
 
-    Outcome outcome = programs_.strict.solve(formulation, response_, trajectory, last_plan_);
-    if (outcome.status == MPCStatus::infeasible && programs_.elastic) {
-      outcome.iterations +=
-          programs_.elastic->solve(formulation, response_, trajectory, last_plan_).iterations;
+    const auto solve = [&](CondensedQP<>& program) {
+      const QPResult& result = program.solve(formulation, response_.sensitivity, trajectory, plan_);
+      return Outcome{result.status, result.iterations};
+    };
+    Outcome outcome = solve(programs_.front());
+    if (outcome.status == MPCStatus::infeasible && programs_.size() > 1) {
+      outcome.iterations += solve(programs_.back()).iterations;
     }
-    std::copy_n(last_plan_.data(), layout.plan_size(), layout.plan(trajectory));
+    std::copy_n(plan_.data(), layout.plan_size(), layout.plan(trajectory));
     formulation.repair(trajectory);
     response_.add_forced(layout, trajectory);
     formulation.assess(iterate);
     if (formulation.inputs.whole) {
-      LinearPredictor predictor(response_, formulation);
-      whole_doses_.round(predictor, formulation, options_, deadline, iterate);
-      outcome.status = WholeDoses<>::status_of(iterate, outcome.status, options_);
-      outcome.rounding_loss = whole_doses_.loss(iterate);
+      whole_doses_.round(predictor, iterate, outcome);
     }
     return outcome;
   }
 
  private:
-  struct LinearPredictor final : Predictor {
+  struct LinearPredictor final : Predictor<> {
     LinearPredictor(const LinearResponse<>& model, Formulation<>& problem)
-        : response(model), formulation(problem) {}
+        : Predictor(problem), response(model) {}
 
     void predict(Iterate& iterate) override {
-      response.predict_free(formulation.layout, iterate);
-      response.add_forced(formulation.layout, iterate.trajectory);
+      response.predict_free(layout, iterate);
+      response.add_forced(layout, iterate.trajectory);
       formulation.assess(iterate);
     }
 
     bool plan_gradient(const Iterate& /*iterate*/, const Vector& slopes,
                        Vector& gradient) override {
-      condense_gradient(formulation.layout, response.sensitivity, slopes, gradient);
+      condense_gradient(layout, response.sensitivity, slopes, gradient);
       return all_finite(gradient.data(), gradient.size());
     }
 
     const LinearResponse<>& response;
-    Formulation<>& formulation;
   };
 
-  struct Program {
-    [[gnu::noinline]] Program(Formulation<>& formulation, const LinearResponse<>& response,
-                              bool elastic, AnySolver prototype)
-        : qp(formulation, elastic), solver(std::move(prototype)) {
-      qp.set_matrices(formulation, response.sensitivity, 0);
-      const bool is_finite = qp.set_vectors(formulation, response.sensitivity,
-                                            filled_vector(formulation.layout.size()));
-      require(is_finite && qp.has_finite_matrices() &&
-                  all_finite(response.free.data(), response.free.size()),
-              "the model's predictions or their cost overflow within a horizon of ",
-              formulation.layout.horizon, "; shorten it, or use a stable model");
-      reset();
-    }
-
-    void reset() { solver->setup(qp.problem()); }
-
-    /// Leaves `plan` as it is if the solver has no point to offer.
-    [[gnu::noinline]] Outcome solve(Formulation<>& formulation, const LinearResponse<>& response,
-                                    const Vector& trajectory, Vector& plan) {
-      if (!qp.set_vectors(formulation, response.sensitivity, trajectory)) {
-        return {};
-      }
-      solver->update(qp.problem());
-      const QPResult& result = solver->solve();
-      if (!qp.read_change(result, plan.data()) && result.status == QPStatus::optimal) {
-        return {MPCStatus::numerical_failure, result.iterations};
-      }
-      return {result.status, result.iterations};
-    }
-
-    CondensedQP<> qp;
-    AnySolver solver;
-  };
-
-  struct Programs {
-    [[gnu::noinline]] Programs(Formulation<>& formulation, const LinearResponse<>& response,
-                               const AnySolver& solver)
-        : strict(formulation, response, false, solver) {
-      if (formulation.has_hard_state_rows()) {
-        elastic.emplace(formulation, response, true, solver);
-      }
-    }
-
-    Program strict;
-    /// Finds the plan of least violation when the strict QP has none.
-    std::optional<Program> elastic;
-  };
-
-  static AnySolver limited(AnySolver solver, const MPCOptions& options) {
-    solver->limit(options);
-    return solver;
-  }
-
-  MPCOptions options_;
   /// Without a problem: each set-up starts from a copy.
   AnySolver solver_;
   LinearResponse<> response_;
-  Programs programs_;
+  /// The strict QP. If it can fail on the state's account, an elastic one finds the least
+  /// violation.
+  std::vector<CondensedQP<>> programs_;
   WholeDoses<> whole_doses_;
-  Vector last_plan_;
+  Vector plan_;
 };
 
 }  // namespace kmpc::detail

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "kmpc/control/detail/any_solver.hpp"
 #include "kmpc/control/detail/budget_path.hpp"
 #include "kmpc/control/detail/gauss_newton.hpp"
 #include "kmpc/control/detail/projected_gradient.hpp"
@@ -17,22 +16,27 @@ class NonlinearPlanner {
  public:
   static constexpr bool lifts_every_stage = true;
 
-  NonlinearPlanner(const Layout& /*model*/, Formulation<>& formulation, const MPCOptions& options,
-                   AnySolver solver, const Iterate& shape)
-      : options_(options), solver_(std::move(solver)), whole_doses_(formulation, shape) {
+  NonlinearPlanner(const Layout& /*model*/, Formulation<>& formulation, AnySolver solver,
+                   const Iterate& shape)
+      : solver_(std::move(solver)), whole_doses_(formulation, shape) {
     set_up(formulation);
   }
 
   /// For the same problem with more rows.
   void set_up(const Formulation<>& formulation) {
-    const bool is_dense = options_.method == MPCMethod::automatic
-                              ? suits_gauss_newton(formulation)
-                              : options_.method == MPCMethod::gauss_newton;
+    const MPCMethod method = formulation.options.method;
+    const bool may_be_dense = method == MPCMethod::automatic && is_small(formulation.layout);
+    const bool needs_dense = method == MPCMethod::gauss_newton ||
+                             (may_be_dense && (formulation.has_rows_beyond_budget() ||
+                                               formulation.objective.is_curved_in_state()));
+    // Only Gauss-Newton calls a QPSolver, which is what someone who brings their own expects.
+    const bool is_dense = needs_dense || (may_be_dense && !solver_->is_built_in());
     if (is_dense) {
       require_sensitivity_memory(formulation.layout);
       require_qp_memory(formulation.layout.plan_size(), formulation.rows.size());
     }
     is_dense_ = is_dense;
+    follows_budget_path_ = !needs_dense;
   }
 
   [[nodiscard]] const QPProblem* qp() const { return nullptr; }
@@ -42,22 +46,19 @@ class NonlinearPlanner {
 
   /// Improves the plan in `iterate`, and predicts its response.
   Outcome plan(const Dynamics* model, Formulation<>& formulation, Iterate& iterate) {
+    Search<> search(*model, formulation);
     // A limit on the state is met to a finer tolerance than a sketch has.
-    const bool sketches = model->can_sketch() && !is_dense_ &&
-                          options_.tolerance >= MPCOptions{}.tolerance &&
-                          !formulation.rows.any([](const Row& row) { return row.reads_state; });
-    MPCOptions options = options_;
-    options.tolerance = std::max(options.tolerance, sketches ? sketch_tolerance : 0);
-    Search<> search(*model, formulation, options);
-    search.set_coarseness(sketches ? first_coarseness : 0);
-    Outcome outcome{.status = optimise(search, iterate), .iterations = search.iterations};
+    if (model->can_sketch() && !is_dense_ && search.tolerance >= MPCOptions{}.tolerance &&
+        !formulation.rows.any([](const Row& row) { return row.reads_state; })) {
+      search.tolerance = std::max(search.tolerance, sketch_tolerance);
+      search.set_coarseness(first_coarseness);
+    }
+    Outcome outcome{optimise(search, iterate), search.effort.iterations()};
     iterate = std::move(search.best);
     if (formulation.inputs.whole) {
-      whole_doses_.round(search, formulation, options, search.deadline, iterate);
-      outcome.status = WholeDoses<>::status_of(iterate, outcome.status, options);
-      outcome.rounding_loss = whole_doses_.loss(iterate);
+      whole_doses_.round(search, iterate, outcome);
     }
-    if (sketches) {
+    if (search.sketches()) {
       search.set_coarseness(0);
       search.predict(iterate);
     }
@@ -73,21 +74,17 @@ class NonlinearPlanner {
   static constexpr double sketch_tolerance = 3e-4;
 
   /// Gauss-Newton pays for a Jacobian and a dense QP, and gains by knowing curvature and rows.
-  /// Only it calls a QPSolver, which is what someone who brings their own expects.
-  [[nodiscard]] bool suits_gauss_newton(const Formulation<>& formulation) const {
+  static bool is_small(const Layout& layout) {
     constexpr Index most_inputs = 10;
     constexpr Index most_outputs = 200;
     constexpr Index most_variables = 1000;
-    const Layout& layout = formulation.layout;
     return layout.inputs <= most_inputs && layout.outputs() <= most_outputs &&
-           layout.plan_size() <= most_variables &&
-           (formulation.has_rows_beyond_budget() || formulation.objective.is_curved_in_state() ||
-            !solver_->is_built_in());
+           layout.plan_size() <= most_variables;
   }
 
   /// Leaves the result in `search.best`.
   MPCStatus optimise(Search<>& search, Iterate& last_plan) const {
-    const Layout& layout = search.formulation.layout;
+    const Layout& layout = search.layout;
     const InputSet<>& inputs = search.formulation.inputs;
     // Under rationing the last plan lies in a local optimum, and would outbid a fresh start that
     // ends lower. So it joins only after the descent, and a warm step is never worse than a cold.
@@ -100,7 +97,7 @@ class NonlinearPlanner {
       hold_input(layout, inputs.bounds.upper, start);
       search.offer_plan(start);
     }
-    if (is_rationed && !is_dense_) {
+    if (is_rationed && follows_budget_path_) {
       BudgetPath<>(search, start).run();
     }
     // Rest comes last and so wins ties: no effort that buys nothing.
@@ -114,8 +111,7 @@ class NonlinearPlanner {
     if (is_rationed) {
       search.formulation.repair(last_plan.trajectory);
       search.predict(last_plan);
-      if (!search.best.beats(last_plan, search.options.feasibility_tolerance) &&
-          search.keep_if_best(last_plan)) {
+      if (!search.best.beats(last_plan) && search.keep_if_best(last_plan)) {
         return descend(search);
       }
     }
@@ -126,15 +122,15 @@ class NonlinearPlanner {
     if (!search.best.is_finite()) {
       return MPCStatus::numerical_failure;
     }
-    return is_dense_ ? GaussNewton<>(search, search.best, solver_).run()
-                     : ProjectedGradient<>(search, search.best).run();
+    return is_dense_ ? GaussNewton<>(search, solver_).run() : ProjectedGradient<>(search).run();
   }
 
-  MPCOptions options_;
   AnySolver solver_;
   WholeDoses<> whole_doses_;
   /// Whether the method is Gauss-Newton.
   bool is_dense_ = false;
+  /// A solver of the user's must not change where a rationed search starts.
+  bool follows_budget_path_ = false;
 };
 
 }  // namespace kmpc::detail

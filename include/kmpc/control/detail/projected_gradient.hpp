@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "kmpc/control/detail/augmented_lagrangian.hpp"
+#include "kmpc/control/detail/descent.hpp"
 #include "kmpc/control/detail/quasi_newton.hpp"
-#include "kmpc/control/detail/search.hpp"
+#include "kmpc/qp/detail/state.hpp"
 
 namespace kmpc::detail {
 
@@ -15,22 +17,9 @@ namespace kmpc::detail {
 /// multipliers for all other rows. An iteration is one adjoint and about one prediction.
 /// Where no budget can bind, it tries a quasi-Newton direction first.
 template <class = void>
-class ProjectedGradient {
+class ProjectedGradient final : Descent<> {
  public:
-  ProjectedGradient(Search<>& search, Iterate start)
-      : search_(search),
-        layout_(search.formulation.layout),
-        range_(search.formulation.inputs.bounds.widest()),
-        merit_(search.formulation),
-        current_(std::move(start)),
-        trial_(current_),
-        slopes_(layout_.size()),
-        gradient_(layout_.plan_size()),
-        last_gradient_(layout_.plan_size()),
-        move_(layout_.plan_size()),
-        steps_(layout_.horizon),
-        has_memory_(!search.formulation.inputs.can_exceed_budget()),
-        memory_(has_memory_ ? layout_.plan_size() : 0) {}
+  explicit ProjectedGradient(Search<>& search) : Descent(search, 1e-4, 0.1) {}
 
   /// Leaves the result in `search.best`.
   MPCStatus run() {
@@ -44,42 +33,81 @@ class ProjectedGradient {
   }
 
  private:
+  [[nodiscard]] double merit(const Iterate& iterate) const override {
+    return merit_.value(iterate);
+  }
+
   MPCStatus solve() {
-    for (const double overshoot : {0.5, 0.0}) {
-      if (!search_.is_feasible(search_.best)) {
-        merit_.measure_infeasibility(current_, overshoot);
-        if (const MPCStatus status = descend(true); status != MPCStatus::optimal) {
-          return status;
-        }
-      }
+    if (const MPCStatus status = seek_feasible(); status != MPCStatus::optimal) {
+      return status;
     }
-    if (!search_.is_feasible(search_.best)) {
-      return MPCStatus::infeasible;
-    }
-    merit_.measure_cost(current_, slopes_);
-    double last_residual = infinity;
-    MPCStatus status = descend(false);
-    while (status == MPCStatus::optimal && merit_.has_rows()) {
-      const double residual = merit_.update_multipliers(current_);
-      if (residual <= search_.options.feasibility_tolerance) {
-        break;
-      }
-      if (residual > 0.25 * last_residual) {
-        merit_.stiffen(5);
-      }
-      last_residual = residual;
-      status = descend(false);
-    }
+    const MPCStatus status = minimise_cost();
     if (merit_.has_rows()) {
       approach_from_inside();
     }
     return status;
   }
 
+  /// The method of multipliers. Without rows it is one descent.
+  MPCStatus minimise_cost() {
+    const double tolerance = search_.formulation.options.feasibility_tolerance;
+    merit_.measure_cost(current_, slopes_);
+    for (double last_residual = infinity;;) {
+      if (const auto status = descend(false)) {
+        return *status;
+      }
+      if (const double residual = merit_.update_multipliers(current_, tolerance);
+          residual > tolerance) {
+        merit_.stiffen(residual > 0.25 * last_residual ? 5 : 1);
+        last_residual = residual;
+      } else if (const auto status = test_rest()) {
+        return *status;
+      }
+    }
+  }
+
+  /// Returns `optimal` once there is a feasible plan, and `infeasible` at a least violation.
+  MPCStatus seek_feasible() {
+    for (double overshoot = 0.5; !search_.best.is_feasible; overshoot = 0) {
+      merit_.measure_infeasibility(current_, overshoot);
+      if (const auto status = descend(true)) {
+        return *status;
+      }
+      const bool is_final = overshoot == 0 && !search_.best.is_feasible;
+      if (const auto status = is_final ? test_rest() : std::nullopt) {
+        return *status == MPCStatus::optimal ? MPCStatus::infeasible : *status;
+      }
+    }
+    return MPCStatus::optimal;
+  }
+
+  /// Judges by the move to the vertex that the gradient points to. Its promise, the Frank-Wolfe
+  /// gap, is zero at a stationary plan alone, whatever the units.
+  std::optional<MPCStatus> test_rest() {
+    const auto aim_far = [&] {
+      fill(steps_, crossing_step(farthest * longest_move(), gradient_.data(), gradient_.size()));
+      return aim(false);
+    };
+    // The last gradient is a negligible step old: good enough to pass a plan, but not to probe.
+    if (const double promised = aim_far();
+        search_.is_coarse() || promised <= long_promise * negligible_) {
+      return MPCStatus::optimal;
+    }
+    is_refining_ = false;
+    return find_gradient() ? judge(aim_far(), negligible_) : MPCStatus::numerical_failure;
+  }
+
+  bool find_gradient() {
+    std::swap(gradient_, last_gradient_);
+    merit_.value(current_, &slopes_);
+    return search_.plan_gradient(current_, slopes_, gradient_);
+  }
+
   [[nodiscard]] double* stage(Vector& plan, Index k) const { return &plan[k * layout_.inputs]; }
 
   /// Minimises the merit function, or with `until_feasible` stops at the first feasible plan.
-  MPCStatus descend(bool until_feasible) {
+  /// Returns a status only if it was cut short.
+  std::optional<MPCStatus> descend(bool until_feasible) {
     const double first = merit_.value(current_);
     double value = first;
     // Spectral steps work best if they need only improve on the worst of the recent values.
@@ -88,13 +116,11 @@ class ProjectedGradient {
     // The iterations in a row that must promise next to nothing before a descent ends.
     const int patience = is_refining_ ? 1 : 3;
     int idle = 0;
-    for (std::size_t count = 0; !(until_feasible && search_.is_feasible(search_.best)); ++count) {
-      if (const auto limit = search_.begin_iteration()) {
-        return *limit;
+    for (std::size_t count = 0; !(until_feasible && search_.best.is_feasible); ++count) {
+      if (!search_.effort.spend()) {
+        return search_.effort.limit();
       }
-      std::swap(gradient_, last_gradient_);
-      merit_.gradient(current_, slopes_);
-      if (!search_.plan_gradient(current_, slopes_, gradient_)) {
+      if (!find_gradient()) {
         return MPCStatus::numerical_failure;
       }
       if (count == 0) {
@@ -105,12 +131,14 @@ class ProjectedGradient {
       } else {
         adapt_steps();
       }
-      const double negligible = search_.negligible(first, value);
+      negligible_ = negligible(first, value);
       const double ceiling = *std::max_element(recent.begin(), recent.end());
       double promised = 0;
       const auto moves = [&](bool with_memory) {
         promised = aim(with_memory);
-        return promised > 0 && search_line(value, ceiling, promised, negligible);
+        const double length = promised > 0 ? search_line(value, ceiling, promised, negligible_) : 0;
+        assign(move_, move_, length);
+        return length > 0;
       };
       const bool has_curvature =
           has_memory_ && (count > 0 ? memory_.learn(move_, last_gradient_) : memory_.knows_any());
@@ -123,23 +151,21 @@ class ProjectedGradient {
       } else {
         search_.keep_if_best(current_);
       }
-      if (has_diverged(layout_, current_)) {
+      if (has_diverged()) {
         return MPCStatus::unbounded;
       }
       // One short step proves little, since spectral steps vary widely.
-      idle = promised <= negligible ? idle + 1 : 0;
+      idle = promised <= negligible_ ? idle + 1 : 0;
       if (idle == patience) {
         break;
       }
     }
-    return MPCStatus::optimal;
+    return std::nullopt;
   }
 
   /// The size of a long move.
   [[nodiscard]] double longest_move() const {
-    return range_ < infinity
-               ? range_
-               : std::max(1.0, largest_magnitude(layout_.plan(current_.trajectory), move_.size()));
+    return range_ < qp::no_limit ? range_ : std::max(1.0, largest_input());
   }
 
   /// No length depends on the scale of the cost.
@@ -168,8 +194,7 @@ class ProjectedGradient {
     constexpr double flat_growth = 4;
     constexpr double most_growth = 1e3;
     const double growth = curvature > 0 ? std::min(length / curvature, most_growth) : flat_growth;
-    // A far longer step reaches the same vertex, and in the end would overflow.
-    const double reach = 1e8 * longest_move();
+    const double reach = farthest * longest_move();
     for (Index k = 0; k < layout_.horizon; ++k) {
       steps_[k] =
           std::min(growth * steps_[k], crossing_step(reach, stage(gradient_, k), layout_.inputs));
@@ -189,37 +214,10 @@ class ProjectedGradient {
         std::copy_n(layout_.input(current_.trajectory, k), layout_.inputs, target);
         add_multiple(target, -steps_[k], stage(gradient_, k), layout_.inputs);
       }
-      inputs.project(target, inputs.budget);
+      inputs.project(target);
     }
     set_move(trial_);
     return -dot(gradient_.data(), move_.data(), move_.size());
-  }
-
-  void set_move(const Iterate& target) {
-    std::copy_n(layout_.plan(target.trajectory), move_.size(), move_.data());
-    add_multiple(move_.data(), -1, layout_.plan(current_.trajectory), move_.size());
-  }
-
-  /// Moves towards the target until the merit is enough below `ceiling`. Returns whether it did.
-  bool search_line(double& value, double ceiling, double promised, double negligible) {
-    for (double length = 1; length > 1e-20;) {
-      search_.predict(trial_);
-      const double reached = merit_.value(trial_);
-      if (reached <= ceiling - 1e-4 * length * promised) {
-        value = reached;
-        assign(move_, move_, length);
-        std::swap(current_, trial_);
-        return true;
-      }
-      if (length * promised <= 1e-6 * negligible) {
-        break;
-      }
-      // The minimum of the parabola through both values and the first slope.
-      const double share = length * promised / (2 * (reached - value + length * promised));
-      length *= share > 0.1 ? std::min(share, 0.5) : 0.1;
-      step_from(layout_, current_, length, move_, trial_);
-    }
-    return false;
   }
 
   /// Iterates near the optimum tend to lie just outside the rows, and the best feasible plan may
@@ -231,31 +229,24 @@ class ProjectedGradient {
     set_move(search_.best);
     double outside = 0;
     double inside = 1;
-    for (int halving = 0; halving < 12 && !search_.deadline.has_passed(); ++halving) {
+    for (int halving = 0; halving < 12 && !search_.effort.is_late(); ++halving) {
       const double middle = (outside + inside) / 2;
-      step_from(layout_, current_, middle, move_, trial_);
-      search_.predict(trial_);
+      try_step(middle);
       (search_.offer(trial_) ? inside : outside) = middle;
     }
   }
 
-  Search<>& search_;
-  const Layout& layout_;
-  double range_;
-  AugmentedLagrangian<> merit_;
-  Iterate current_;
-  Iterate trial_;
-  Vector slopes_;
-  Vector gradient_;
+  double range_ = search_.formulation.inputs.bounds.widest();
+  AugmentedLagrangian<> merit_{search_.formulation};
+  Vector gradient_ = move_;
   /// Before an iteration the last gradient, and within it that less the new one.
-  Vector last_gradient_;
-  /// From the current plan to the target; after a line search, the move that was made.
-  Vector move_;
-  Vector steps_;
+  Vector last_gradient_ = move_;
+  Vector steps_ = filled(layout_.horizon, 0);
+  double negligible_ = 0;
   /// Whether a descent on coarse sketches has ended: its curvature holds, and the end is near.
   bool is_refining_ = false;
-  bool has_memory_;
-  QuasiNewton<> memory_;
+  bool has_memory_ = !search_.formulation.inputs.can_exceed_budget();
+  QuasiNewton<> memory_{has_memory_ ? layout_.plan_size() : 0};
 };
 
 }  // namespace kmpc::detail

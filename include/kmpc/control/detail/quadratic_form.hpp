@@ -67,22 +67,13 @@ class QuadraticForm {
 
   /// Adds `factor` Q to a square block.
   [[gnu::noinline]] void add_to(const Block& block, double factor) const {
-    const Block diagonal(block.data, size(), 1, block.row_step + block.col_step, 0);
-    add_multiple(is_diagonal() ? diagonal : block, factor, weight_);
+    add_multiple(is_diagonal() ? block.diagonal() : block, factor, weight_);
   }
 
   /// Q times a matrix.
   [[nodiscard]] Matrix applied_to(const ConstBlock& matrix) const {
-    if (!is_diagonal()) {
-      return times(weight_, matrix);
-    }
-    Matrix product = copy_of(matrix);
-    for (Index col = 0; col < matrix.cols; ++col) {
-      for (Index row = 0; row < matrix.rows; ++row) {
-        product(row, col) *= weight_(row, 0);
-      }
-    }
-    return product;
+    return is_diagonal() ? scale_rows(column_of(weight_, 0), copy_of(matrix))
+                         : times(weight_, matrix);
   }
 
  private:

@@ -66,7 +66,7 @@ class Rows {
     require_penalty("state_penalty", problem.state_penalty);
     require_penalty("prevalence_penalty", problem.prevalence_penalty);
     for (Index k = 0; k < layout.horizon; ++k) {
-      if (open({.kind = RowKind::budget, .upper = inputs.budget})) {
+      if (open({.kind = RowKind::budget, .upper = inputs.budget()})) {
         for (Index i = 0; i < layout.inputs; ++i) {
           append(layout.input_at(k) + i, inputs.prices[i]);
         }
@@ -102,12 +102,7 @@ class Rows {
   [[nodiscard]] auto end() const { return rows_.end(); }
 
   [[nodiscard]] bool any(bool (*is_such)(const Row&)) const {
-    for (const Row& row : rows_) {
-      if (is_such(row)) {
-        return true;
-      }
-    }
-    return false;
+    return std::any_of(begin(), end(), is_such);
   }
 
   /// In the order of the trajectory.

@@ -7,9 +7,9 @@ namespace kmpc::detail {
 /// The derivative of the response in the plan, by one adjoint sweep for each output of each stage.
 template <class = void>
 bool sensitivity_by_sweeps(Search<>& search, const Iterate& iterate, Matrix& sensitivity) {
-  const Layout& layout = search.formulation.layout;
-  Vector slopes = filled_vector(layout.size());
-  Vector gradient = filled_vector(layout.plan_size());
+  const Layout& layout = search.layout;
+  Vector slopes = filled(layout.size(), 0);
+  Vector gradient = filled(layout.plan_size(), 0);
   for (Index row = 0; row < layout.response_size(); ++row) {
     layout.response(slopes)[row] = 1;
     if (!search.plan_gradient(iterate, slopes, row / layout.outputs() + 1, gradient)) {
@@ -24,7 +24,7 @@ bool sensitivity_by_sweeps(Search<>& search, const Iterate& iterate, Matrix& sen
 /// The same from each period's Jacobian, which is cheaper over a long horizon.
 template <class = void>
 bool sensitivity_by_jacobians(Search<>& search, const Iterate& iterate, Matrix& sensitivity) {
-  const Layout& layout = search.formulation.layout;
+  const Layout& layout = search.layout;
   const Index n = layout.states;
   const Index m = layout.inputs;
   const Index p = layout.outputs();
@@ -33,11 +33,11 @@ bool sensitivity_by_jacobians(Search<>& search, const Iterate& iterate, Matrix& 
   Matrix by_lifted(layout.lifted, results);
   Matrix by_plan(layout.plan_size(), results);
   const Block chain = by_plan;
-  Vector unit = filled_vector(results);
+  Vector unit = filled(results, 0);
   for (Index k = 0; k < layout.horizon; ++k) {
     for (Index i = 0; i < results; ++i) {
       unit[i] = 1;
-      search.pull_back(iterate, {k, &unit[n], unit.data(), &by_lifted(0, i), &by_plan(k * m, i)});
+      search.pull_back(iterate, k, {&unit[n], unit.data(), &by_lifted(0, i), &by_plan(k * m, i)});
       unit[i] = 0;
     }
     const Matrix earlier = copy_of(chain.block(0, n, k * m, layout.lifted));
@@ -51,7 +51,7 @@ bool sensitivity_by_jacobians(Search<>& search, const Iterate& iterate, Matrix& 
 /// Takes the way with fewer calls of the model. Returns whether the result is finite.
 template <class = void>
 bool find_sensitivity(Search<>& search, const Iterate& iterate, Matrix& sensitivity) {
-  const Layout& layout = search.formulation.layout;
+  const Layout& layout = search.layout;
   constexpr Index largest_jacobian = 2000;
   const bool by_sweeps =
       layout.outputs() * (layout.horizon + 1) <= 2 * (layout.states + layout.lifted) ||

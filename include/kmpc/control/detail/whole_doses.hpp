@@ -3,25 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <utility>
 #include <vector>
 
 #include "kmpc/control/detail/formulation.hpp"
 
 namespace kmpc::detail {
-
-/// What rounding needs of a planner.
-class Predictor {
- public:
-  /// Fills in the rest of `iterate` from its plan and its first lifted state.
-  virtual void predict(Iterate& iterate) = 0;
-  /// Turns the gradient of a function of the trajectory into its gradient in the plan. Returns
-  /// whether that is finite.
-  virtual bool plan_gradient(const Iterate& iterate, const Vector& slopes, Vector& gradient) = 0;
-
- protected:
-  ~Predictor() = default;
-};
 
 /// Turns a plan into one with each group of inputs at a bound: by rounding, and then by exchanges.
 ///
@@ -37,52 +25,46 @@ class WholeDoses {
       const Index groups = formulation.inputs.groups.count();
       relaxed_ = trial_ = shape;
       slopes_ = shape.trajectory;
-      gradient_ = filled_vector(formulation.layout.plan_size());
-      price_ = rank_ = given_ = filled_vector(groups);
+      gradient_ = filled(formulation.layout.plan_size(), 0);
+      price_ = rank_ = given_ = filled(groups, 0);
       order_ = std::vector<Index>(static_cast<std::size_t>(groups));
+      std::iota(order_.begin(), order_.end(), 0);
     }
   }
 
-  /// Replaces `plan`, which has been predicted.
-  [[gnu::noinline]] void round(Predictor& predictor, Formulation<>& formulation,
-                               const MPCOptions& options, const Deadline& deadline, Iterate& plan) {
-    Work work{predictor, formulation, options, deadline, plan};
+  /// Replaces `plan`, which has been predicted, and amends what was found of it.
+  [[gnu::noinline]] void round(Predictor<>& predictor, Iterate& plan, Outcome& outcome) {
+    const Formulation<>& formulation = predictor.formulation;
+    const Index horizon = formulation.layout.horizon;
     set_prices(formulation.inputs);
     relaxed_ = trial_ = plan;
     // Whether half a dose does half the good depends on the model, so several thresholds are tried.
-    bool is_first = true;
-    for (const double threshold : {0.5, 1e-6, 0.25, 0.75}) {
-      for (Index k = 0; k < formulation.layout.horizon; ++k) {
+    for (bool is_first = true; const double threshold : {0.5, 1e-6, 0.25, 0.75}) {
+      for (Index k = 0; k < horizon; ++k) {
         round_stage(formulation, k, threshold);
       }
       predictor.predict(trial_);
-      if (std::exchange(is_first, false) || trial_.beats(plan, options.feasibility_tolerance)) {
+      if (std::exchange(is_first, false) || trial_.beats(plan)) {
         plan = trial_;
       }
     }
-    const Index horizon = formulation.layout.horizon;
-    Index exchanges = 0;
-    for (Index k = 0, idle = 0; idle < horizon && exchanges < most_exchanges * horizon;) {
-      if (plan.is_finite() && !deadline.has_passed() && exchange(work, k)) {
-        ++exchanges;
+    Index left = most_exchanges * horizon;
+    for (Index k = 0, idle = 0; idle < horizon && left > 0;) {
+      if (plan.is_finite() && !predictor.effort.is_late() && exchange(predictor, plan, k)) {
+        --left;
         idle = 0;
       } else {
         ++idle;
         k = (k + 1) % horizon;
       }
     }
-  }
-
-  /// What the rounded plan costs beyond the relaxed one. It is itself a relaxed plan, so never
-  /// less.
-  [[nodiscard]] double loss(const Iterate& rounded) const {
-    return rounded.cost() > relaxed_.cost() ? rounded.cost() - relaxed_.cost() : 0;
-  }
-
-  /// A verdict on the relaxed plan holds for the rounded one only if that is feasible.
-  static MPCStatus status_of(const Iterate& rounded, MPCStatus relaxed, const MPCOptions& options) {
-    const bool is_feasible = rounded.violation.hard <= options.feasibility_tolerance;
-    return relaxed == MPCStatus::optimal && !is_feasible ? MPCStatus::infeasible : relaxed;
+    // The rounded plan is itself a relaxed one, so it never loses less than nothing.
+    outcome.rounding_loss = plan.cost() > relaxed_.cost() ? plan.cost() - relaxed_.cost() : 0;
+    if (outcome.status == MPCStatus::optimal && !plan.is_feasible) {
+      outcome.status = predictor.effort.is_late() ? MPCStatus::time_limit
+                       : left == 0                ? MPCStatus::iteration_limit
+                                                  : MPCStatus::infeasible;
+    }
   }
 
  private:
@@ -92,14 +74,6 @@ class WholeDoses {
   /// `search_depth`.
   static constexpr Index few_groups = 16;
   static constexpr Index search_depth = 5;
-
-  struct Work {
-    Predictor& predictor;
-    Formulation<>& formulation;
-    const MPCOptions& options;
-    const Deadline& deadline;
-    Iterate& plan;
-  };
 
   [[nodiscard]] Index groups() const { return price_.size(); }
 
@@ -111,7 +85,8 @@ class WholeDoses {
     }
     // Twenty doses of 0.4 must fit a budget of 8, although their sum is rounded up.
     constexpr double rounding = 1e-12;
-    allowance_ = inputs.budget + rounding * std::abs(inputs.budget) - inputs.price_of(lower.data());
+    allowance_ =
+        inputs.budget() + rounding * std::abs(inputs.budget()) - inputs.price_of(lower.data());
   }
 
   /// The share of its dose that a group gets; none if its bounds are equal.
@@ -123,9 +98,6 @@ class WholeDoses {
 
   /// The doses that are given come first. Each part is in the order of falling rank.
   [[gnu::noinline]] void sort_groups() {
-    for (Index group = 0; group < groups(); ++group) {
-      order_[group] = group;
-    }
     std::sort(order_.begin(), order_.end(), [&](Index a, Index b) {
       if (given_[a] != given_[b]) {
         return given_[a] > given_[b];
@@ -164,21 +136,20 @@ class WholeDoses {
   }
 
   /// Ranks by the gain in feasibility if the plan lacks that, and else by the gain in cost.
-  bool rank_groups(const Work& work, Index stage) {
-    auto& [layout, objective, inputs, rows] = work.formulation;
-    const Vector& trajectory = work.plan.trajectory;
-    const bool is_feasible = work.plan.violation.hard <= work.options.feasibility_tolerance;
+  bool rank_groups(Predictor<>& predictor, const Iterate& plan, Index stage) {
+    auto& [options, layout, objective, inputs, rows] = predictor.formulation;
+    const Vector& trajectory = plan.trajectory;
     objective.value(layout, trajectory, &slopes_);
-    if (!is_feasible) {
+    if (!plan.is_feasible) {
       fill(slopes_, 0);
     }
     for (const Row& row : rows) {
       const double excess = row.excess(rows.value(row, trajectory));
-      if (excess != 0 && row.is_hard() != is_feasible) {
-        rows.add_to(row, std::copysign(is_feasible ? row.penalty : 1, excess), slopes_);
+      if (excess != 0 && row.is_hard() != plan.is_feasible) {
+        rows.add_to(row, std::copysign(plan.is_feasible ? row.penalty : 1, excess), slopes_);
       }
     }
-    if (!work.predictor.plan_gradient(work.plan, slopes_, gradient_)) {
+    if (!predictor.plan_gradient(plan, slopes_, gradient_)) {
       return false;
     }
     fill(rank_, 0);
@@ -187,7 +158,7 @@ class WholeDoses {
           gradient_[stage * layout.inputs + i] * (inputs.bounds.upper[i] - inputs.bounds.lower[i]);
     }
     for (Index group = 0; group < groups(); ++group) {
-      if (inputs.budget < infinity && rank_[group] != 0) {
+      if (inputs.budget() < infinity && rank_[group] != 0) {
         rank_[group] = price_[group] > 0 ? rank_[group] / price_[group] : rank_[group] * infinity;
       }
       given_[group] = share(inputs, layout.input(trajectory, stage), group);
@@ -217,27 +188,26 @@ class WholeDoses {
   }
 
   /// Makes the first exchange within the stage that helps, if there is one.
-  bool exchange(const Work& work, Index stage) {
-    if (!rank_groups(work, stage)) {
+  bool exchange(Predictor<>& predictor, Iterate& plan, Index stage) {
+    if (!rank_groups(predictor, plan, stage)) {
       return false;
     }
     const auto count = static_cast<Index>(dot(given_.data(), given_.data(), groups()));
     // A margin above rounding, so that two plans of equal cost never take turns.
     constexpr double least_share = 1e-12;
-    const double margin =
-        std::max(work.options.tolerance, least_share) * std::abs(work.plan.cost()) +
-        std::numeric_limits<double>::min();
-    trial_ = work.plan;
+    const double margin = std::max(predictor.tolerance, least_share) * std::abs(plan.cost()) +
+                          std::numeric_limits<double>::min();
+    trial_ = plan;
     const Index depth = groups() <= few_groups ? groups() : search_depth;
-    for (Index ranks = 1; ranks <= depth && !work.deadline.has_passed(); ++ranks) {
+    for (Index ranks = 1; ranks <= depth && !predictor.effort.is_late(); ++ranks) {
       for (Index adds = std::max<Index>(0, ranks - count); adds <= ranks; ++adds) {
         if (adds > groups() - count || !propose(count, adds, ranks - adds)) {
           continue;
         }
-        write_stage(work.formulation, stage);
-        work.predictor.predict(trial_);
-        if (trial_.beats(work.plan, work.options.feasibility_tolerance, margin)) {
-          std::swap(work.plan, trial_);
+        write_stage(predictor.formulation, stage);
+        predictor.predict(trial_);
+        if (trial_.beats(plan, margin)) {
+          std::swap(plan, trial_);
           return true;
         }
       }
