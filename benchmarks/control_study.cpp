@@ -1,4 +1,4 @@
-// Prints the closed-loop figures of docs/control.md. Every controller has a learned model.
+// Prints the closed-loop figures of docs/baselines.md. Every controller has a learned model.
 #include <cmath>
 #include <cstdio>
 #include <iostream>
