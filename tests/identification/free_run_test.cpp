@@ -167,6 +167,10 @@ TEST_CASE("the horizon shrinks for short data and a fit says when it could not v
     CHECK_THAT(checks_of(first_order(0.9, 0, 0, rows)).warnings().back(),
                mentions("was not validated"));
   }
+  Episode ended = first_order(0.9, 0, 0.1, 500);
+  ended.states.rightCols(100).setZero();
+  CHECK_THAT(validate(linear(Matrix{{0.9}}), Record({ended}), Split{450, 49}).describe_horizon(),
+             mentions("the plant stood still"));
   const Snapshots independent = testing::linear_samples(Matrix{{0.5}}, Matrix{{1}}, 300);
   CHECK(testing::fit_linear(independent).checks.horizon_errors.empty());
   CHECK(testing::fit_linear(independent).checks.shortfall.empty());
@@ -175,6 +179,21 @@ TEST_CASE("the horizon shrinks for short data and a fit says when it could not v
   bare.episodes.clear();
   CHECK(periods_of(testing::fit_linear(bare).checks).back() == 20);
   CHECK_THROWS_WITH(EDMD({.validation = {0}}).identify(bare, affine()), mentions("horizon is 0"));
+}
+
+TEST_CASE("a sample of weight zero ends the runs and never stops a fit") {
+  // The state jumps in one held-out sample, which is given no weight.
+  Episode episode = first_order(0.9, 1, 0, 1000);
+  for (Index t = 950; t < 1000; ++t) {
+    episode.states(t) += 5 * std::pow(0.9, static_cast<double>(t - 950));
+  }
+  Snapshots data = to_snapshots({episode});
+  data.weights = Vector::Ones(999);
+  data.weights[949] = 0;
+  CHECK(testing::fit_linear(data).checks.horizon_errors.at(4).error < 1e-9);
+  data.weights.tail(300).setZero();
+  CHECK_THAT(identify(BilinearEDMD({.held_out = 0}), data, affine()).checks.shortfall,
+             mentions("no held-out sample has a positive weight"));
 }
 
 TEST_CASE("runs of an exact model stay exact across gaps and missing cells and episodes") {

@@ -170,7 +170,7 @@ struct FitChecks {
             "functions or relifting");
       }
     }
-    return "";
+    return persistence > 0 ? "" : "the model was not validated in free runs: the plant stood still";
   }
 
   /// A sentence for each check that fails.
