@@ -21,6 +21,7 @@ def empty_main(*headers: str) -> str:
 def uses() -> list[tuple[str, str, list[str]]]:
     """A name, a program and further flags for each; Eigen comes first."""
     quickstart = (ROOT / "examples/quickstart.cpp").read_text()
+    linear = (ROOT / "examples/linear_model.cpp").read_text()
     return [
         ("Eigen's dense and sparse modules", empty_main("Eigen/Dense", "Eigen/Sparse"), []),
         ("control/koopman_mpc.hpp", empty_main("kmpc/control/koopman_mpc.hpp"), []),
@@ -28,6 +29,8 @@ def uses() -> list[tuple[str, str, list[str]]]:
         ("kmpc.hpp and io/io.hpp", empty_main("kmpc/kmpc.hpp", "kmpc/io/io.hpp"), []),
         ("the quickstart, header-only", quickstart, []),
         ("the quickstart, with kmpc::compiled", quickstart, ["-DKMPC_COMPILED"]),
+        ("the linear example, header-only", linear, []),
+        ("the linear example, with kmpc::compiled", linear, ["-DKMPC_COMPILED"]),
     ]
 
 
