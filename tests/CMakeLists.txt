@@ -19,6 +19,11 @@ foreach(kind quick slow)
                        SKIP_REGULAR_EXPRESSION "SKIPPED: " ENVIRONMENT ${source_dir_variable})
 endforeach()
 
+# Without their data these tests assert nothing, which -w turns into a failure.
+add_test(NAME "A skip does not hide a failure" COMMAND kmpc_tests "[io][data]" -w NoAssertions)
+set_tests_properties("A skip does not hide a failure" PROPERTIES ENVIRONMENT KMPC_DATA_DIR=nowhere
+                     PASS_REGULAR_EXPRESSION "[0-9] failed" FAIL_REGULAR_EXPRESSION "SKIPPED: ")
+
 if(TARGET kmpc_cli)
   find_package(Python3 REQUIRED COMPONENTS Interpreter)
   file(GLOB command_tests CONFIGURE_DEPENDS cli/test_*.py)

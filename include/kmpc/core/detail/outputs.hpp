@@ -25,6 +25,7 @@ constexpr bool unless(bool is_refused, const char* /*reason*/) { return !is_refu
 
 }  // namespace kmpc::detail
 
+// NOLINTBEGIN(bugprone-macro-parentheses)
 #define KMPC_BEFORE(...) __VA_ARGS__ __VA_OPT__(, )
 #define KMPC_AFTER(...) __VA_OPT__(, ) __VA_ARGS__
 
@@ -48,3 +49,4 @@ constexpr bool unless(bool is_refused, const char* /*reason*/) { return !is_refu
         requires requires { function(KMPC_BEFORE before{std::move(object)}); } || \
                      !requires { function(KMPC_BEFORE before probe); };           \
       }, "an output taken by value is a copy, which the caller never sees; take it by reference")
+// NOLINTEND(bugprone-macro-parentheses)
