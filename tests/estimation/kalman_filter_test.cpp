@@ -74,6 +74,37 @@ struct SlowManifold {
   }
 };
 
+/// x+ = x + k in week k.
+struct Weekly {
+  double drift = 0;
+
+  static Index state_size() { return 1; }
+  static Index input_size() { return 0; }
+  static Index lifted_size() { return 1; }
+  static TimeAxis time_axis() { return {.step = 7}; }
+  static Weekly in_period(Index week) { return {static_cast<double>(week)}; }
+  static void lift(const VectorView& x, VectorRef z) { z[0] = x[0]; }
+  void advance(const VectorView& z, const VectorView& /*input*/, VectorRef z_next,
+               VectorRef x_next) const {
+    x_next[0] = z_next[0] = z[0] + drift;
+  }
+  static void pull_back(const VectorView& /*z*/, const VectorView& /*input*/,
+                        const VectorView& by_z_next, const VectorView& by_x_next, VectorRef by_z,
+                        VectorRef /*by_input*/) {
+    by_z[0] = by_z_next[0] + by_x_next[0];
+  }
+};
+
+TEST_CASE("An observer takes a record in its model's periods, and refuses one with another step") {
+  const KalmanFilter filter(Weekly{});
+  Episode rows{.states = Matrix{{1, not_observed}}, .times = Vector{{21, 28}}};
+  CHECK(estimate(filter, Record({rows}))(0, 1) == 4);
+  rows.times[1] = 22;
+  const auto refusal = mentions("the record has a step of 1, but the model has one of 7");
+  CHECK_THROWS_WITH(estimate(filter, Record({rows})), refusal);
+  CHECK_THROWS_WITH(smooth(filter, Record({rows})), refusal);
+}
+
 TEST_CASE("The Kalman filter finds a hidden entry of a nonlinear plant from one output") {
   KalmanFilter filter(SlowManifold{}, {.prior = 0.8});
   Vector x{{1, 0}};

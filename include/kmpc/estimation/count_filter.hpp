@@ -116,11 +116,8 @@ template <class D = void>
 BasicCountFilter<D> filter_for(const CountKoopman& model, const Record& record, Index episode) {
   require_episode(record, episode);
   require_counts(model.system(), record);
-  const double step = model.system().time_step;
-  require(record.pairs() == 0 || record[episode].times.size() == 0 ||
-              model.time_axis().periods_between(0, record.axis().step) == 1,
-          "the record has a step of ", record.axis().step, ", but the model has one of ", step);
-  return {model, first_row_of(model.system(), record[episode])};
+  const Vector& times = record[episode].times;
+  return {model, times.size() > 0 ? model.time_axis().period_at(times[0]) : 0};
 }
 
 }  // namespace detail

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <optional>
@@ -41,14 +40,21 @@ inline Vector empty_row(Index cells) {
   return filled(cells, std::numeric_limits<double>::quiet_NaN());
 }
 
+template <Observer O>
+std::optional<TimeAxis> axis_of([[maybe_unused]] const O& observer) {
+  if constexpr (requires { std::optional<TimeAxis>(observer.time_axis()); }) {
+    return observer.time_axis();
+  } else {
+    return std::nullopt;
+  }
+}
+
 /// An episode as a record on the observer's axis, if it has one.
 template <Observer O>
 Record record_for(const O& observer, const Episode& episode) {
-  std::optional<TimeAxis> axis;
-  if constexpr (requires { axis = observer.time_axis(); }) {
-    axis = observer.time_axis();
-  } else if constexpr (Continuous<O>) {
-    axis = TimeAxis{.step = observer.period()};
+  std::optional<TimeAxis> axis = axis_of(observer);
+  if constexpr (Continuous<O>) {
+    axis = axis.value_or(TimeAxis{.step = observer.period()});
   }
   return Record({episode}, {.axis = axis});
 }
@@ -92,6 +98,10 @@ void take_row(O& observer, const Record& record, Index e, Index t) {
   }
   record.require_inputs(observer.input_size());
   if (episode.times.size() > 0) {
+    const TimeAxis own = axis_of(observer).value_or(record.axis());
+    require(record.pairs() == 0 || own.periods_between(0, record.axis().step) == 1,
+            "the record has a step of ", record.axis().step, ", but the model has one of ",
+            own.step);
     kmpc::start_at(observer, episode.times[0]);
   }
   observer.correct(row);

@@ -64,11 +64,6 @@ void require_counts(const CountSystem& system, const Record& record) {
   }
 }
 
-/// The row of the system's own axis at which an episode starts: 0, if it has no times.
-inline Index first_row_of(const CountSystem& system, const Episode& episode) {
-  return episode.times.size() > 0 ? system.time_axis().period_at(episode.times[0]) : 0;
-}
-
 /// The inputs between the columns t and t + 1. Past their end, the last are held.
 inline const double* inputs_after(const CountSystem& system, const Episode& episode, Index t) {
   const Matrix& inputs = episode.inputs;
