@@ -40,6 +40,8 @@ TEST_CASE("A law refuses numbers that do not fit") {
   refuses("rates[0].rate is", {{.rate = infinity}});
   refuses("rates[0].factors has 1 entries", {{.factors = {1}}});
   refuses("rates[0].factors is -1", {{.factors = {1, -1}}});
+  CHECK_THROWS_WITH(RateLaw(Process::sis(), 2, {{.rate = 1}, {.rate = 1, .outside = 0.5}}),
+                    mentions("rates[1].outside is 0.5, but I:S already has a rate"));
   CHECK_THROWS_WITH(RateLaw(Process::si(), 1, {{.rate = 1}}).check(Vector{{-infinity}}),
                     mentions("must be finite"));
 }

@@ -220,10 +220,12 @@ TEST_CASE("An alias table holds exactly the given probabilities") {
         Vector::NullaryExpr(size, [&] { return std::floor(random.exponential() * 2); });
     weights[0] += 1;
     Vector mass = Vector::Zero(size);
-    detail::AliasBuilder().build(weights, [&](Index slot, std::uint64_t threshold, Index alias) {
-      mass[slot] += static_cast<double>(threshold) * 0x1p-64;
-      mass[alias] += 1 - static_cast<double>(threshold) * 0x1p-64;
-    });
+    const auto weight = [&](Index slot) { return weights[slot]; };
+    detail::AliasBuilder().build(weights.size(), weight,
+                                 [&](Index slot, std::uint64_t threshold, Index alias) {
+                                   mass[slot] += static_cast<double>(threshold) * 0x1p-64;
+                                   mass[alias] += 1 - static_cast<double>(threshold) * 0x1p-64;
+                                 });
     CHECK((mass / static_cast<double>(size) - weights / weights.sum()).norm() < 1e-14);
     CHECK(((weights.array() == 0) == (mass.array() == 0)).all());
   }

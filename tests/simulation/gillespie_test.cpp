@@ -201,7 +201,7 @@ TEST_CASE("A flat table draws each shot in proportion to its rate") {
   }
   const detail::SimulatedPopulation population(
       on_layers(Process::sis(), std::vector<Layer>{{"", Network(21, edges)}}));
-  const detail::ShotList<> list(population, detail::Incoming<>(population),
+  const detail::ShotList<> list(population, detail::ArcSampler<>(population),
                                 detail::Effects<>(population));
   RandomStream random(10);
   detail::SignedVector<double> rates;

@@ -70,6 +70,11 @@ void require_finite(std::string_view name, const Eigen::DenseBase<Derived>& valu
   }
 }
 
+inline void require_matrix(std::string_view name, const Matrix& matrix, Index rows, Index cols) {
+  require_shape(name, matrix, rows, cols);
+  require_finite(name, matrix.data(), rows, cols, rows);
+}
+
 inline void require_at_least(std::string_view name, Index value, Index least) {
   require(value >= least, field(name), " is ", value, ", but must be at least ", least);
 }

@@ -35,6 +35,14 @@ struct Delays {
 
 namespace detail {
 
+/// Moves the entries from `first` to `last` of a delayed state one time back, behind `newest`.
+inline void push_newest(Vector& delayed, Index first, Index last, const VectorView& newest) {
+  if (double* const line = delayed.data(); first < last) {
+    std::copy_backward(line + first, line + last - newest.size(), line + last);
+    std::copy_n(newest.data(), newest.size(), line + first);
+  }
+}
+
 template <class = void>
 Episode delayed(const Episode& episode, const Delays& delays) {
   const Index n = episode.states.rows();
@@ -115,7 +123,7 @@ class DelayLine {
   const Vector& observe(const VectorView& state) {
     detail::require_size("state", state.size(), state_size_);
     do {
-      push(0, split_, state);
+      detail::push_newest(delayed_, 0, split_, state);
       ++observed_;
     } while (observed_ * state_size_ < split_);
     return delayed_;
@@ -124,18 +132,10 @@ class DelayLine {
   /// Takes the input that acts until the next measurement.
   void apply(const VectorView& input) {
     detail::require_size("input", input.size(), input_size_);
-    if (split_ < delayed_.size()) {
-      push(split_, delayed_.size(), input);
-    }
+    detail::push_newest(delayed_, split_, delayed_.size(), input);
   }
 
  private:
-  void push(Index first, Index last, const VectorView& newest) {
-    double* const line = delayed_.data();
-    std::copy_backward(line + first, line + last - newest.size(), line + last);
-    std::copy_n(newest.data(), newest.size(), line + first);
-  }
-
   Index state_size_;
   Index input_size_;
   Index split_ = 0;

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/core/parallel.hpp"
 #include "kmpc/core/snapshot_view.hpp"
 #include "kmpc/core/snapshots.hpp"
@@ -103,11 +104,8 @@ KMPC_PRECOMPILED(StateSummary summarise_states(const SnapshotView&));
 template <Dictionary D>
 void lift_scaled(const D& dictionary, const Scaling& scaling, const MatrixView& states,
                  MatrixRef lifted) {
-  thread_local Vector buffer;
-  if (buffer.size() < states.size()) {
-    buffer.resize(states.size());
-  }
-  Eigen::Map<Late<Matrix, D>> scaled(buffer.data(), states.rows(), states.cols());
+  thread_local SignedVector<double> buffer;
+  Eigen::Map<Late<Matrix, D>> scaled(buffer.claim(states.size()), states.rows(), states.cols());
   scaling.apply(states, scaled);
   dictionary.lift(MatrixView(scaled), lifted);
 }

@@ -7,10 +7,10 @@
 #include <optional>
 #include <utility>
 
+#include "kmpc/core/detail/loops.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/core/per_entry.hpp"
-#include "kmpc/estimation/detail/belief.hpp"
-#include "kmpc/estimation/detail/delay_line.hpp"
+#include "kmpc/dictionary/delays.hpp"
 #include "kmpc/estimation/detail/lifted_gaussian.hpp"
 #include "kmpc/process/evidence.hpp"
 
@@ -49,8 +49,13 @@ class BasicKalmanFilter {
   explicit BasicKalmanFilter(const M& model, const KalmanOptions& options = {})
       : measurement_(options.measurement),
         compartments_(options.compartments),
-        past_(options.delays, model.state_size(), model.input_size()),
+        states_end_(model.state_size() - options.delays.inputs * model.input_size()),
+        present_(states_end_ / (std::max<Index>(options.delays.states, 0) + 1)),
+        seen_(detail::filled(model.state_size(), not_observed)),
         period_(kmpc::present_period(model)) {
+    detail::require(
+        present_ > 0 && options.delays.size(present_, model.input_size()) == seen_.size(),
+        detail::field("delays"), " do not fit a state of ", seen_.size(), " entries");
     const Index size = model.lifted_size() + model.state_size();
     detail::require_memory(6 * detail::dense_bytes(size, size), "the Kalman filter",
                            "use a reduced model, or a network model");
@@ -79,12 +84,16 @@ class BasicKalmanFilter {
     if (evidence_) {
       weigh_tests(cells);
     } else {
-      detail::require_size("row", row.size(), past_.present_size());
+      detail::require_size("row", row.size(), present_);
       for (Index i = 0; i < row.size(); ++i) {
         detail::require(!std::isinf(row[i]), detail::field("row"), '[', i, "] is infinite");
       }
-      // A noisy cell must be weighed once only.
-      cells = past_.extend(row, !measurement_.errs());
+      // The past is weighed again, unless it is noisy: such a cell must count once only.
+      cells = measurement_.errs() ? detail::filled(state_size(), not_observed) : seen_;
+      for (Index i = 0; i < present_; ++i) {
+        cells[i] = row[i];
+        seen_[i] = std::isnan(row[i]) ? seen_[i] : row[i];
+      }
       weigh_values(cells);
     }
     publish();
@@ -111,10 +120,11 @@ class BasicKalmanFilter {
     belief_ = std::move(next);
     has_moved_ = true;
     ++period_;
-    past_.shift(input);
+    detail::push_newest(seen_, 0, states_end_, detail::filled(present_, not_observed));
+    detail::push_newest(seen_, states_end_, state_size(), input);
     publish();
     Vector deviations = noise_;
-    std::fill(deviations.data() + past_.present_size(), deviations.data() + state_size(), 0.0);
+    std::fill(deviations.data() + present_, deviations.data() + state_size(), 0.0);
     for (Index i = 0; evidence_ && i < state_size(); ++i) {
       const double chance = std::clamp(state_[i], doubt, 1 - doubt);
       deviations[i] = std::sqrt(std::max(doubt, chance * (1 - chance) - variance(i)));
@@ -149,6 +159,15 @@ class BasicKalmanFilter {
     return model_->slopes(period_, lifted(), input);
   }
 
+  /// The delayed state of a plant that has rested at `present`, without input.
+  [[nodiscard]] Vector held(const Vector& present) const {
+    Vector state(state_size());
+    for (Index i = 0; i < state.size(); ++i) {
+      state[i] = i < states_end_ ? present[i % present_] : 0;
+    }
+    return state;
+  }
+
   void start(const KalmanOptions& options) {
     constexpr double small_noise = 0.01;
     constexpr double vague = 100;
@@ -160,19 +179,18 @@ class BasicKalmanFilter {
       detail::require(options.delays.depth() == 0, "a model with delays needs Cell::level");
       evidence_.emplace(measurement_, nodes(), compartments_);
     }
-    const Index present = past_.present_size();
+
     noise_ =
         options.process_noise.value_or(measurement_.noise > 0 ? measurement_.noise : small_noise)
-            .expand(present, "process_noise");
+            .expand(present_, "process_noise");
     detail::require_non_negative("process_noise", noise_);
     const double equal_chance = 1 / static_cast<double>(compartments_);
-    state_ =
-        past_.held(options.prior.value_or(evidence_ ? equal_chance : 0).expand(present, "prior"));
+    state_ = held(options.prior.value_or(evidence_ ? equal_chance : 0).expand(present_, "prior"));
     detail::require_finite("prior", state_);
-    const double largest = *std::max_element(noise_.data(), noise_.data() + present);
-    Vector deviations = past_.held(
-        options.prior_deviation.value_or(vague * largest).expand(present, "prior_deviation"));
-    noise_ = past_.held(noise_);
+    const double largest = *std::max_element(noise_.data(), noise_.data() + present_);
+    Vector deviations =
+        held(options.prior_deviation.value_or(vague * largest).expand(present_, "prior_deviation"));
+    noise_ = held(noise_);
     detail::require_non_negative("prior_deviation", deviations);
     for (Index i = 0; evidence_ && i < n; ++i) {
       detail::require_fraction("prior", state_[i]);
@@ -271,7 +289,10 @@ class BasicKalmanFilter {
   /// Set if cells hold compartments.
   std::optional<Evidence> evidence_;
   Index compartments_;
-  detail::DelayLine past_;
+  /// Of a delayed state: where its inputs start, the entries of one time, and what has been seen.
+  Index states_end_;
+  Index present_;
+  Vector seen_;
   Index period_;
   Vector noise_;
   detail::LiftedGaussian<D> belief_;

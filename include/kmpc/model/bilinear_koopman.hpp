@@ -1,11 +1,7 @@
 #pragma once
 
 #include <utility>
-
-#include "kmpc/core/checks.hpp"
-#include "kmpc/core/detail/product.hpp"
-#include "kmpc/dictionary/dictionary.hpp"
-#include "kmpc/model/model.hpp"
+#include "kmpc/model/linear_koopman.hpp"
 
 namespace kmpc {
 
@@ -28,10 +24,10 @@ class BilinearKoopman {
     detail::require(system_.a.size() > 0 && system_.c.size() > 0, "A and C must not be empty");
     detail::require(system_.b.size() > 0, "B is empty, but a bilinear model must have an input");
     const Index order = dictionary_.size(state_size());
-    check("A", system_.a, order, order);
-    check("B", system_.b, order, input_size());
-    check("N", system_.n, order, order * input_size());
-    check("C", system_.c, state_size(), order);
+    detail::require_matrix("A", system_.a, order, order);
+    detail::require_matrix("B", system_.b, order, input_size());
+    detail::require_matrix("N", system_.n, order, order * input_size());
+    detail::require_matrix("C", system_.c, state_size(), order);
   }
 
   [[nodiscard]] Index state_size() const { return system_.c.rows(); }
@@ -65,12 +61,9 @@ class BilinearKoopman {
     const Index order = lifted_size();
     detail::require_pull_back_sizes(*this, lifted, input, lifted_next_gradient, state_next_gradient,
                                     lifted_gradient, input_gradient);
-    thread_local Vector buffer;
-    if (buffer.size() < 2 * order) {
-      buffer.resize(2 * order);
-    }
-    const detail::Block total(buffer.data(), order, 1, 1, 0);
-    const detail::Block coupled(buffer.data() + order, order, 1, 1, 0);
+    thread_local detail::SignedVector<double> buffer;
+    const detail::Block total(buffer.claim(2 * order), order, 1, 1, 0);
+    const detail::Block coupled(total.data + order, order, 1, 1, 0);
     detail::assign(total, lifted_next_gradient);
     detail::add_product(total, 1, detail::ConstBlock(system_.c).t(), state_next_gradient);
     detail::set_product(lifted_gradient, detail::ConstBlock(system_.a).t(), total);
@@ -83,11 +76,6 @@ class BilinearKoopman {
   }
 
  private:
-  static void check(const char* name, const Matrix& matrix, Index rows, Index cols) {
-    detail::require_shape(name, matrix, rows, cols);
-    detail::require_finite(name, matrix);
-  }
-
   [[nodiscard]] detail::ConstBlock coupling(Index input) const {
     return detail::ConstBlock(system_.n).middle_cols(input * lifted_size(), lifted_size());
   }

@@ -4,6 +4,7 @@
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/detail/product.hpp"
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/dictionary/dictionary.hpp"
 #include "kmpc/model/model.hpp"
 
@@ -33,14 +34,14 @@ class LinearKoopman {
     }
     const Index functions = dictionary_.size(state_size());
     if (is_reduced()) {
-      check("the projection", system_.projection, lifted_size(), functions);
+      detail::require_matrix("the projection", system_.projection, lifted_size(), functions);
     }
     const Index order = is_reduced() ? lifted_size() : functions;
-    check("A", system_.a, order, order);
-    check("B", system_.b, order, input_size());
-    check("C", system_.c, state_size(), order);
+    detail::require_matrix("A", system_.a, order, order);
+    detail::require_matrix("B", system_.b, order, input_size());
+    detail::require_matrix("C", system_.c, state_size(), order);
     if (system_.d.size() > 0) {
-      check("D", system_.d, state_size(), input_size());
+      detail::require_matrix("D", system_.d, state_size(), input_size());
     }
   }
 
@@ -64,13 +65,11 @@ class LinearKoopman {
       dictionary_.lift(MatrixView(state), MatrixRef(lifted));
       return;
     }
-    thread_local Vector buffer;
-    if (buffer.size() < system_.projection.cols()) {
-      buffer.resize(system_.projection.cols());
-    }
     const Index functions = system_.projection.cols();
-    dictionary_.lift(MatrixView(state), MatrixRef(Eigen::Map<Matrix>(buffer.data(), functions, 1)));
-    detail::set_product(lifted, system_.projection, {buffer.data(), functions, 1, 1, 0});
+    thread_local detail::SignedVector<double> buffer;
+    Eigen::Map<Matrix> values(buffer.claim(functions), functions, 1);
+    dictionary_.lift(MatrixView(state), MatrixRef(values));
+    detail::set_product(lifted, system_.projection, values);
   }
 
   void advance(const VectorView& lifted, const VectorView& input, VectorRef lifted_next,
@@ -85,11 +84,6 @@ class LinearKoopman {
   }
 
  private:
-  static void check(const char* name, const Matrix& matrix, Index rows, Index cols) {
-    detail::require_shape(name, matrix, rows, cols);
-    detail::require_finite(name, matrix);
-  }
-
   D dictionary_;
   LinearSystem system_;
 };

@@ -65,23 +65,21 @@ class NetworkKoopman {
     detail::require_finite("lifted", lifted);
     detail::require_finite("input", input);
     detail::NetworkFlow<double>(*tables_, system().steps)
-        .advance(runner<double>(), lifted.data(), input.data(), lifted_next.data(), nullptr);
+        .advance(runner(), lifted.data(), input.data(), lifted_next.data(), nullptr);
     std::copy_n(lifted_next.data(), state_size(), state_next.data());
   }
 
   void pull_back(const VectorView& lifted, const VectorView& input,
                  const VectorView& lifted_next_gradient, const VectorView& state_next_gradient,
                  VectorRef lifted_gradient, VectorRef input_gradient) const {
-    detail::require_size("lifted", lifted.size(), lifted_size());
-    detail::require_size("input", input.size(), input_size());
-    require_gradient_sizes(lifted_next_gradient, state_next_gradient, lifted_gradient,
-                           input_gradient);
+    detail::require_pull_back_sizes(*this, lifted, input, lifted_next_gradient, state_next_gradient,
+                                    lifted_gradient, input_gradient);
     detail::require_finite("lifted", lifted);
     detail::require_finite("input", input);
     const detail::NetworkFlow<double> flow(*tables_, system().steps);
     thread_local detail::Cells<double> memory;
     double* tape = memory.claim(flow.tape_size() + state_size());
-    flow.advance(runner<double>(), lifted.data(), input.data(), tape + flow.tape_size(), tape);
+    flow.advance(runner(), lifted.data(), input.data(), tape + flow.tape_size(), tape);
     flow.pull_back(tape, lifted_next_gradient.data(), state_next_gradient.data(),
                    lifted_gradient.data(), input_gradient.data());
   }
@@ -101,8 +99,7 @@ class NetworkKoopman {
     const Index offset = tape_head - static_cast<Index>(address % detail::cell_tile);
     tape[0] = static_cast<float>(steps);
     tape[1] = static_cast<float>(offset);
-    flow.advance(runner<float>(), lifted.data(), input.data(), lifted_next.data(),
-                 tape.data() + offset);
+    flow.advance(runner(), lifted.data(), input.data(), lifted_next.data(), tape.data() + offset);
     std::copy_n(lifted_next.data(), state_size(), state_next.data());
   }
 
@@ -110,8 +107,10 @@ class NetworkKoopman {
   void pull_back_sketch(const std::vector<float>& tape, const VectorView& lifted_next_gradient,
                         const VectorView& state_next_gradient, VectorRef lifted_gradient,
                         VectorRef input_gradient) const {
-    require_gradient_sizes(lifted_next_gradient, state_next_gradient, lifted_gradient,
-                           input_gradient);
+    detail::require_size("lifted_next_gradient", lifted_next_gradient.size(), lifted_size());
+    detail::require_size("state_next_gradient", state_next_gradient.size(), state_size());
+    detail::require_size("lifted_gradient", lifted_gradient.size(), lifted_size());
+    detail::require_size("input_gradient", input_gradient.size(), input_size());
     const bool has_head = std::ssize(tape) >= tape_head && tape[0] >= 1 &&
                           tape[0] <= detail::most_network_steps && tape[1] > 1 &&
                           tape[1] <= tape_head;
@@ -125,17 +124,10 @@ class NetworkKoopman {
  private:
   static constexpr Index tape_head = 2 * detail::cell_tile;
 
-  template <class Real>
-  [[nodiscard]] detail::StageRunner<Real> runner() const {
-    return {detail::run_stage<detail::Slopes::with_input, Real, D>, std::addressof(dictionary_)};
-  }
-
-  void require_gradient_sizes(const VectorView& lifted_next, const VectorView& state_next,
-                              const VectorRef& lifted, const VectorRef& input) const {
-    detail::require_size("lifted_next_gradient", lifted_next.size(), lifted_size());
-    detail::require_size("state_next_gradient", state_next.size(), state_size());
-    detail::require_size("lifted_gradient", lifted.size(), lifted_size());
-    detail::require_size("input_gradient", input.size(), input_size());
+  [[nodiscard]] auto runner() const {
+    return [this](const auto& stage, Index first, Index last) {
+      detail::run_stage<detail::Slopes::with_input>(dictionary_, stage, first, last);
+    };
   }
 
   D dictionary_;

@@ -7,7 +7,7 @@
 
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/dictionary/node_dictionary.hpp"
-#include "kmpc/model/network_system.hpp"
+#include "kmpc/model/detail/flow_plan.hpp"
 #include "kmpc/process/rate_law.hpp"
 
 namespace kmpc {
@@ -34,9 +34,7 @@ std::vector<NetworkTransition> bare_transitions(const Process& process) {
 /// Stores just a rise and a fall, in that order, in the fields of their own.
 template <class = void>
 void set_transitions(NetworkSystem& system, std::vector<NetworkTransition> transitions) {
-  if (system.compartments != 2 || system.layers() != 1 || transitions.size() != 2 ||
-      transitions[0].from != 0 || transitions[1].from != 1 || transitions[0].by != 1 ||
-      transitions[1].by != 1) {
+  if (system.layers() != 1 || !FlowPlan(system.compartments, 1, transitions).is_pair()) {
     system.transitions = std::move(transitions);
     return;
   }

@@ -54,6 +54,16 @@ struct ArcLists {
     return found != last && *found == node ? found - ends.data() : none;
   }
 
+  /// Calls `visit(row, far end, weight)` for every arc.
+  template <class Visit>
+  void for_each(const Visit& visit) const {
+    for (Index row = 0; row < rows(); ++row) {
+      for (Index arc = first(row); arc < first(row + 1); ++arc) {
+        visit(row, far_end(arc), weight(arc));
+      }
+    }
+  }
+
   /// Appends an arc to the row that the next `end_row` closes.
   template <class = void>
   void add(Index node, double weight) {
@@ -71,18 +81,16 @@ struct ArcLists {
     }
     std::partial_sum(turned.starts.begin(), turned.starts.end(), turned.starts.begin());
     std::vector<Node> next = turned.starts;
-    for (Index row = 0; row < rows(); ++row) {
-      for (Index arc = first(row); arc < first(row + 1); ++arc) {
-        const Node place = next.begin()[far_end(arc)]++;
-        turned.ends.begin()[place] = static_cast<Node>(row);
-        if (!weights.empty()) {
-          turned.weights.begin()[place] = weight(arc);
-        }
-        if (places != nullptr) {
-          places->push_back(place);
-        }
+    for_each([&](Index row, Index end, double strength) {
+      const Node place = next.begin()[end]++;
+      turned.ends.begin()[place] = static_cast<Node>(row);
+      if (!weights.empty()) {
+        turned.weights.begin()[place] = strength;
       }
-    }
+      if (places != nullptr) {
+        places->push_back(place);
+      }
+    });
     return turned;
   }
 };

@@ -2,12 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
-#include <numeric>
 #include <optional>
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/loops.hpp"
 #include "kmpc/network/components.hpp"
 #include "kmpc/network/detail/perron.hpp"
 #include "kmpc/network/network.hpp"
@@ -51,22 +50,20 @@ SpectralRadius estimate_spectral_radius(const Network& network) {
     // Arcs between strong components leave the spectrum as it is, but stall an iteration.
     std::vector<Edge> arcs = network.edge_list();
     std::erase_if(arcs, [](const Edge& arc) { return arc.weight == 0; });
-    Components parts = strong_components(Network(network.nodes(), arcs, {.directed = true}));
-    std::vector<detail::Late<std::vector<Edge>, Later>> within(parts.sizes.size());
-    std::vector<Index> counts(parts.sizes.size());
-    std::vector<Index> numbers;
-    numbers.reserve(parts.of_node.size());
+    const Components parts = strong_components(Network(network.nodes(), arcs, {.directed = true}));
+    const Index* part_of = parts.of_node.data();
+    detail::SignedVector<detail::Late<std::vector<Edge>, Later>> within(std::ssize(parts.sizes));
+    detail::SignedVector<Index> counts(within.size());
+    detail::SignedVector<Index> numbers;
     for (const Index part : parts.of_node) {
-      numbers.push_back(counts.begin()[part]++);
+      numbers.push_back(counts[part]++);
     }
     for (const Edge& arc : arcs) {
-      if (const Index part = parts.of_node.begin()[arc.from];
-          part == parts.of_node.begin()[arc.to]) {
-        within.begin()[part].push_back(
-            {numbers.begin()[arc.from], numbers.begin()[arc.to], arc.weight});
+      if (part_of[arc.from] == part_of[arc.to]) {
+        within[part_of[arc.to]].push_back({numbers[arc.from], numbers[arc.to], arc.weight});
       }
     }
-    for (std::size_t part = 0; part < within.size(); ++part) {
+    for (Index part = 0; part < within.size(); ++part) {
       if (!within[part].empty()) {
         include(Network(counts[part], within[part], {.directed = true}));
       }
@@ -118,21 +115,18 @@ Vector katz_centrality(const Network& network, const KatzOptions& options = {}) 
   detail::require(attenuation * radius < 1 - 1e-6, "attenuation is ", attenuation,
                   ", but must be below 1 / spectral radius = ", 1 / radius);
   const Network incoming = network.reversed();
-  const auto sum = [&](const Vector& values) {
-    return std::accumulate(values.data(), values.data() + nodes, 0.0);
-  };
   Vector walks = detail::filled(nodes, 1);
   Vector longer(nodes);
   Vector centrality = walks;
-  while (sum(walks) > 1e-14 * sum(centrality)) {
+  while (detail::sum_of(walks) > 1e-14 * detail::sum_of(centrality)) {
     detail::sum_over_arcs(incoming, 1, walks, longer);
     detail::assign(walks, longer, attenuation);
     detail::add_multiple(centrality, 1, walks);
   }
-  detail::require(std::isfinite(sum(centrality)), "attenuation is ", attenuation,
+  detail::require(std::isfinite(detail::sum_of(centrality)), "attenuation is ", attenuation,
                   ", which makes the number of walks overflow");
   // In two steps, so that no square overflows.
-  detail::assign(centrality, centrality, 1 / sum(centrality));
+  detail::assign(centrality, centrality, 1 / detail::sum_of(centrality));
   detail::assign(centrality, centrality,
                  1 / std::sqrt(detail::dot(centrality.data(), centrality.data(), nodes)));
   return centrality;

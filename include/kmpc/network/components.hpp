@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/network/network.hpp"
 
 namespace kmpc {
@@ -20,14 +21,12 @@ struct Components {
 /// This is Tarjan's search. Boost.Graph's would add a second to every file that includes kmpc.
 inline Components strong_components(const Network& network) {
   constexpr Index none = -1;
-  const auto nodes = static_cast<std::size_t>(network.nodes());
-  Components found{.of_node = std::vector<Index>(nodes, none)};
-  std::vector<Index> memory(3 * nodes, none);
+  Components found{.of_node = std::vector<Index>(static_cast<std::size_t>(network.nodes()), none)};
   Index* const component = found.of_node.data();
   // A node's place among the open ones, the lowest place that it reaches, and its next arc.
-  Index* const place = memory.data();
-  Index* const lowest = place + nodes;
-  Index* const next_arc = lowest + nodes;
+  detail::SignedVector<Index> place(network.nodes(), none);
+  detail::SignedVector<Index> lowest = place;
+  detail::SignedVector<Index> next_arc = place;
   std::vector<Index> open;
   std::vector<Index> path;
   const auto enter = [&](Index node) {

@@ -70,14 +70,14 @@ inline std::vector<NearPair> pairs_within(const Matrix& points, double radius) {
   const auto side = static_cast<Index>(
       std::clamp(1 / radius, 1.0, std::sqrt(static_cast<double>(points.cols()))));
   const auto cell_of = [&](double x) { return static_cast<Index>(x * static_cast<double>(side)); };
-  std::vector<std::vector<Index>> cells(static_cast<std::size_t>(side * side));
+  SignedVector<std::vector<Index>> cells(side * side);
   std::vector<NearPair> pairs;
   for (Index a = 0; a < points.cols(); ++a) {
     const Index x = cell_of(points(0, a));
     const Index y = cell_of(points(1, a));
     for (Index i = std::max<Index>(x - 1, 0); i <= std::min(x + 1, side - 1); ++i) {
       for (Index j = std::max<Index>(y - 1, 0); j <= std::min(y + 1, side - 1); ++j) {
-        for (const Index b : cells[static_cast<std::size_t>(i * side + j)]) {
+        for (const Index b : cells[i * side + j]) {
           const double across = points(0, a) - points(0, b);
           const double up = points(1, a) - points(1, b);
           const double squared = across * across + up * up;
@@ -87,7 +87,7 @@ inline std::vector<NearPair> pairs_within(const Matrix& points, double radius) {
         }
       }
     }
-    cells[static_cast<std::size_t>(x * side + y)].push_back(a);
+    cells[x * side + y].push_back(a);
   }
   return pairs;
 }
@@ -123,8 +123,7 @@ inline Network watts_strogatz(const RandomGraphOptions& options = {}, double rew
   return detail::draw_network(options, [&](RandomStream& random) {
     const Index nodes = options.nodes;
     std::unordered_set<Index> taken(static_cast<std::size_t>(options.edges));
-    std::vector<Index> degrees(static_cast<std::size_t>(nodes));
-    Index* const degree = degrees.data();
+    detail::SignedVector<Index> degree(nodes);
     std::vector<Edge> edges;
     for (Index pair = 0; pair < options.edges; ++pair) {
       const Edge edge{pair % nodes, (pair % nodes + pair / nodes + 1) % nodes};

@@ -73,11 +73,7 @@ class Network {
   /// Calls `visit(from, to, weight)` for every arc.
   template <class Visit>
   void for_each_arc(const Visit& visit) const {
-    for (Index from = 0; from < nodes(); ++from) {
-      for (Index arc = first_arc(from); arc < first_arc(from + 1); ++arc) {
-        visit(from, target(arc), weight(arc));
-      }
-    }
+    lists_->for_each(visit);
   }
 
   /// Every edge once, sorted. An undirected edge has from < to.

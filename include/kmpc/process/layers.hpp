@@ -1,11 +1,11 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
 #include <string>
 #include <vector>
 
 #include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/loops.hpp"
 #include "kmpc/network/network.hpp"
 #include "kmpc/process/process.hpp"
 
@@ -96,7 +96,7 @@ Network contact_network(const LayeredProcess& placed) {
   for (Index r = 0; const Rule& rule : placed.process.rules()) {
     if (rule.infects && rule.induced()) {
       double& strength = strengths[static_cast<std::size_t>(rule.layer)];
-      strength += std::accumulate(&rates(0, r), &rates(0, r) + placed.nodes, 0.0);
+      strength += detail::sum_of(&rates(0, r), placed.nodes);
       highest = std::max(highest, strength);
     }
     ++r;

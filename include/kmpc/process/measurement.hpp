@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kmpc/core/checks.hpp"
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/process/detail/counts.hpp"
 
@@ -97,8 +98,7 @@ struct Measurement {
       detail::require(detected >= 1 && detected < compartments, detail::field("positive"),
                       " holds ", detected, ", but must be between 1 and ", compartments - 1);
     }
-    Matrix table(compartments, compartments);
-    std::fill_n(table.data(), table.size(), 0.0);
+    Matrix table = detail::zeros(compartments, compartments);
     if (!reports.empty()) {
       detail::require_size("reports", std::ssize(reports), compartments);
       for (Index c = 0; const auto& row : reports) {
@@ -151,8 +151,7 @@ struct Measurement {
     const Index blocks = coded ? compartments - 1 : 1;
     const Index cells = state.size() / blocks;
     detail::require_size("state", state.size(), cells * blocks);
-    Vector row(cells);
-    std::fill_n(row.data(), cells, not_observed);
+    Vector row = detail::filled(cells, not_observed);
     for (Index k = 0; k < (sensors.empty() ? cells : std::ssize(sensors)); ++k) {
       const Index i = sensors.empty() ? k : sensors[static_cast<std::size_t>(k)];
       detail::require(i >= 0 && i < cells, detail::field("sensors"), " holds ", i,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <initializer_list>
@@ -91,16 +92,14 @@ class BasicProcess {
     return detail::find_compartment(*parts_, name);
   }
   [[nodiscard]] bool is_infected(Index compartment) const {
-    return parts_->infected[static_cast<std::size_t>(compartment)] != 0;
+    return parts_->infected[compartment] != 0;
   }
   /// Whether nodes in the compartment infect their neighbours.
   [[nodiscard]] bool is_infectious(Index compartment) const {
-    bool found = false;
-    for (const Rule& rule : parts_->rules) {
-      found = found || (rule.infects && rule.by == compartment);
-    }
-    return found;
+    return std::any_of(rules().begin(), rules().end(),
+                       [=](const Rule& rule) { return rule.infects && rule.by == compartment; });
   }
+
   /// The compartments that an outbreak starts in and a test detects: the infectious ones but the
   /// first, or else compartment 1.
   [[nodiscard]] std::vector<Index> infectious() const {
@@ -141,25 +140,19 @@ class BasicProcess {
     Matrix table(nodes, std::ssize(parts_->rules));
     for (Index rule = 0; const Transition& transition : parts_->transitions) {
       const Vector column = transition.rate.expand(nodes, "the rate of " + transition_name(rule));
-      for (Index node = 0; node < nodes; ++node) {
-        table(node, rule) = column[node];
-      }
-      ++rule;
+      detail::assign(detail::Block(table).col(rule++), column);
     }
     return table;
   }
   /// The largest input of each node that leaves no rate negative; infinite if it lowers none.
   [[nodiscard]] Vector input_limits(Index nodes) const {
     const Matrix passive = rates(nodes);
-    Vector limits(input_size(nodes));
-    for (Index node = 0; node < limits.size(); ++node) {
-      limits[node] = infinity;
-      for (Index r = 0; const Rule& rule : parts_->rules) {
-        if (rule.input < 0) {
-          limits[node] = std::fmin(limits[node], passive(node, r) / -rule.input);
-        }
-        ++r;
+    Vector limits = detail::filled(input_size(nodes), infinity);
+    for (Index r = 0; const Rule& rule : parts_->rules) {
+      for (Index node = 0; rule.input < 0 && node < nodes; ++node) {
+        limits[node] = std::fmin(limits[node], passive(node, r) / -rule.input);
       }
+      ++r;
     }
     return limits;
   }

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "kmpc/core/compiled.hpp"
-#include "kmpc/process/detail/loops.hpp"
+#include "kmpc/core/detail/loops.hpp"
 #include "kmpc/process/process.hpp"
 
 // With the input u and the exposure s, a node i that is in the compartment `from` of a rule makes
@@ -42,8 +42,12 @@ class RateLaw {
   RateLaw(Process process, Index nodes)
       : process_(std::move(process)),
         passive_(process_.rates(nodes)),
-        factors_(process_.rules().size()),
-        limits_(process_.input_limits(nodes)) {}
+        effects_(nodes, passive_.cols()),
+        limits_(process_.input_limits(nodes)) {
+    for (Index r = 0; const Rule& rule : process_.rules()) {
+      detail::fill(detail::Block(effects_).col(r++), rule.input);
+    }
+  }
 
   /// The rules of a process with these numbers, one for each. Every node has an input, which may be
   /// any finite number. An outside rate becomes a spontaneous rule that follows its induced one.
@@ -57,10 +61,7 @@ class RateLaw {
   /// factor_i rate_i: a row for each node, and a column for each rule.
   [[nodiscard]] const Matrix& passive() const { return passive_; }
   /// factor_i input: how far a unit of input moves that.
-  [[nodiscard]] double effect(Index rule, Index node) const {
-    const std::vector<double>& factors = factors_.begin()[rule];
-    return process_.rules().begin()[rule].input * (factors.empty() ? 1 : factors.begin()[node]);
-  }
+  [[nodiscard]] double effect(Index rule, Index node) const { return effects_(node, rule); }
 
   /// A spontaneous rule ignores the exposure.
   [[nodiscard]] double rate(Index rule, Index node, double exposure, double input) const {
@@ -77,17 +78,13 @@ class RateLaw {
     for (Index r = 0; const Rule& rule : process_.rules()) {
       const double* from = passive_.data() + r * nodes();
       double* to = rates.data() + r * nodes();
-      const auto move = [&](const auto effect_on) {
-        detail::for_each_index(nodes(), [=, u = input.data(), least = least_input_](Index node) {
-          to[node] = unit_rate(from[node], effect_on(node), u[node], least);
-        });
-      };
       if (rule.input == 0) {
         std::copy_n(from, nodes(), to);
-      } else if (factors_.begin()[r].empty()) {
-        move([shared = rule.input](Index /*node*/) { return shared; });
       } else {
-        move([this, r](Index node) { return effect(r, node); });
+        const double* effects = effects_.data() + r * nodes();
+        detail::for_each_index(nodes(), [=, u = input.data(), least = least_input_](Index node) {
+          to[node] = unit_rate(from[node], effects[node], u[node], least);
+        });
       }
       ++r;
     }
@@ -131,7 +128,7 @@ class RateLaw {
 
   Process process_;
   Matrix passive_;
-  std::vector<std::vector<double>> factors_;
+  Matrix effects_;
   /// The range of each node's input.
   double least_input_ = 0;
   Vector limits_;
@@ -143,7 +140,8 @@ RateLaw::RateLaw(const Process& process, Index nodes, const std::vector<RuleRate
   detail::require_at_least("nodes", nodes, 1);
   detail::require_size("rates", std::ssize(rates), std::ssize(process.rules()));
   std::vector<Transition> transitions;
-  std::vector<double> intercepts;
+  // Each rule may gain one for its outside rate.
+  passive_ = effects_ = detail::zeros(nodes, 2 * std::ssize(rates));
   for (Index r = 0; Transition transition : process.transitions()) {
     const RuleRate& given = rates.begin()[r];
     const std::string name = detail::join("rates[", r++, "].");
@@ -156,16 +154,27 @@ RateLaw::RateLaw(const Process& process, Index nodes, const std::vector<RuleRate
       detail::require_non_negative(name + "factors", factor);
     }
     const auto add = [&](double rate, double input) {
+      for (Index node = 0, rule = std::ssize(transitions); node < nodes; ++node) {
+        const double factor = given.factors.empty() ? 1 : given.factors.begin()[node];
+        passive_(node, rule) = factor * (input == 0 ? std::max(rate, 0.0) : rate);
+        effects_(node, rule) = factor * input;
+      }
       transition.rate = std::max(rate, 0.0);
       transition.input = input;
       transitions.push_back(transition);
-      intercepts.push_back(input == 0 ? std::max(rate, 0.0) : rate);
-      factors_.push_back(given.factors);
     };
     add(given.rate, given.input);
     // The two rates keep their ratio under any input, so they are negative together.
     const double ratio = given.rate != 0 ? std::max(given.outside / given.rate, 0.0) : 0;
     if (given.outside > 0 || ratio > 0) {
+      const auto is_twin = [&](const Transition& other) {
+        return other.by.empty() && other.from == transition.from && other.to == transition.to;
+      };
+      detail::require(
+          std::none_of(transitions.begin(), transitions.end(), is_twin) &&
+              std::none_of(process.transitions().begin(), process.transitions().end(), is_twin),
+          name, "outside is ", given.outside, ", but ", transition.from, ':', transition.to,
+          " already has a rate that needs no neighbour");
       transition.by = transition.layer = {};
       add(given.outside, ratio * given.input);
     }
@@ -177,15 +186,11 @@ RateLaw::RateLaw(const Process& process, Index nodes, const std::vector<RuleRate
       options.infected.push_back(compartment);
     }
   }
+  for (Matrix* table : {&passive_, &effects_}) {
+    *table = detail::copy_of(detail::Block(*table).middle_cols(0, std::ssize(transitions)));
+  }
   process_ = Process(process.compartments(), std::move(transitions), std::move(options));
   limits_ = detail::filled(nodes, infinity);
-  passive_.resize(nodes, std::ssize(intercepts));
-  for (Index r = 0; const std::vector<double>& factors : factors_) {
-    for (Index node = 0; node < nodes; ++node) {
-      passive_(node, r) = intercepts.begin()[r] * (factors.empty() ? 1 : factors.begin()[node]);
-    }
-    ++r;
-  }
 }
 KMPC_PRECOMPILED(RateLaw::RateLaw(const Process&, Index, const std::vector<RuleRate>&));
 

@@ -108,8 +108,7 @@ Matrix compartment_shares(const Process& process, const MatrixView& states) {
 template <class = void>
 Matrix infectious_chances(const Process& process, const MatrixView& states) {
   const Index nodes = node_count(process, states.rows());
-  Matrix chances(nodes, states.cols());
-  std::fill_n(chances.data(), chances.size(), 0.0);
+  Matrix chances = detail::zeros(nodes, states.cols());
   for (const Index c : process.infectious()) {
     for (Index i = 0; i < chances.size(); ++i) {
       chances(i) += states((c - 1) * nodes + i % nodes, i / nodes);

@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/core/detail/block.hpp"
 #include "kmpc/process/input_map.hpp"
 #include "kmpc/simulation/gillespie_options.hpp"
 #include "kmpc/simulation/simulator.hpp"
@@ -36,16 +37,14 @@ class GroupView {
       : simulator_(std::move(simulator)), node_inputs_(simulator_.input_size()) {
     const Index nodes = simulator_.nodes();
     detail::require_size("group_of_node", std::ssize(group_of_node), nodes);
-    std::vector<bool> is_used(group_of_node.size());
     Index count = 0;
     for (const Index group : group_of_node) {
       count = std::max(count, std::min(group, nodes - 1) + 1);
     }
     map_ = {nodes, count, group_of_node, "group_of_node"};
-    for (const Index group : group_of_node) {
-      is_used.begin()[group] = true;
-    }
-    const Index unused = std::find(is_used.begin(), is_used.end(), false) - is_used.begin();
+    Vector sizes(count);
+    map_.gather(detail::filled(nodes, 1).data(), sizes.data());
+    const Index unused = std::find(sizes.data(), sizes.data() + count, 0.0) - sizes.data();
     detail::require(unused == count, detail::field("group_of_node"), " has no node in group ",
                     unused);
   }

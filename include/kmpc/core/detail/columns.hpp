@@ -8,11 +8,11 @@
 namespace kmpc::detail {
 
 /// Calls `add(sum, x, y)` for the entries of two columns, or for vectors of them.
-template <class Add>
-double sum_over_pairs(const double* a, const double* b, Index count, const Add& add) {
+template <class Scalar, class Add>
+Scalar sum_over_pairs(const Scalar* a, const Scalar* b, Index count, const Add& add) {
   return with_widest_vectors([=](auto width) {
-    using V = Lanes<double, decltype(width)>;
-    constexpr Index lanes = lane_count<double, decltype(width)>;
+    using V = Lanes<Scalar, decltype(width)>;
+    constexpr Index lanes = lane_count<Scalar, decltype(width)>;
     V even{}, odd{}, x, y;
     Index at = 0;
     for (; at + 2 * lanes <= count; at += 2 * lanes) {
@@ -23,12 +23,12 @@ double sum_over_pairs(const double* a, const double* b, Index count, const Add& 
       load_lanes(x, a + at), load_lanes(y, b + at), add(even, x, y);
       at += lanes;
     }
-    double parts[lanes];
+    Scalar parts[lanes];
     even += odd;
     store_lanes(parts, even);
-#pragma GCC unroll 3
-    for (Index half = lanes / 2; half > 0; half /= 2) {
 #pragma GCC unroll 4
+    for (Index half = lanes / 2; half > 0; half /= 2) {
+#pragma GCC unroll 8
       for (Index lane = 0; lane < half; ++lane) {
         parts[lane] += parts[lane + half];
       }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -84,9 +85,7 @@ Pivots triangularise_with_pivots(Matrix& matrix, Index leading, double threshold
   const Block a = matrix;
   Pivots pivots{std::vector<Index>(static_cast<std::size_t>(leading)), 0};
   Index* order = pivots.order.data();
-  for (Index col = 0; col < leading; ++col) {
-    order[col] = col;
-  }
+  std::iota(order, order + leading, 0);
   for (Index& k = pivots.rank; k < std::min(leading, a.rows); ++k) {
     const Index height = a.rows - k;
     Index longest = k;

@@ -15,6 +15,10 @@ namespace kmpc::detail {
 /// A part of a message that names an argument or an option.
 struct FieldName {
   std::string_view name;
+
+  friend std::ostream& operator<<(std::ostream& out, const FieldName& part) {
+    return out << std::string(part.name);
+  }
 };
 
 inline FieldName field(std::string_view name) { return {name}; }
@@ -36,54 +40,38 @@ struct Message {
 /// piece of formatting code. It refers to the value, unless that is a number.
 class MessagePart {
  public:
-  explicit MessagePart(const char* text) : write_(write_c_string) { store(text); }
-  explicit MessagePart(const FieldName& name) : write_(write_field) { store(&name); }
-  explicit MessagePart(std::ios_base& (*manipulator)(std::ios_base&))
-      : write_(write_value<decltype(manipulator)>) {
-    store(manipulator);
-  }
+  explicit MessagePart(const char* text) { keep<false>(text); }
+  explicit MessagePart(std::ios_base& (*manipulator)(std::ios_base&)) { keep<false>(manipulator); }
 
   template <class T>
     requires(!std::is_array_v<T> && !std::is_function_v<T>)
   explicit MessagePart(const T& value) {
     if constexpr (std::is_scalar_v<T> && sizeof(T) <= sizeof(bytes_)) {
-      write_ = write_value<T>;
-      store(value);
+      keep<false>(value);
     } else {
-      write_ = write_pointee<T>;
-      store(&value);
+      keep<true>(&value);
     }
   }
 
-  [[nodiscard]] bool is_field() const { return write_ == write_field; }
+  [[nodiscard]] bool is_field() const { return write_ == write_kept<true, const FieldName*>; }
   void write(std::ostream& out) const { write_(out, *this); }
 
  private:
-  template <class T>
-  void store(T value) {
+  template <bool is_address, class T>
+  void keep(T value) {
     std::memcpy(bytes_, static_cast<const void*>(&value), sizeof(T));
+    write_ = write_kept<is_address, T>;
   }
 
-  template <class T>
-  [[nodiscard]] T load() const {
-    T value;
-    std::memcpy(static_cast<void*>(&value), bytes_, sizeof(T));
-    return value;
-  }
-
-  template <class T>
-  static void write_value(std::ostream& out, const MessagePart& part) {
-    out << part.load<T>();
-  }
-  template <class T>
-  static void write_pointee(std::ostream& out, const MessagePart& part) {
-    out << *part.load<const T*>();
-  }
-  static void write_c_string(std::ostream& out, const MessagePart& part) {
-    out << part.load<const char*>();
-  }
-  static void write_field(std::ostream& out, const MessagePart& part) {
-    out << std::string(part.load<const FieldName*>()->name);
+  template <bool is_address, class T>
+  static void write_kept(std::ostream& out, const MessagePart& part) {
+    T kept;
+    std::memcpy(static_cast<void*>(&kept), part.bytes_, sizeof(T));
+    if constexpr (is_address) {
+      out << *kept;
+    } else {
+      out << kept;
+    }
   }
 
   void (*write_)(std::ostream&, const MessagePart&);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <numeric>
 #include <vector>
 
 #include "kmpc/core/compiled.hpp"
@@ -13,9 +14,7 @@ namespace kmpc::detail {
 template <class = void>
 std::vector<Index> rising_order(const VectorView& values) {
   std::vector<Index> order(static_cast<std::size_t>(values.size()));
-  for (Index i = 0; Index& entry : order) {
-    entry = i++;
-  }
+  std::iota(order.begin(), order.end(), 0);
   std::sort(order.begin(), order.end(), [value = values.data()](Index i, Index j) {
     return value[i] < value[j] || (value[i] == value[j] && i < j);
   });

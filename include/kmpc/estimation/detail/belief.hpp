@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kmpc/core/detail/loops.hpp"
 #include "kmpc/estimation/detail/links.hpp"
 
 namespace kmpc::detail {
@@ -55,18 +56,6 @@ inline Vector to_state(const Matrix& nodes) {
     state[i] = nodes(1 + i / nodes.cols(), i % nodes.cols());
   }
   return state;
-}
-
-/// Scales the values to a sum of 1, and returns the sum that they had.
-inline double normalise(double* values, Index count) {
-  double sum = 0;
-  for (Index i = 0; i < count; ++i) {
-    sum += values[i];
-  }
-  for (Index i = 0; i < count; ++i) {
-    values[i] = sum > 0 ? values[i] / sum : 1 / static_cast<double>(count);
-  }
-  return sum;
 }
 
 /// The chance that the node at `end` is in `own`, by its link's table.

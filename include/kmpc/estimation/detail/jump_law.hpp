@@ -24,7 +24,8 @@ struct JumpRates {
   Matrix induced{};
 };
 
-/// A network model, read as a process in which nodes jump between compartments.
+/// A network model, read as a process in which nodes jump between compartments. The rates are the
+/// model's own, which unlike those of a RateLaw may be any function of the exposure.
 template <class = void>
 class JumpLaw {
  public:
@@ -32,6 +33,7 @@ class JumpLaw {
       : system_(std::move(system)),
         model_rate_(std::move(rate)),
         transitions_(system_.all_transitions()),
+        inputs_(system_.input_map()),
         links_(system_) {}
 
   [[nodiscard]] const NetworkSystem& system() const { return system_; }
@@ -41,19 +43,15 @@ class JumpLaw {
   /// The rate of transition t, and its slope. A fitted law may stray below zero, which no rate can.
   [[nodiscard]] NodeTerm<> rate(Index t, Index node, double x, double s,
                                 const VectorView& input) const {
-    const double own_input = system_.inputs == 0 ? 0 : input[system_.input_of(node)];
-    const NodeTerm<> rate = model_rate_(t, node, x, s, own_input);
+    const NodeTerm<> rate = model_rate_(t, node, x, s, inputs_.value(input.data(), node));
     return rate.value >= 0 ? rate : NodeTerm<>{};
   }
 
   /// The summed rate of a transition over all nodes, where nobody induces it.
   [[nodiscard]] double spontaneous_rate(Index t, const VectorView& input) const {
     const NetworkTransition& transition = transitions_.begin()[t];
-    double sum = 0;
-    for (Index node = 0; node < system_.nodes(); ++node) {
-      sum += rate(t, node, transition.from == transition.by ? 1 : 0, 0, input).value;
-    }
-    return sum;
+    const double x = transition.from == transition.by ? 1 : 0;
+    return sum_of(system_.nodes(), [&](Index node) { return rate(t, node, x, 0, input).value; });
   }
 
   /// The largest sum of a node's rates, were all its neighbours to induce them.
@@ -103,10 +101,8 @@ class JumpLaw {
   Vector expose(const NetworkTransition& transition, const Belief& belief, double conditioning,
                 Vector& inducing) const {
     const Index n = system_.nodes();
-    double mean = 0;
-    for (Index node = 0; node < n; ++node) {
-      mean += belief.nodes(transition.by, node) / static_cast<double>(n);
-    }
+    const double total = sum_of(n, [&](Index node) { return belief.nodes(transition.by, node); });
+    const double mean = total / static_cast<double>(n);
     Vector exposure(n);
     for (Index node = 0; node < n; ++node) {
       exposure[node] = background(transition, node) * mean +
@@ -152,6 +148,7 @@ class JumpLaw {
   NetworkSystem system_;
   ModelRate model_rate_;
   std::vector<NetworkTransition> transitions_;
+  InputMap inputs_;
   Links links_;
 };
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <vector>
 
 #include "kmpc/core/detail/block.hpp"
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/model/network_system.hpp"
 #include "kmpc/network/network.hpp"
 
@@ -24,11 +24,11 @@ class Links {
     });
     // Each link is two arcs of this graph, and an arc stands for the end at its source.
     const Adjacency arcs(Network(system.nodes(), pairs).lists());
-    std::vector<Index> end_of(static_cast<std::size_t>(arcs.arcs()));
+    SignedVector<Index> end_of(arcs.arcs());
     for (Index arc = 0; arc < arcs.arcs(); ++arc) {
       if (arcs.source(arc) < arcs.target(arc)) {
-        end_of.begin()[arc] = ends();
-        end_of.begin()[arcs.reverse(arc)] = ends() + 1;
+        end_of[arc] = ends();
+        end_of[arcs.reverse(arc)] = ends() + 1;
         nodes_.insert(nodes_.end(), {arcs.source(arc), arcs.target(arc)});
       }
     }
@@ -38,7 +38,7 @@ class Links {
         loops_(to, layer) += weight;
         return;
       }
-      weights_(end_of.begin()[arcs.find(to, from)], layer) += weight;
+      weights_(end_of[arcs.find(to, from)], layer) += weight;
       strengths_(to, layer) += weight;
     });
     find_overlaps(arcs, end_of);
@@ -53,9 +53,9 @@ class Links {
   /// The strength with which all others act on a node.
   [[nodiscard]] double strength(Index node, Index layer) const { return strengths_(node, layer); }
   /// The share of the node's links that this one makes up, by strength.
-  [[nodiscard]] double share(Index end) const { return shares_.begin()[end]; }
+  [[nodiscard]] double share(Index end) const { return shares_[end]; }
   /// The share of the node's other links that close a triangle with this one.
-  [[nodiscard]] double overlap(Index end) const { return overlaps_.begin()[end]; }
+  [[nodiscard]] double overlap(Index end) const { return overlaps_[end]; }
 
  private:
   /// Calls `visit(layer, to, from, weight)`.
@@ -85,7 +85,7 @@ class Links {
   /// A triangle counts by the weaker of its two other sides, so that the faint arcs of an uncertain
   /// graph close none. Each link looks through the shorter of its nodes' lists.
   template <class = void>
-  void find_overlaps(const Adjacency& arcs, const std::vector<Index>& end_of) {
+  void find_overlaps(const Adjacency& arcs, const SignedVector<Index>& end_of) {
     Vector sizes = filled(arcs.nodes(), 0);
     for (Index end = 0; end < ends(); ++end) {
       sizes[node(end)] += size(end);
@@ -97,7 +97,7 @@ class Links {
       double common = 0;
       for (Index side = arcs.first_out(few); side < arcs.first_out(few + 1); ++side) {
         if (const Index third = arcs.find(many, arcs.target(side)); third != ArcLists::none) {
-          common += std::min(size(end_of.begin()[side]), size(end_of.begin()[third]));
+          common += std::min(size(end_of[side]), size(end_of[third]));
         }
       }
       for (const Index own : {end, end + 1}) {
@@ -113,8 +113,8 @@ class Links {
   Matrix weights_;
   Matrix loops_;
   Matrix strengths_;
-  std::vector<double> shares_;
-  std::vector<double> overlaps_;
+  SignedVector<double> shares_;
+  SignedVector<double> overlaps_;
 };
 
 }  // namespace kmpc::detail

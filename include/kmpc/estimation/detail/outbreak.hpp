@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <vector>
 
+#include "kmpc/core/detail/columns.hpp"
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/estimation/detail/jump_law.hpp"
-#include "kmpc/process/evidence.hpp"
+#include "kmpc/process/process.hpp"
 
 namespace kmpc::detail {
 
@@ -14,7 +15,7 @@ namespace kmpc::detail {
 class Roles {
  public:
   template <class = void>
-  explicit Roles(const Process& process) : infectious_(for_process({}, process).positive) {
+  explicit Roles(const Process& process) : infectious_(process.infectious()) {
     for (Index c = 0; c < process.size(); ++c) {
       infected_.push_back(process.is_infected(c) ? 1 : 0);
     }
@@ -22,12 +23,11 @@ class Roles {
 
   /// Without a Process, the infectious compartments are those that act on the first.
   template <class = void>
-  explicit Roles(const JumpLaw<>& law)
-      : infected_(static_cast<std::size_t>(law.system().compartments), 0) {
+  explicit Roles(const JumpLaw<>& law) : infected_(law.system().compartments) {
     for (const NetworkTransition& transition : law.transitions()) {
       if (transition.from == 0 && transition.by > 0 && !is_infected(transition.by)) {
         infectious_.push_back(transition.by);
-        infected_.begin()[transition.by] = 1;
+        infected_[transition.by] = 1;
       }
     }
     if (infectious_.empty()) {
@@ -39,25 +39,20 @@ class Roles {
       for (Index t = 0; const NetworkTransition& transition : law.transitions()) {
         const bool is_spontaneous = law.spontaneous_rate(t++, no_input) > 0;
         if (is_spontaneous && transition.from > 0 && is_infected(transition.to)) {
-          infected_.begin()[transition.from] = 1;
+          infected_[transition.from] = 1;
         }
       }
     }
   }
 
   [[nodiscard]] const std::vector<Index>& infectious() const { return infectious_; }
-  [[nodiscard]] bool is_infected(Index c) const {
-    return infected_[static_cast<std::size_t>(c)] != 0;
-  }
+  [[nodiscard]] bool is_infected(Index c) const { return infected_[c] != 0; }
 
   /// Each node's chance of being infected.
-  [[nodiscard]] std::vector<double> infection(const Matrix& nodes) const {
-    std::vector<double> chances(static_cast<std::size_t>(nodes.cols()));
-    for (Index node = 0; double& chance : chances) {
-      for (Index c = 1; c < nodes.rows(); ++c) {
-        chance += is_infected(c) ? nodes(c, node) : 0;
-      }
-      ++node;
+  [[nodiscard]] Vector infection(const Matrix& nodes) const {
+    Vector chances = filled(nodes.cols(), 0);
+    for (Index c = 1; c < nodes.rows(); ++c) {
+      add_multiple(chances, is_infected(c) ? 1 : 0, ConstBlock(nodes).row(c).t());
     }
     return chances;
   }
@@ -75,11 +70,11 @@ class Roles {
 
  private:
   std::vector<Index> infectious_;
-  std::vector<char> infected_;
+  SignedVector<char> infected_;
 };
 
 /// The chance that one of some independent events happens, with each one's chance times `factor`.
-inline double chance_of_any(const std::vector<double>& chances, double factor = 1) {
+inline double chance_of_any(const Vector& chances, double factor = 1) {
   double any = 0;
   for (const double chance : chances) {
     any += (1 - any) * factor * chance;
@@ -108,13 +103,13 @@ struct Outbreak {
   /// Moves weight to the outbreak's end, until the active case as it was has only the chance
   /// `alive` of an infected node. The chances of nodes and pairs, over both cases, stay the same.
   void set_aside(double alive, const Roles& roles, const Links& links) {
-    const std::vector<double> infection = roles.infection(active.nodes);
+    const Vector infection = roles.infection(active.nodes);
     constexpr double rounding = 1e-9;
     if (!(alive > 0) || chance_of_any(infection) <= alive * (1 + rounding)) {
       return;
     }
     double factor = 1;
-    double too_large = 1 / *std::max_element(infection.begin(), infection.end());
+    double too_large = 1 / largest_of(infection.data(), infection.size());
     while (too_large > factor * (1 + rounding)) {
       const double middle = std::sqrt(factor) * std::sqrt(too_large);
       (chance_of_any(infection, middle) / middle > alive ? factor : too_large) = middle;
@@ -133,12 +128,10 @@ struct Outbreak {
   void concentrate(double factor, const Roles& roles) {
     const Index k = active.compartments();
     for (Matrix* table : {&active.nodes, &active.pairs}) {
-      std::vector<double> infected(static_cast<std::size_t>(table->rows()));
-      for (Index row = 0; double& mark : infected) {
-        mark = roles.is_infected(row % k) || roles.is_infected(row / k) ? 1 : 0;
-        ++row;
+      SignedVector<char> marks;
+      for (Index row = 0; row < table->rows(); ++row) {
+        marks.push_back(roles.is_infected(row % k) || roles.is_infected(row / k) ? 1 : 0);
       }
-      const double* marks = infected.data();
       for (Index col = 0; col < table->cols(); ++col) {
         double* chances = &(*table)(0, col);
         double with = 0;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -18,7 +17,7 @@ class OutbreakDynamics {
   /// `surprise` and `exact_rates` are as in NetworkFilterOptions.
   OutbreakDynamics(JumpLaw<> law, Roles roles, double surprise, bool exact_rates)
       : law_(std::move(law)),
-        flow_(law_.transitions(), law_.system().compartments),
+        flow_(law_),
         roles_(std::move(roles)),
         surprise_(surprise),
         conditioning_(exact_rates ? 1 : unlearned_correlation()) {}
@@ -132,7 +131,7 @@ class OutbreakDynamics {
       middle = outbreak.active;
       flow_.guess_middle(middle, step.active);
       prepare(middle, step.active);
-      const std::vector<double> before = roles_.infection(outbreak.active.nodes);
+      const Vector before = roles_.infection(outbreak.active.nodes);
       flow_.advance(outbreak.active, step.active);
       flow_.advance(outbreak.over, step.over);
       outbreak.over.nodes = roles_.without_infection(outbreak.over.nodes);
@@ -149,12 +148,10 @@ class OutbreakDynamics {
 
   /// The chance that an infected node or one of its offspring is infected at the end of a step:
   /// Kendall's, for the birth and death process with the step's growth and rate of recovery.
-  [[nodiscard]] double lineage_survival(const std::vector<double>& before, const Belief& middle,
+  [[nodiscard]] double lineage_survival(const Vector& before, const Belief& middle,
                                         const Belief& end, const JumpRates& rates,
                                         double time) const {
-    const auto total = [](const std::vector<double>& chances) {
-      return std::accumulate(chances.begin(), chances.end(), least_chance);
-    };
+    const auto total = [](const Vector& chances) { return least_chance + sum_of(chances); };
     double recoveries = 0;
     for (Index t = 0; const NetworkTransition& transition : law_.transitions()) {
       if (roles_.is_infected(transition.from) && !roles_.is_infected(transition.to)) {

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <algorithm>
-#include <cstddef>
-#include <vector>
 
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/estimation/detail/jump_law.hpp"
+#include "kmpc/model/detail/flow_plan.hpp"
 
 namespace kmpc::detail {
 
@@ -14,51 +14,43 @@ struct Move {
   double down = 0;
 };
 
-/// For each exchange: a Move for each node, then one for each end and compartment of the other end.
-using Moves = std::vector<std::vector<Move>>;
+/// For each link of the FlowPlan: a Move for each node, then one for each end and compartment of
+/// the other end.
+using Moves = SignedVector<SignedVector<Move>>;
 
 /// Moves each node and each linked pair as a small Markov chain, under rates that are held.
 ///
-/// The flows between two compartments, both ways, are an exchange. Each is followed exactly, one
-/// after another, so chances stay between 0 and 1 however stiff the chain is.
+/// As in the model, each linked pair of compartments relaxes in turn. That is followed exactly, so
+/// chances stay between 0 and 1 however stiff the chain is.
 template <class = void>
 class PairFlow {
  public:
-  PairFlow(const std::vector<NetworkTransition>& transitions, Index compartments)
-      : compartments_(compartments) {
-    for (Index t = 0; const NetworkTransition& transition : transitions) {
-      const Index low = std::min(transition.from, transition.to);
-      const Index high = std::max(transition.from, transition.to);
-      auto found = std::find_if(exchanges_.begin(), exchanges_.end(), [&](const Exchange& known) {
-        return known.low == low && known.high == high;
-      });
-      if (found == exchanges_.end()) {
-        found = exchanges_.insert(found, {low, high, {}});
-      }
-      found->flows.push_back(
-          {t++, transition.by, transition.from == low ? &Move::up : &Move::down});
-    }
-  }
+  explicit PairFlow(const JumpLaw<>& law)
+      : plan_(law.system().compartments, law.system().layers(), law.transitions()) {}
 
   void prepare(const JumpRates& rates, double step, Moves& moves) const {
-    const Index k = compartments_;
+    const Index k = plan_.compartments;
     const Index nodes = rates.node.rows();
-    moves.resize(exchanges_.size());
-    for (auto own = moves.begin(); const Exchange& exchange : exchanges_) {
-      own->assign(static_cast<std::size_t>(nodes + k * rates.alone.rows()), {});
-      for (const Flow& flow : exchange.flows) {
-        Move* move = own->data();
-        for (Index node = 0; node < nodes; ++node) {
-          move++->*flow.way += rates.node(node, flow.transition);
-        }
-        for (Index end = 0; end < rates.alone.rows(); ++end) {
-          for (Index other = 0; other < k; ++other) {
-            move++->*flow.way +=
-                (other == flow.by ? rates.induced : rates.alone)(end, flow.transition);
-          }
+    moves.resize(std::ssize(plan_.links));
+    for (SignedVector<Move>& own : moves) {
+      own.assign(nodes + k * rates.alone.rows(), {});
+    }
+    for (Index t = 0; t < plan_.transitions(); ++t) {
+      const FlowPlan::Route& route = plan_.route(t);
+      const Index by = plan_.channel(route.channel).by;
+      const auto way = route.falls ? &Move::down : &Move::up;
+      Move* move = moves[route.link].data();
+      for (Index node = 0; node < nodes; ++node) {
+        move++->*way += rates.node(node, t);
+      }
+      for (Index end = 0; end < rates.alone.rows(); ++end) {
+        for (Index other = 0; other < k; ++other) {
+          move++->*way += (other == by ? rates.induced : rates.alone)(end, t);
         }
       }
-      for (Move& move : *own++) {
+    }
+    for (SignedVector<Move>& own : moves) {
+      for (Move& move : own) {
         move = within(move, step / 2);
       }
     }
@@ -82,17 +74,6 @@ class PairFlow {
   }
 
  private:
-  struct Flow {
-    Index transition;
-    Index by;
-    double Move::* way;
-  };
-  struct Exchange {
-    Index low;
-    Index high;
-    std::vector<Flow> flows;
-  };
-
   /// Rates into chances, by (1 - exp(-z)) / z. For exp(z) stands its Taylor polynomial 1 + z q.
   static Move within(const Move& rates, double time) {
     constexpr double as_good_as_infinite = 1e6;
@@ -112,11 +93,10 @@ class PairFlow {
 
   template <bool Transposed>
   void sweep(Belief& belief, const Moves& moves, bool reversed) const {
-    const Index k = compartments_;
-    for (std::size_t count = 0; count < exchanges_.size(); ++count) {
-      const std::size_t at = reversed ? exchanges_.size() - 1 - count : count;
-      const Index low = exchanges_[at].low;
-      const Index high = exchanges_[at].high;
+    const Index k = plan_.compartments;
+    for (Index count = 0; count < moves.size(); ++count) {
+      const Index at = reversed ? moves.size() - 1 - count : count;
+      const auto [low, high] = plan_.links.begin()[at];
       const Move* move = moves[at].data();
       for (Index node = 0; node < belief.nodes.cols(); ++node) {
         apply<Transposed>(*move++, belief.nodes(low, node), belief.nodes(high, node));
@@ -131,8 +111,7 @@ class PairFlow {
     }
   }
 
-  std::vector<Exchange> exchanges_;
-  Index compartments_;
+  FlowPlan plan_;
 };
 
 }  // namespace kmpc::detail

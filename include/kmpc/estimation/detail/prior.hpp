@@ -24,10 +24,7 @@ Matrix prior_chances(const std::optional<PerEntry>& prior, Index compartments, I
     chances(is_state ? 1 + i / nodes : infectious, i % nodes) = given[i];
   }
   for (Index node = 0; node < nodes; ++node) {
-    double sum = 0;
-    for (Index c = 1; c < compartments; ++c) {
-      sum += chances(c, node);
-    }
+    const double sum = sum_of(&chances(1, node), compartments - 1);
     constexpr double rounding = 1e-6;
     require(sum <= 1 + rounding, field("prior"), " gives node ", node, " chances that sum to ",
             sum);

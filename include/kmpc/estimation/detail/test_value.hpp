@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cstddef>
 #include <queue>
 #include <utility>
 #include <vector>
@@ -53,24 +52,23 @@ std::vector<Index> worth_testing(const Belief& belief, const Links& links,
     variance[node] = variance_explained(exact, itself) + least_chance;
   }
   // For each node, its neighbours with the shares of their variance that its test leaves.
-  std::vector<std::vector<std::pair<Index, double>>> leaves(static_cast<std::size_t>(n));
+  SignedVector<std::vector<std::pair<Index, double>>> leaves(n);
   for (Index end = 0; end < belief.ends(); ++end) {
     const double explained = variance_explained(reports, belief.joint(end));
     const Index other = links.node(end ^ 1);
     value[links.node(end)] += explained;
-    leaves.begin()[links.node(end)].emplace_back(other,
-                                                 std::max(0.0, 1 - explained / variance[other]));
+    leaves[links.node(end)].emplace_back(other, std::max(0.0, 1 - explained / variance[other]));
   }
 
   // The negated node breaks ties towards the first.
   std::priority_queue<std::pair<double, Index>> queue;
-  std::vector<char> allowed(static_cast<std::size_t>(n), measurement.sensors.empty() ? 1 : 0);
+  SignedVector<char> allowed(n, measurement.sensors.empty() ? 1 : 0);
   for (const Index cell : measurement.sensors) {
     require(cell >= 0, field("sensors"), " holds ", cell, ", but must not be negative");
-    allowed.begin()[cell % n] = 1;
+    allowed[cell % n] = 1;
   }
   for (Index node = 0; node < n; ++node) {
-    if (allowed.begin()[node] != 0) {
+    if (allowed[node] != 0) {
       queue.emplace(value[node], -node);
     }
   }
@@ -84,7 +82,7 @@ std::vector<Index> worth_testing(const Belief& belief, const Links& links,
       continue;
     }
     chosen.push_back(node);
-    for (const auto& [other, share] : leaves.begin()[node]) {
+    for (const auto& [other, share] : leaves[node]) {
       value[other] *= share * share;
     }
   }

@@ -4,8 +4,9 @@
 #include <cstddef>
 #include <new>
 #include <utility>
-#include <vector>
 
+#include "kmpc/core/detail/loops.hpp"
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/core/detail/vectors.hpp"
 #include "kmpc/core/parallel.hpp"
 
@@ -67,28 +68,7 @@ struct LineAllocator {
 
 /// Memory for rows of cells, at first zero.
 template <class Real>
-class Cells {
- public:
-  explicit Cells(Index size = 0) : values_(static_cast<std::size_t>(size)) {}
-
-  [[nodiscard]] Index size() const { return static_cast<Index>(values_.size()); }
-  [[nodiscard]] Real* data() { return values_.data(); }
-  [[nodiscard]] const Real* data() const { return values_.data(); }
-  Real& operator[](Index at) { return data()[at]; }
-  const Real& operator[](Index at) const { return data()[at]; }
-
-  /// At least `count` cells, with any values.
-  Real* claim(Index count) {
-    if (size() < count) {
-      *this = Cells();
-      *this = Cells(count);
-    }
-    return data();
-  }
-
- private:
-  std::vector<Real, LineAllocator<Real>> values_;
-};
+using Cells = SignedVector<Real, LineAllocator<Real>>;
 
 /// Calls `body(i)` for `count` cells, in vector lanes. It must be light: see `map_cells`.
 template <class Body>

@@ -1,6 +1,7 @@
 #pragma once
 
-#include <cstddef>
+#include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "kmpc/model/network_system.hpp"
@@ -17,12 +18,12 @@ struct FlowPlan {
   struct Channel {
     Index layer;
     Index by;
+
+    bool operator==(const Channel&) const = default;
   };
-  /// Two compartments with a transition between them. The first feeds the second as it rises.
-  struct Link {
-    Index first;
-    Index second;
-  };
+  /// Two compartments with a transition between them. The first feeds the second as it rises. The
+  /// lower one comes first, so that the range of a scaled state applies to the second.
+  using Link = std::pair<Index, Index>;
   struct Route {
     Index from;
     Index to;
@@ -52,9 +53,10 @@ struct FlowPlan {
            const std::vector<NetworkTransition>& transitions)
       : compartments(compartment_count), layers(layer_count) {
     for (const NetworkTransition& transition : transitions) {
-      const Index link = link_of(transition);
-      routes.push_back({transition.from, transition.to, channel_of(transition), link,
-                        links.begin()[link].first != transition.from});
+      const Index from = transition.from;
+      const Index to = transition.to;
+      routes.push_back({from, to, enrol(channels, {transition.layer, transition.by}),
+                        enrol(links, {std::min(from, to), std::max(from, to)}), from > to});
     }
     const Index last = std::ssize(links) - 1;
     for (Index link = 0; link <= last; ++link) {
@@ -71,6 +73,12 @@ struct FlowPlan {
   [[nodiscard]] Index transitions() const { return std::ssize(routes); }
   [[nodiscard]] const Channel& channel(Index index) const { return channels.begin()[index]; }
   [[nodiscard]] const Route& route(Index index) const { return routes.begin()[index]; }
+
+  /// Whether some rate depends on the exposure to this compartment.
+  [[nodiscard]] bool exposes(Index compartment) const {
+    return std::any_of(channels.begin(), channels.end(),
+                       [=](const Channel& own) { return own.by == compartment; });
+  }
 
   /// Whether there are just a rise and a fall, as in SIS. That case has a kernel of its own.
   [[nodiscard]] bool is_pair() const {
@@ -102,32 +110,14 @@ struct FlowPlan {
   }
 
  private:
-  template <class = void>
-  Index link_of(const NetworkTransition& transition) {
-    for (Index index = 0; const Link& link : links) {
-      if ((link.first == transition.from && link.second == transition.to) ||
-          (link.first == transition.to && link.second == transition.from)) {
-        return index;
-      }
-      ++index;
+  /// The position of an item, which is added if it is new.
+  template <class Item>
+  static Index enrol(std::vector<Item>& known, const Item& item) {
+    const Index found = std::find(known.begin(), known.end(), item) - known.begin();
+    if (found == std::ssize(known)) {
+      known.push_back(item);
     }
-    // The lower one comes first, so that the range of a scaled state applies to the second.
-    const bool rises = transition.from < transition.to;
-    links.push_back(
-        {rises ? transition.from : transition.to, rises ? transition.to : transition.from});
-    return std::ssize(links) - 1;
-  }
-
-  template <class = void>
-  Index channel_of(const NetworkTransition& transition) {
-    for (Index index = 0; const Channel& known : channels) {
-      if (known.layer == transition.layer && known.by == transition.by) {
-        return index;
-      }
-      ++index;
-    }
-    channels.push_back({transition.layer, transition.by});
-    return exposures() - 1;
+    return found;
   }
 };
 

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/model/network_system.hpp"

@@ -93,61 +93,9 @@ class NetworkFlow {
     }
   }
 
-  /// The mean of `term(node)`. Four sums overlap, where one would wait for itself.
   template <class Term>
   [[nodiscard]] double mean_of(const Term& term) const {
-    double a = 0;
-    double b = 0;
-    double c = 0;
-    double d = 0;
-    Index i = 0;
-    for (; i + 4 <= nodes_; i += 4) {
-      a += term(i), b += term(i + 1), c += term(i + 2), d += term(i + 3);
-    }
-    for (; i < nodes_; ++i) {
-      a += term(i);
-    }
-    return (a + b + c + d) / static_cast<double>(nodes_);
-  }
-
-  /// The rows of the way back.
-  struct Pulls {
-    Real* result;
-    Real* start;
-    Real* input;
-    Real* state;
-    Real* exposure;
-  };
-
-  /// Passes the gradient by a stage's result on to its causes within the node, and leaves in its
-  /// place that by the start if the stage is the first of its step, and otherwise zero.
-  void pull_through(const Real* slopes, const Pulls& pulls, bool is_first, Index first,
-                    Index last) const {
-    with_widest_vectors([&](auto /*width*/) {
-      const Index count = last - first;
-      const auto row = [&](auto* rows, Index index) { return rows + index * stride_ + first; };
-      for (Index result = 0; result < plan_.states(); ++result) {
-        const Real* pull = row(pulls.result, result);
-        const auto pass = [&](Real* to, Index index, bool adds) KMPC_INLINE {
-          const Real* slope = row(slopes, index);
-          adds ? add_cell_products(to, pull, slope, count)
-               : for_cells(count, [=](Index i) { to[i] = pull[i] * slope[i]; });
-        };
-        for (Index entry = 0; entry < plan_.states(); ++entry) {
-          pass(row(pulls.start, entry), plan_.by_start(result, entry), is_first || result > 0);
-        }
-        for (Index channel = 0; channel < plan_.exposures(); ++channel) {
-          pass(row(pulls.state, channel), plan_.by_state(result, channel), result > 0);
-          pass(row(pulls.exposure, channel), plan_.by_exposure(result, channel), result > 0);
-        }
-        pass(row(pulls.input, 0), plan_.by_input(result), true);
-      }
-      for (Index entry = 0; entry < plan_.states(); ++entry) {
-        Real* to = row(pulls.result, entry);
-        const Real* from = row(pulls.start, entry);
-        for_cells(count, [=, share = Real(is_first)](Index i) { to[i] = share * from[i]; });
-      }
-    });
+    return sum_of(nodes_, term) / static_cast<double>(nodes_);
   }
 
   const NetworkTables<>& tables_;
@@ -168,9 +116,9 @@ void NetworkFlow<Real>::advance(const StageRunner<Real>& run, const double* stat
   Real* exposure = middle + plan_.compartments * stride_;
   start(state, input, rows, tape);
   std::fill_n(exposure, plan_.exposures() * stride_, Real(0));
-  Stage<Real> stage{
+  FlowStage<Real> stage{
       .plan = &plan_,
-      .coefficient_step = tables_.coefficient_step,
+      .coefficient_step = tables_.coefficients.step,
       .stride = stride_,
       .input = rows,
       .start = now,
@@ -180,9 +128,9 @@ void NetworkFlow<Real>::advance(const StageRunner<Real>& run, const double* stat
       .lower = static_cast<Real>((system.lower - system.origin) * (1 / system.scale)),
       .upper = static_cast<Real>((system.upper - system.origin) * (1 / system.scale))};
   if constexpr (std::is_same_v<Real, float>) {
-    stage.coefficients = tables_.rough_coefficients.data();
+    stage.coefficients = tables_.rough_coefficients.cells.data();
   } else {
-    stage.coefficients = tables_.coefficients.data();
+    stage.coefficients = tables_.coefficients.cells.data();
   }
   for (Index index = 0; index < 2 * steps_; ++index) {
     stage.whole = index % 2 == 1;
@@ -210,32 +158,36 @@ void NetworkFlow<Real>::pull_back(const Real* tape, const double* one, const dou
   const Index size = 2 * (entries + channels + stride_);
   Real* spread = scratch(size);
   std::fill_n(spread, size, Real(0));
-  Pulls pulls{};
-  pulls.input = spread + stride_;
-  pulls.result = pulls.input + stride_;
-  pulls.start = pulls.result + entries;
-  pulls.state = pulls.start + entries;
-  pulls.exposure = pulls.state + channels;
+  // Gradients, by what StageAdjoint calls so.
+  Real* input = spread + stride_;
+  Real* result = input + stride_;
+  Real* state = result + 2 * entries;
+  Real* exposure = state + channels;
   for (Index entry = 0, at = 0; entry < plan_.states(); ++entry) {
     for (Index i = 0; i < nodes_; ++i, ++at) {
-      pulls.result[entry * stride_ + i] = static_cast<Real>(one[at] + other[at]);
+      result[entry * stride_ + i] = static_cast<Real>(one[at] + other[at]);
     }
   }
   for (Index index = 2 * steps_ - 1; index >= 0; --index) {
     for_ranges(stride_, [&](Index first, Index last) {
-      pull_through(tape + stage_offset(index), pulls, index % 2 == 0, first, last);
+      with_widest_vectors([&](auto /*width*/) {
+        const Real* slopes = tape + stage_offset(index) + first;
+        const StageAdjoint<Real> back{plan_,          last - first,  slopes,           stride_,
+                                      result + first, state + first, exposure + first, stride_};
+        back.pass(input + first, true, [&](Index entry) { return plan_.by_input(entry); });
+        back.step_back(index % 2 == 0);
+      });
     });
     for (Index channel = 0; channel < plan_.exposures(); ++channel) {
-      expose_back(channel, pulls.exposure + channel * stride_, pulls.state + channel * stride_,
-                  spread, pulls.result);
+      expose_back(channel, exposure + channel * stride_, state + channel * stride_, spread, result);
     }
   }
   for (Index at = 0; at < entries; at += stride_) {
     for (Index i = 0; i < nodes_; ++i) {
-      *by_state++ = tape[at + i] * pulls.result[at + i];
+      *by_state++ = tape[at + i] * result[at + i];
     }
   }
-  tables_.input_map.gather(pulls.input, by_input, system.scale);
+  tables_.input_map.gather(input, by_input, system.scale);
 }
 
 KMPC_PRECOMPILED(class NetworkFlow<double>);

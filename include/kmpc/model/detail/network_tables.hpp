@@ -1,16 +1,15 @@
 #pragma once
 
-#include <algorithm>
 #include <memory>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
 #include "kmpc/core/compiled.hpp"
-#include "kmpc/model/detail/flow_plan.hpp"
 #include "kmpc/model/detail/network_checks.hpp"
 #include "kmpc/model/detail/shuffled_matrix.hpp"
 #include "kmpc/model/detail/sliced_matrix.hpp"
+#include "kmpc/model/detail/stage.hpp"
 #include "kmpc/model/detail/tiled_matrix.hpp"
 
 namespace kmpc::detail {
@@ -52,10 +51,8 @@ struct NetworkTables {
   Index stride = 0;
   std::vector<Product> incoming;
   std::vector<Product> outgoing;
-  /// As in Stage.
-  Index coefficient_step = 0;
-  Cells<double> coefficients;
-  Cells<float> rough_coefficients;
+  CoefficientTiles<double> coefficients;
+  CoefficientTiles<float> rough_coefficients;
 
   NetworkTables(NetworkSystem given, Index term_count)
       : system(std::move(given)), terms(term_count) {
@@ -74,39 +71,15 @@ struct NetworkTables {
       incoming.emplace_back(influence, transpose);
       outgoing.emplace_back(transpose, influence);
     }
-    tile_coefficients();
+    coefficients = {transitions, stride, 1};
+    rough_coefficients = {transitions, stride, 1};
   }
 
   /// A node's coefficient number k of a transition lies k tiles of cells further on.
   [[nodiscard]] const double* coefficients_of(Index transition, Index node) const {
     const Index lane = node % cell_tile;
-    return coefficients.data() + (node - lane) * coefficient_step + lane +
-           2 * terms * transition * cell_tile;
-  }
-
- private:
-  void tile_coefficients() {
-    const Index count = 2 * terms * plan.transitions();
-    for (const NetworkTransition& transition : transitions) {
-      if (transition.rate.cols() > 1 || transition.rate_input.cols() > 1) {
-        coefficient_step = count;
-      }
-    }
-    const Index cells = coefficient_step > 0 ? stride : cell_tile;
-    coefficients = Cells<double>(cells * count);
-    rough_coefficients = Cells<float>(cells * count);
-    for (Index cell = 0; cell < cells; ++cell) {
-      Index at = (cell - cell % cell_tile) * count + cell % cell_tile;
-      for (const NetworkTransition& transition : transitions) {
-        for (const Matrix* block : {&transition.rate, &transition.rate_input}) {
-          for (Index k = 0; k < terms; ++k, at += cell_tile) {
-            coefficients[at] =
-                block->size() > 0 ? (*block)(k, std::min(cell, block->cols() - 1)) : 0;
-            rough_coefficients[at] = static_cast<float>(coefficients[at]);
-          }
-        }
-      }
-    }
+    return &coefficients.cells[(node - lane) * coefficients.step + lane +
+                               2 * terms * transition * cell_tile];
   }
 };
 

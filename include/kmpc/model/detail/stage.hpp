@@ -4,8 +4,10 @@
 #include <array>
 #include <cstdint>
 #include <limits>
+#include <vector>
 
 #include "kmpc/core/compiled.hpp"
+#include "kmpc/core/detail/function_ref.hpp"
 #include "kmpc/model/detail/cells.hpp"
 #include "kmpc/model/detail/flow_plan.hpp"
 #include "kmpc/model/network_step.hpp"
@@ -16,11 +18,44 @@ namespace kmpc::detail {
 /// Which derivatives a stage writes: none, or those of FlowPlan with one kind of last rows.
 enum class Slopes : std::uint8_t { none, with_input, with_rates };
 
+/// The coefficients of a model's transitions, as a stage reads them: for each tile of cells, each
+/// transition's `rate` and then its `rate_input`, term by term, with the cells side by side.
 template <class Real>
-struct Stage {
+struct CoefficientTiles {
+  Cells<Real> cells{};
+  /// The number of coefficients of a cell, or 0 if one tile serves all.
+  Index step = 0;
+
+  CoefficientTiles() = default;
+
+  /// A node has `width` consecutive cells of a row of `stride`.
+  CoefficientTiles(const std::vector<NetworkTransition>& transitions, Index stride, Index width) {
+    const Index terms = transitions[0].rate.rows();
+    const Index count = 2 * terms * std::ssize(transitions);
+    for (const NetworkTransition& transition : transitions) {
+      step = transition.rate.cols() > 1 || transition.rate_input.cols() > 1 ? count : step;
+    }
+    const Index length = step > 0 ? stride : cell_tile;
+    cells.resize(length * count);
+    for (Index cell = 0; cell < length; cell += width) {
+      Index at = (cell - cell % cell_tile) * count + cell % cell_tile;
+      for (const NetworkTransition& transition : transitions) {
+        for (const Matrix* block : {&transition.rate, &transition.rate_input}) {
+          const Index node = std::min(cell / width, block->cols() - 1);
+          for (Index k = 0; k < block->rows() && node >= 0; ++k) {
+            std::fill_n(&cells[at + k * cell_tile], width, static_cast<Real>((*block)(k, node)));
+          }
+          at += terms * cell_tile;
+        }
+      }
+    }
+  }
+};
+
+template <class Real>
+struct FlowStage {
   const FlowPlan* plan = nullptr;
-  /// For each tile of cells, transition and coefficient, the cells side by side. `coefficient_step`
-  /// is the number of coefficients of a cell, or 0 if one tile serves all.
+  /// As in CoefficientTiles.
   const Real* coefficients = nullptr;
   Index coefficient_step = 0;
   /// From one row to the next.
@@ -46,9 +81,9 @@ struct Stage {
 
 /// All of a stage in one loop, for a plan that is a pair.
 template <Slopes wanted, class Real, class D>
-void run_pair_stage(const D& dictionary, const Stage<Real>& given, Index first, Index last) {
+void run_pair_stage(const D& dictionary, const FlowStage<Real>& given, Index first, Index last) {
   with_widest_vectors([&](auto /*width*/) {
-    const Stage<Real> stage = given;
+    const FlowStage<Real> stage = given;
     const Index stride = stage.stride;
     const Real time = stage.time();
     const auto row = [&](Index k) {
@@ -91,7 +126,7 @@ class BlockStage {
   /// Few enough that the scratch rows of four compartments stay in the first cache.
   static constexpr Index most_cells = 64;
 
-  BlockStage(const Stage<Real>& stage, Index first, Index count, Cells<Real>& scratch)
+  BlockStage(const FlowStage<Real>& stage, Index first, Index count, Cells<Real>& scratch)
       : stage_(stage),
         plan_(*stage.plan),
         first_(first),
@@ -257,7 +292,7 @@ class BlockStage {
     }
   }
 
-  const Stage<Real>& stage_;
+  const FlowStage<Real>& stage_;
   const FlowPlan& plan_;
   Index first_;
   Index count_;
@@ -267,11 +302,10 @@ class BlockStage {
 };
 
 /// Runs a stage for the cells from `first` to `last`, with no slopes or those of the kind `sloped`.
-/// `dictionary` points to a D, so that the callers need not know its type.
 template <Slopes sloped, class Real, class D>
-void run_stage(const void* dictionary, const Stage<Real>& stage, Index first, Index last) {
+void run_stage(const D& terms, const FlowStage<Real>& stage, Index first, Index last) {
   const FlushToZero flush;
-  const D& terms = *static_cast<const D*>(dictionary);
+
   if (stage.plan->is_pair()) {
     stage.wanted == Slopes::none ? run_pair_stage<Slopes::none>(terms, stage, first, last)
                                  : run_pair_stage<sloped>(terms, stage, first, last);
@@ -287,21 +321,58 @@ void run_stage(const void* dictionary, const Stage<Real>& stage, Index first, In
     block.finish();
   }
 }
-KMPC_PRECOMPILED(void run_stage<Slopes::with_input, double, SaturatingNodeDictionary>(
-    const void*, const Stage<double>&, Index, Index));
-KMPC_PRECOMPILED(void run_stage<Slopes::with_input, float, SaturatingNodeDictionary>(
-    const void*, const Stage<float>&, Index, Index));
-KMPC_PRECOMPILED(void run_stage<Slopes::with_rates, float, SaturatingNodeDictionary>(
-    const void*, const Stage<float>&, Index, Index));
+KMPC_PRECOMPILED(void run_stage<Slopes::with_input>(const SaturatingNodeDictionary&,
+                                                    const FlowStage<double>&, Index, Index));
+KMPC_PRECOMPILED(void run_stage<Slopes::with_input>(const SaturatingNodeDictionary&,
+                                                    const FlowStage<float>&, Index, Index));
+KMPC_PRECOMPILED(void run_stage<Slopes::with_rates>(const SaturatingNodeDictionary&,
+                                                    const FlowStage<float>&, Index, Index));
 
 /// `run_stage` with its dictionary.
 template <class Real>
-struct StageRunner {
-  void (*run)(const void* dictionary, const Stage<Real>& stage, Index first, Index last);
-  const void* dictionary;
+using StageRunner = FunctionRef<void(const FlowStage<Real>&, Index first, Index last)>;
 
-  void operator()(const Stage<Real>& stage, Index first, Index last) const {
-    run(dictionary, stage, first, last);
+/// The gradient of one number on its way back through a stage, within each of `count` cells.
+template <class Real>
+struct StageAdjoint {
+  const FlowPlan& plan;
+  Index count;
+  const Real* slopes;
+  Index slope_stride;
+  /// Rows that lie `stride` apart: by each entry of the stage's result, and after those, of the
+  /// step's start; by each channel's compartment, through the rates; and by each exposure.
+  Real* result;
+  Real* state;
+  Real* exposure;
+  Index stride;
+
+  /// Sets the gradient by a cause, or adds to it. `row(entry)` numbers that entry's slope by it.
+  template <class Row>
+  [[gnu::always_inline]] void pass(Real* cause, bool adds, const Row& row) const {
+    for (Index entry = 0; entry < plan.states(); ++entry) {
+      const Real* pull = result + entry * stride;
+      const Real* slope = slopes + row(entry) * slope_stride;
+      adds || entry > 0 ? add_cell_products(cause, pull, slope, count)
+                        : for_cells(count, [=](Index i) { cause[i] = pull[i] * slope[i]; });
+    }
+  }
+
+  /// Passes the gradient by the result on to the channels and the start. It leaves in its place
+  /// that by the start if the stage is the first of its step, and otherwise zero.
+  [[gnu::always_inline]] void step_back(bool is_first) const {
+    Real* start = result + plan.states() * stride;
+    for (Index c = 0; c < plan.exposures(); ++c) {
+      pass(state + c * stride, false, [&](Index entry) { return plan.by_state(entry, c); });
+      pass(exposure + c * stride, false, [&](Index entry) { return plan.by_exposure(entry, c); });
+    }
+    for (Index e = 0; e < plan.states(); ++e) {
+      pass(start + e * stride, is_first, [&](Index entry) { return plan.by_start(entry, e); });
+    }
+    for (Index at = 0; at < plan.states() * stride; at += stride) {
+      for_cells(count, [to = result + at, from = start + at, share = Real(is_first)](Index i) {
+        to[i] = share * from[i];
+      });
+    }
   }
 };
 

@@ -4,10 +4,10 @@
 #include <cmath>
 #include <cstddef>
 #include <limits>
-#include <utility>
 #include <vector>
 
 #include "kmpc/core/detail/columns.hpp"
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/network/network.hpp"
 
 // The largest eigenvalue of a graph's weighted adjacency matrix.
@@ -116,19 +116,19 @@ class BandTest {
     std::vector<Index> order{0};
     for (int pass = 0; pass < 2; ++pass) {
       order = {order.back()};
-      numbers_.assign(static_cast<std::size_t>(network.nodes()), -1);
-      number(order[0]) = 0;
+      numbers_.assign(network.nodes(), -1);
+      numbers_[order[0]] = 0;
       for (std::size_t at = 0; at < order.size(); ++at) {
         for (const Index node : both_ways.neighbours(order[at])) {
-          if (number(node) < 0) {
-            number(node) = std::ssize(order);
+          if (numbers_[node] < 0) {
+            numbers_[node] = std::ssize(order);
             order.push_back(node);
           }
         }
       }
     }
     network.for_each_arc([&](Index from, Index to, double /*weight*/) {
-      width_ = std::max(width_, std::abs(number(from) - number(to)));
+      width_ = std::max(width_, std::abs(numbers_[from] - numbers_[to]));
     });
   }
 
@@ -146,7 +146,7 @@ class BandTest {
     // Entry (i, j) of A / value, which elimination only ever adds to, is band(width + j - i, i).
     Matrix band = zeros(2 * width_ + 1, nodes);
     network_.for_each_arc([&](Index from, Index to, double weight) {
-      band(width_ + number(to) - number(from), number(from)) = weight / value;
+      band(width_ + numbers_[to] - numbers_[from], numbers_[from]) = weight / value;
     });
     for (Index k = 0; k < nodes; ++k) {
       const double pivot = 1 - band(width_, k);
@@ -163,10 +163,8 @@ class BandTest {
   }
 
  private:
-  Index& number(Index node) { return numbers_[static_cast<std::size_t>(node)]; }
-
   Network network_;
-  std::vector<Index> numbers_;
+  SignedVector<Index> numbers_;
   Index width_ = 0;
 };
 

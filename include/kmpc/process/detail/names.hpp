@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/core/errors.hpp"
 #include "kmpc/process/transition.hpp"
 
@@ -13,12 +14,8 @@ namespace kmpc::detail {
 
 /// -1 if the name is absent.
 inline Index position_of(const std::vector<std::string>& names, std::string_view name) {
-  for (std::size_t i = 0; i < names.size(); ++i) {
-    if (names[i] == name) {
-      return static_cast<Index>(i);
-    }
-  }
-  return -1;
+  const auto found = std::find(names.begin(), names.end(), name);
+  return found == names.end() ? -1 : found - names.begin();
 }
 
 /// "S, I and R".
@@ -76,15 +73,12 @@ bool same_rates(const PerEntry& a, const PerEntry& b) {
 
 /// The inducing compartments, and the latent stages on the way from an induced change to them.
 template <class = void>
-std::vector<char> infected_by_default(Index size, const std::vector<Rule>& rules) {
-  const auto at = [](std::vector<char>& marks, Index c) -> char& {
-    return marks[static_cast<std::size_t>(c)];
-  };
-  std::vector<char> infected(static_cast<std::size_t>(size), 0);
-  std::vector<char> caught = infected;
+SignedVector<char> infected_by_default(Index size, const std::vector<Rule>& rules) {
+  SignedVector<char> infected(size);
+  SignedVector<char> caught(size);
   for (const Rule& rule : rules) {
     if (rule.by > 0) {
-      at(infected, rule.by) = at(caught, rule.to) = 1;
+      infected[rule.by] = caught[rule.to] = 1;
     }
   }
   // The first pass follows a node from its exposure until it is infectious, and the second walks
@@ -99,13 +93,13 @@ std::vector<char> infected_by_default(Index size, const std::vector<Rule>& rules
     }
   };
   spread([&](const Rule& rule) {
-    if (at(caught, rule.from) != 0 && at(infected, rule.from) == 0) {
-      at(caught, rule.to) = 1;
+    if (caught[rule.from] != 0 && infected[rule.from] == 0) {
+      caught[rule.to] = 1;
     }
   });
   spread([&](const Rule& rule) {
-    if (at(caught, rule.from) != 0 && at(infected, rule.to) != 0) {
-      at(infected, rule.from) = 1;
+    if (caught[rule.from] != 0 && infected[rule.to] != 0) {
+      infected[rule.from] = 1;
     }
   });
   return infected;

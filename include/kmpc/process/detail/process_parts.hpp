@@ -23,7 +23,7 @@ struct ProcessParts {
   ProcessOptions options;
   std::vector<Rule> rules{};
   std::vector<std::string> layers{};
-  std::vector<char> infected{};
+  SignedVector<char> infected{};
   bool has_input = false;
 };
 
@@ -105,20 +105,17 @@ template <class = void>
 
 template <class = void>
 [[gnu::cold]] void mark_infected(ProcessParts& parts) {
-  const auto is_infected = [&](Index compartment) -> char& {
-    return parts.infected[static_cast<std::size_t>(compartment)];
-  };
-  parts.infected.assign(parts.compartments.size(), 0);
+  parts.infected.assign(std::ssize(parts.compartments), 0);
   for (const std::string& name : parts.options.infected) {
-    is_infected(find_compartment(parts, name)) = 1;
+    parts.infected[find_compartment(parts, name)] = 1;
   }
   if (parts.options.infected.empty()) {
     parts.infected = infected_by_default(std::ssize(parts.compartments), parts.rules);
   }
-  require(is_infected(0) == 0, "the first compartment, ", parts.compartments[0],
+  require(parts.infected[0] == 0, "the first compartment, ", parts.compartments[0],
           ", is that of a node which nothing has happened to, and cannot be infected");
   for (Rule& rule : parts.rules) {
-    rule.infects = is_infected(rule.from) == 0 && is_infected(rule.to) != 0;
+    rule.infects = parts.infected[rule.from] == 0 && parts.infected[rule.to] != 0;
   }
 }
 

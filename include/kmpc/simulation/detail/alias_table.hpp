@@ -1,12 +1,10 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <limits>
 
-#include "kmpc/core/types.hpp"
-#include "kmpc/process/detail/loops.hpp"
-#include "kmpc/simulation/detail/signed_vector.hpp"
+#include "kmpc/core/detail/loops.hpp"
+#include "kmpc/core/detail/signed_vector.hpp"
 
 namespace kmpc::detail {
 
@@ -14,15 +12,15 @@ namespace kmpc::detail {
 /// slot's own item if 64 random bits are below its threshold, and otherwise its alias.
 class AliasBuilder {
  public:
-  /// Calls `write(slot, threshold, alias)` once for each weight. The weights must not all be zero.
-  template <class Weights, class Write>
-  void build(const Weights& weights, const Write& write) {
-    const auto size = static_cast<Index>(weights.size());
-    const double scale = static_cast<double>(size) / sum_of(weights.data(), size);
-    shares_.resize(size);
-    double* shares = shares_.data();
-    for_each_index(size,
-                   [=, given = weights.data()](Index slot) { shares[slot] = given[slot] * scale; });
+  /// Calls `write(slot, threshold, alias)` once for each slot below `size`. The `weight(slot)` must
+  /// not all be zero.
+  template <class Weight, class Write>
+  void build(Index size, const Weight weight, const Write& write) {
+    const double scale = static_cast<double>(size) / sum_of(size, weight);
+    for_each_index(size, [=, shares = shares_.claim(size)](Index slot) {
+      shares[slot] = weight(slot) * scale;
+    });
+
     // Short slots fill the list from its start and long ones from its end, without a branch.
     order_.resize(size);
     Index short_end = 0;

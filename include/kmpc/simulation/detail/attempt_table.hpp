@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <limits>
@@ -11,22 +12,30 @@
 
 namespace kmpc::detail {
 
-/// Tables from which to draw an arc into each node by its weight, layer after layer. Spontaneous
-/// rules have a layer of their own, in which the only source is the spare entry of the state.
+/// Draws one of the arcs through which a rule acts on a node, by its weight. A spontaneous rule
+/// acts through arc 0, whose weight is 1 and whose source is the spare entry of the state.
 template <class = void>
-struct Incoming {
+struct ArcSampler {
   using Node = std::uint32_t;
 
+  /// A node, and the range of its arcs.
+  struct Choice {
+    Node node;
+    Node first;
+    Node count;
+  };
+
   Index nodes;
-  /// For each layer and node, the summed weight and the first arc.
+  /// For each node, from `row(rule)` on: its arcs, and their summed weight.
+  SignedVector<Choice> choices{};
   SignedVector<double> strength{};
-  SignedVector<Node> first{};
   /// With weights, each node's arcs form an alias table, and an arc has two sources in a row.
   SignedVector<Node> sources{};
   SignedVector<std::uint64_t> thresholds{};
   bool weighted = false;
 
-  explicit Incoming(const SimulatedPopulation& population) : nodes(population.nodes) {
+  explicit ArcSampler(const SimulatedPopulation& population)
+      : nodes(population.nodes), strength(nodes, 1) {
     Index arcs = 1;
     for (const Network& network : population.networks) {
       weighted = weighted || network.weighted();
@@ -36,40 +45,37 @@ struct Incoming {
     require(arcs <= most, "the layers have ", arcs, " arcs, but may have at most ", most);
     sources.assign(weighted ? 2 * arcs : arcs, static_cast<Node>(nodes));
     thresholds.resize(weighted ? arcs : 0);
-    first.push_back(0);
+    for (Node node = 0; node < nodes; ++node) {
+      choices.push_back({node, 0, 1});
+    }
+    AliasBuilder builder;
     for (const Network& network : population.networks) {
-      add(network.reversed().lists());
+      const Network incoming = network.reversed();
+      for (Node node = 0; node < nodes; ++node) {
+        add(incoming.lists(), node, builder);
+      }
     }
   }
 
-  [[nodiscard]] Node spare_arc() const { return first[first.size() - 1]; }
+  [[nodiscard]] Index row(const Rule& rule) const { return (rule.layer + 1) * nodes; }
 
  private:
-  void add(const ArcLists& incoming) {
-    const Index offset = spare_arc();
-    AliasBuilder builder;
-    SignedVector<double> weights;
-    for (Index node = 0; node < nodes; ++node) {
-      const Index begin = incoming.first(node);
-      const auto source = [&](Index i) { return static_cast<Node>(incoming.far_end(begin + i)); };
-      weights.resize(incoming.first(node + 1) - begin);
-      double sum = 0;
-      for (Index i = 0; i < weights.size(); ++i) {
-        sum += weights[i] = incoming.weight(begin + i);
-        if (!weighted) {
-          sources[offset + begin + i] = source(i);
-        }
-      }
-      strength.push_back(sum);
-      first.push_back(static_cast<Node>(offset + begin + weights.size()));
-      if (weighted && sum > 0) {
-        builder.build(weights, [&](Index slot, std::uint64_t threshold, Index alias) {
-          const Index arc = offset + begin + slot;
-          thresholds[arc] = threshold;
-          sources[2 * arc] = source(slot);
-          sources[2 * arc + 1] = source(alias);
-        });
-      }
+  void add(const ArcLists& incoming, Node node, AliasBuilder& builder) {
+    const Node first = choices[choices.size() - 1].first + choices[choices.size() - 1].count;
+    const std::span ends = incoming.far_ends(node);
+    const double sum = incoming.strength(node);
+    choices.push_back({node, first, static_cast<Node>(ends.size())});
+    strength.push_back(sum);
+    const auto weight = [&](Index slot) { return incoming.weight(incoming.first(node) + slot); };
+    const auto write = [&](Index slot, std::uint64_t threshold, Index alias) {
+      thresholds[first + slot] = threshold;
+      sources[2 * (first + slot)] = static_cast<Node>(ends.data()[slot]);
+      sources[2 * (first + slot) + 1] = static_cast<Node>(ends.data()[alias]);
+    };
+    if (!weighted) {
+      std::copy(ends.begin(), ends.end(), sources.data() + first);
+    } else if (sum > 0) {
+      builder.build(std::ssize(ends), weight, write);
     }
   }
 };
@@ -91,52 +97,34 @@ class AttemptTable {
   static constexpr Index most_rules = 256;
 
   /// `rates` has each node's rate for a weight of 1, rule after rule. Their total must be positive.
-  void build(const SimulatedPopulation& population, const Incoming<D>& arcs,
+  void build(const SimulatedPopulation& population, const ArcSampler<D>& arcs,
              const SignedVector<double>& rates) {
-    using Node = std::uint32_t;
-    slots_.resize(rates.size());
-    weights_.resize(rates.size());
-    Slot* slots = slots_.data();
-    double* weights = weights_.data();
+    Slot* slots = slots_.claim(rates.size());
+    double* weights = weights_.claim(rates.size());
     Index count = 0;
-    const auto list = [&](Index r, const auto& choice_of, const auto& strength_of) {
-      const double* rate = rates.data() + r * arcs.nodes;
-      // Those of rate zero are written over.
-      for (Node node = 0, nodes = static_cast<Node>(arcs.nodes); node < nodes; ++node) {
-        slots[count].threshold = static_cast<std::uint64_t>(r);
-        slots[count].choice[0] = choice_of(node);
-        const double weight = weights[count] = rate[node] * strength_of(node);
-        count += weight > 0 ? 1 : 0;
-      }
-    };
     for (Index r = 0; r < population.rules(); ++r) {
-      if (const Index layer = population.rule(r).layer; layer < 0) {
-        list(
-            r, [spare = arcs.spare_arc()](Node node) { return Choice{node, spare, 1}; },
-            [](Node /*node*/) { return 1; });
-      } else {
-        list(
-            r,
-            [first = arcs.first.data() + layer * arcs.nodes](Node node) {
-              return Choice{node, first[node], first[node + 1] - first[node]};
-            },
-            [strength = arcs.strength.data() + layer * arcs.nodes](Node node) {
-              return strength[node];
-            });
+      const double* rate = rates.data() + r * arcs.nodes;
+      const Choice* choices = arcs.choices.data() + arcs.row(population.rule(r));
+      const double* strength = arcs.strength.data() + arcs.row(population.rule(r));
+      // Those of rate zero are written over.
+      for (Index node = 0, nodes = arcs.nodes; node < nodes; ++node) {
+        slots[count].threshold = static_cast<std::uint64_t>(r);
+        slots[count].choice[0] = choices[node];
+        const double weight = weights[count] = rate[node] * strength[node];
+        count += weight > 0 ? 1 : 0;
       }
     }
     used_ = count;
-    builder_.build(std::span(weights, static_cast<std::size_t>(count)),
-                   [slots](Index slot, std::uint64_t threshold, Index alias) {
-                     slots[slot].threshold |=
-                         (threshold & ~rule_bits) | (slots[alias].threshold & 0xffU) << 8U;
-                     slots[slot].choice[1] = slots[alias].choice[0];
-                   });
+    const auto write = [slots](Index slot, std::uint64_t threshold, Index alias) {
+      slots[slot].threshold |= (threshold & ~rule_bits) | (slots[alias].threshold & 0xffU) << 8U;
+      slots[slot].choice[1] = slots[alias].choice[0];
+    };
+    builder_.build(count, [weights](Index slot) { return weights[slot]; }, write);
   }
 
   /// An attempt for each random word, and its rule unless `rules` is null. Drawing does not look at
   /// the state, so on a large graph its cache misses overlap.
-  void draw(const Incoming<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
+  void draw(const ArcSampler<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
             std::uint8_t* rules) const {
     if (used_ > cached_slots) {
       for (Index i = 0; i < count; ++i) {
@@ -159,12 +147,8 @@ class AttemptTable {
   }
 
  private:
-  /// A node, and the range of its arcs.
-  struct Choice {
-    std::uint32_t node;
-    std::uint32_t first;
-    std::uint32_t count;
-  };
+  using Choice = typename ArcSampler<D>::Choice;
+
   struct alignas(32) Slot {
     /// Its lowest two bytes hold the rules of the two choices.
     std::uint64_t threshold;
@@ -175,7 +159,7 @@ class AttemptTable {
   static constexpr Index cached_slots = 32768;
 
   template <bool weighted, bool with_rules>
-  void choose(const Incoming<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
+  void choose(const ArcSampler<D>& arcs, const std::uint64_t* words, Index count, Attempt* attempts,
               std::uint8_t* rules) const {
     const Slot* table = slots_.data();
     const auto slots = static_cast<std::uint64_t>(used_);

@@ -47,74 +47,111 @@ class SumTree {
   SignedVector<double> sums_;
 };
 
-/// Gillespie's direct method: O(degree x log n) an event. The plain path that the others must
-/// match.
+/// The methods that keep each node's exposure, and so its true rates.
 template <class = void>
 class DirectMethod {
  public:
+  /// Gillespie's direct method: O(degree x log n) an event. The plain path that the others must
+  /// match.
   void run(const SimulatedPopulation& population, const Matrix& rates, double end,
            RandomStream& random, Run& run) {
-    const Index rules = population.rules();
-    const auto rate_of = [&](Index node, Index r) {
-      const Rule& rule = population.rule(r);
-      const double exposure = rule.induced() ? std::max(exposure_[node * rules + r], 0.0) : 1;
-      return rule.from == run.at[node] ? rates(node, r) * exposure : 0;
-    };
     const auto total_of = [&](Index node) {
       double total = 0;
-      for (Index r = 0; r < rules; ++r) {
-        total += rate_of(node, r);
+      for (Index r = 0; r < population.rules(); ++r) {
+        total += rate(population, rates, run, node, r);
       }
       return total;
     };
-    // Tells the neighbours that a node has entered a compartment (+1) or left it (-1).
-    const auto spread = [&](Index node, Index compartment, int change) {
-      for (Index r = 0; r < rules; ++r) {
-        if (population.rule(r).by != compartment) {
-          continue;
-        }
-        const Network& network = population.network(population.rule(r).layer);
-        for (Index arc = network.first_arc(node); arc < network.first_arc(node + 1); ++arc) {
-          if (const Index to = network.target(arc); network.weight(arc) > 0) {
-            // The count clears the rounding that adding and subtracting weights leaves behind.
-            const Index at = to * rules + r;
-            sources_[at] += change;
-            exposure_[at] = sources_[at] == 0 ? 0 : exposure_[at] + change * network.weight(arc);
-            tree_.set(to, total_of(to));
-          }
-        }
-      }
-    };
-
+    const auto update = [&](Index node) { tree_.set(node, total_of(node)); };
+    expose_all(population, run);
     tree_.reset(population.nodes);
-    exposure_.assign(population.nodes * rules, 0);
-    sources_.assign(population.nodes * rules, 0);
     for (Index node = 0; node < population.nodes; ++node) {
-      spread(node, run.at[node], 1);
-      tree_.set(node, total_of(node));
+      update(node);
     }
     while (tree_.total() > 0 && (run.time += random.exponential() / tree_.total()) < end) {
       const Index node = tree_.find(random.uniform() * tree_.total());
       double point = random.uniform() * total_of(node);
       Index chosen = 0;
-      for (Index r = 0; r < rules && point >= 0; ++r) {
-        const double rate = rate_of(node, r);
-        chosen = rate > 0 ? r : chosen;
-        point -= rate;
+      for (Index r = 0; r < population.rules() && point >= 0; ++r) {
+        const double own = rate(population, rates, run, node, r);
+        chosen = own > 0 ? r : chosen;
+        point -= own;
       }
       run.change(population, node, chosen);
-      spread(node, population.rule(chosen).from, -1);
-      spread(node, population.rule(chosen).to, 1);
-      tree_.set(node, total_of(node));
+      expose(population, node, population.rule(chosen).from, -1, update);
+      expose(population, node, population.rule(chosen).to, 1, update);
+      update(node);
     }
     run.time = end;
   }
 
+  /// Timing::stepwise. Each node's rules race with exponential clocks, at the rates of the start.
+  /// The first to ring before the end makes the node's only change.
+  void run_stepwise(const SimulatedPopulation& population, const Matrix& rates, double end,
+                    RandomStream& random, Run& run) {
+    expose_all(population, run);
+    run.time = end;
+    for (Index node = 0; node < population.nodes; ++node) {
+      double first = end;
+      Index winner = -1;
+      for (Index r = 0; r < population.rules(); ++r) {
+        const double own = rate(population, rates, run, node, r);
+        if (const double time = own > 0 ? random.exponential() / own : infinity; time < first) {
+          first = time;
+          winner = r;
+        }
+      }
+      if (winner >= 0) {
+        run.change(population, node, winner);
+      }
+    }
+  }
+
  private:
+  /// Of a node to the neighbours that induce a rule. Their number clears the rounding that adding
+  /// and subtracting weights leaves behind.
+  struct Exposure {
+    double weight = 0;
+    Index sources = 0;
+  };
+
+  [[nodiscard]] double rate(const SimulatedPopulation& population, const Matrix& rates,
+                            const Run& run, Index node, Index r) const {
+    const Rule& rule = population.rule(r);
+    const double exposure = std::max(exposures_[node * rates.cols() + r].weight, 0.0);
+    return rule.from == run.at[node] ? rates(node, r) * (rule.induced() ? exposure : 1) : 0;
+  }
+
+  /// A node has entered a compartment (+1) or left it (-1). Calls `tell` with each that feels it.
+  template <class Tell>
+  void expose(const SimulatedPopulation& population, Index node, Index compartment, int change,
+              const Tell& tell) {
+    for (Index r = 0, rules = population.rules(); r < rules; ++r) {
+      if (population.rule(r).by != compartment) {
+        continue;
+      }
+      const ArcLists& arcs = population.network(population.rule(r).layer).lists();
+      for (Index arc = arcs.first(node); arc < arcs.first(node + 1); ++arc) {
+        if (const double weight = arcs.weight(arc); weight > 0) {
+          Exposure& felt = exposures_[arcs.far_end(arc) * rules + r];
+          felt.sources += change;
+          felt.weight = felt.sources == 0 ? 0 : felt.weight + change * weight;
+          tell(arcs.far_end(arc));
+        }
+      }
+    }
+  }
+
+  void expose_all(const SimulatedPopulation& population, const Run& run) {
+    exposures_.assign(population.nodes * population.rules(), {});
+    for (Index node = 0; node < population.nodes; ++node) {
+      expose(population, node, run.at[node], 1, [](Index /*neighbour*/) {});
+    }
+  }
+
   SumTree tree_;
-  /// For each node and rule, the summed weight and the number of the inducing neighbours.
-  SignedVector<double> exposure_;
-  SignedVector<int> sources_;
+  /// For each node and rule.
+  SignedVector<Exposure> exposures_;
 };
 
 }  // namespace kmpc::detail

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -10,7 +9,6 @@
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/simulation/detail/direct_method.hpp"
 #include "kmpc/simulation/detail/rejection_method.hpp"
-#include "kmpc/simulation/detail/stepwise_method.hpp"
 #include "kmpc/simulation/detail/uniformisation.hpp"
 
 namespace kmpc::detail {
@@ -133,11 +131,6 @@ class Engine {
     has_rates_ = true;
   }
 
-  /// Of a unit of time.
-  [[nodiscard]] double uniformised_cost() const {
-    return uniformised_.attempt_rate() * uniformised_.attempt_cost();
-  }
-
   [[nodiscard]] SimulationMethod method_for(bool needs_times) const {
     const bool needs_events = needs_times || !Uniformisation<D>::can_run(*population_);
     if (method_ != SimulationMethod::automatic &&
@@ -145,7 +138,7 @@ class Engine {
       return method_;
     }
     const double cost_rate =
-        needs_events ? rejection_attempt_cost * rejection_.most_attempts() : uniformised_cost();
+        needs_events ? rejection_attempt_cost * rejection_.most_attempts() : uniformised_.cost();
     if (direct_cost_ < cost_rate * duration_) {
       return SimulationMethod::direct;
     }
@@ -161,7 +154,7 @@ class Engine {
       return;
     }
     if (timing == Timing::stepwise) {
-      stepwise_.run(*population_, rates_, duration_, random, run_);
+      direct_.run_stepwise(*population_, rates_, duration_, random, run_);
       return;
     }
     if (!is_start_table_) {
@@ -194,12 +187,12 @@ class Engine {
                                : 2000 + 16 * nodes;
     double attempt_rate = start_attempt_rate_;
     while (attempt_rate > 0) {
-      const double break_even = uniformised_cost() / rejection_attempt_cost;
+      const double break_even = uniformised_.cost() / rejection_attempt_cost;
       if (attempt_rate < break_even) {
         rejection_.run(*population_, rates_, end, 2 * break_even, random, run_);
       }
       // The last stretch may be longer, so that none is very short.
-      const double length = stretch / uniformised_cost();
+      const double length = stretch / uniformised_.cost();
       uniformised_.run(*population_, rates_,
                        end - run_.time < 2 * length ? end : run_.time + length, counting, random,
                        run_);
@@ -219,7 +212,6 @@ class Engine {
   DirectMethod<D> direct_;
   RejectionMethod<D> rejection_;
   Uniformisation<D> uniformised_;
-  StepwiseMethod<D> stepwise_;
 
   /// What follows from the input and the duration is kept for as long as they stay the same.
   SignedVector<double> input_;

@@ -28,7 +28,7 @@ struct ShotList {
   SignedVector<std::uint16_t> item_of{};
   SignedVector<std::int32_t> first_of_item{};
 
-  ShotList(const SimulatedPopulation& population, const Incoming<D>& arcs,
+  ShotList(const SimulatedPopulation& population, const ArcSampler<D>& arcs,
            const Effects<D>& effects) {
     Index count = 0;
     for (const Rule& rule : population.process().rules()) {
@@ -40,14 +40,12 @@ struct ShotList {
     }
     first_of_item.push_back(0);
     for (Index r = 0; r < population.rules(); ++r) {
-      const Index layer = population.rule(r).layer;
+      const Rule& rule = population.rule(r);
       for (Index node = 0; node < arcs.nodes; ++node) {
-        const Index first = layer < 0 ? arcs.spare_arc() : arcs.first[layer * arcs.nodes + node];
-        const Index end = layer < 0 ? first + 1 : arcs.first[layer * arcs.nodes + node + 1];
-        for (Index arc = first; arc < end; ++arc) {
-          shots.push_back(
-              {static_cast<std::uint16_t>(node),
-               static_cast<std::uint16_t>(layer < 0 ? arcs.nodes + 1 + r : arcs.sources[arc])});
+        const auto own = arcs.choices[arcs.row(rule) + node];
+        for (Index arc = own.first; arc < own.first + own.count; ++arc) {
+          const Index source = rule.induced() ? arcs.sources[arc] : arcs.nodes + 1 + r;
+          shots.push_back({static_cast<std::uint16_t>(node), static_cast<std::uint16_t>(source)});
           item_of.push_back(static_cast<std::uint16_t>(r * arcs.nodes + node));
         }
         first_of_item.push_back(static_cast<std::int32_t>(shots.size()));
@@ -91,15 +89,13 @@ class FlatTable {
   /// `rates` has each item's rate for one shot, and `total` is their sum over all shots.
   void build(const ShotList<D>& list, const SignedVector<double>& rates, double total, Index size) {
     size_ = size;
-    entries_.resize(std::max(entries_.size(), size + static_cast<Index>(chunk + trials)));
-    remainders_.resize(rates.size());
+    Shot* out = entries_.claim(size + static_cast<Index>(chunk + trials));
+    std::uint64_t* remainders = remainders_.claim(rates.size());
     // A little less than the inverse of a quantum, so that rounding never overfills the table.
     const double per_rate = (1 - 0x1p-44) * static_cast<double>(size) / total * 0x1p47;
     const Shot* shots = list.shots.data();
     const std::int32_t* first = list.first_of_item.data();
     const double* rate = rates.data();
-    std::uint64_t* remainders = remainders_.data();
-    Shot* out = entries_.data();
     for (Index item = 0, items = rates.size(); item < items; ++item) {
       const Index length = first[item + 1] - first[item];
       // In fixed point. A node without arcs may have any rate.

@@ -4,10 +4,10 @@
 #include <utility>
 #include <vector>
 
-#include "kmpc/process/detail/loops.hpp"
+#include "kmpc/core/detail/loops.hpp"
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/process/layers.hpp"
 #include "kmpc/process/rate_law.hpp"
-#include "kmpc/simulation/detail/signed_vector.hpp"
 #include "kmpc/simulation/gillespie_options.hpp"
 #include "kmpc/simulation/simulator.hpp"
 

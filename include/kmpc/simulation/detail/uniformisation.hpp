@@ -64,9 +64,8 @@ class Uniformisation {
   /// From now on, nothing depends on the random streams of earlier runs.
   void forget_randomness() { is_seeded_ = false; }
 
-  [[nodiscard]] double attempt_rate() const { return total_rate_; }
-  /// Of an attempt, where one from the alias table costs 1.
-  [[nodiscard]] double attempt_cost() const { return source_ == Source::alias ? 1 : 0.4; }
+  /// Of a unit of time, where an attempt from the alias table costs 1.
+  [[nodiscard]] double cost() const { return total_rate_ * (source_ == Source::alias ? 1 : 0.4); }
 
   /// Runs until `end`. Transitions are sure to be counted only if `counting`.
   void run(const SimulatedPopulation& population, const Matrix& rates, double end, bool counting,
@@ -112,7 +111,7 @@ class Uniformisation {
   enum class Source : std::uint8_t { alias, flat, edges };
 
   struct Plan {
-    Incoming<D> arcs;
+    ArcSampler<D> arcs;
     Effects<D> effects;
     /// For each rule and compartment, 1 if a node can get from there to where the rule starts.
     SignedVector<double> is_open{};
@@ -172,12 +171,8 @@ class Uniformisation {
       } else {
         std::copy_n(rate, nodes, open);
       }
-      if (const Index layer = population.rule(r).layer; layer < 0) {
-        total += sum_of(open, nodes);
-      } else {
-        const double* strength = plan_->arcs.strength.data() + layer * nodes;
-        total += sum_of(nodes, [=](Index node) { return open[node] * strength[node]; });
-      }
+      const double* strength = plan_->arcs.strength.data() + plan_->arcs.row(population.rule(r));
+      total += sum_of(nodes, [=](Index node) { return open[node] * strength[node]; });
     }
     return total;
   }

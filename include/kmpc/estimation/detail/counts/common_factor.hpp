@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstddef>
 
 #include "kmpc/model/detail/count_dynamics.hpp"
 
@@ -13,10 +12,10 @@ namespace kmpc::detail {
 
 /// A harmonic drifts by this share of its prior standard deviation in one turn of its season.
 inline constexpr double season_drift = 0.08;
-/// Now and then all reports are upset at once, as on a holiday. Such a row has this multiple of the
+/// Now and then a whole row is an outlier, as on a holiday. Such a row has this multiple of the
 /// variance, so it moves the rate of growth little.
-inline constexpr double upset_chance = 0.05;
-inline constexpr double upset_width = 30;
+inline constexpr double outlier_probability = 0.05;
+inline constexpr double outlier_inflation = 30;
 
 /// The variance of the log of the factor on the present row.
 inline double row_variance(const CountSystem& system) {
@@ -93,7 +92,8 @@ CommonCorrection correct_common(CountSystem& system, const RowEvidence& evidence
     double log_weight = 0;
   };
   const double usual = row_variance(system);
-  std::array cases{Case{1 - upset_chance, usual}, Case{upset_chance, usual * upset_width}};
+  std::array cases{Case{1 - outlier_probability, usual},
+                   Case{outlier_probability, usual * outlier_inflation}};
   for (Case& one : cases) {
     const double slope = evidence.slope - evidence.at / one.variance;
     const double step = slope / (evidence.information + 1 / one.variance);

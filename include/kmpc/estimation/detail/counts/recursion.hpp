@@ -4,8 +4,8 @@
 #include <cmath>
 #include <cstddef>
 #include <utility>
-#include <vector>
 
+#include "kmpc/core/detail/signed_vector.hpp"
 #include "kmpc/estimation/detail/counts/region_update.hpp"
 
 namespace kmpc::detail {
@@ -17,7 +17,7 @@ class CountRecursion {
  public:
   explicit CountRecursion(CountSystem system)
       : system_(std::move(system)),
-        work_(static_cast<std::size_t>(system_.regions())),
+        work_(system_.regions()),
         levels_(system_.regions()),
         cycle_(cycle_rows(system_)) {}
 
@@ -25,7 +25,7 @@ class CountRecursion {
   [[nodiscard]] bool has_levels() const { return has_levels_; }
 
   /// Begins another episode, whose first counts will set the levels. The seasons, the shares and
-  /// the habits of the regions are kept.
+  /// the regions' patterns of reporting are kept.
   void restart(Index row) {
     CountBelief& belief = system_.present;
     belief.row = row;
@@ -61,14 +61,14 @@ class CountRecursion {
       const double effect = factors.log_factor(i);
       const double growth = step.growth * (effect == 0 ? 1 : bounded_exp(p.input_lasting * effect));
       total += now.level = std::clamp(endemic + growth * mixed, least_count_level, largest_count);
-      work(i).input_gain =
+      work_[i].input_gain =
           effect == 0 ? 1 : (endemic + step.growth * mixed * bounded_exp(effect)) / now.level;
       const double kept = growth * mixing_.own();
       now.variance =
           std::min(kept * kept * now.variance +
                        noise * now.level * (p.spread_linear + p.spread_square * now.level),
                    largest_count * largest_count);
-      predict_silence(p, now, work(i));
+      predict_silence(p, now, work_[i]);
     });
     predict_common(system_, std::max(1 - step.endemic / total, 0.0), slopes_);
   }
@@ -80,10 +80,10 @@ class CountRecursion {
     const double noise = bounded_exp(system_.present.noise_scale);
     for (Index i = 0; i < size(); ++i) {
       const RegionBelief& now = region(i);
-      const RegionWork& extra = work_[static_cast<std::size_t>(i)];
+      const RegionWork& extra = work_[i];
       const double level = std::max(now.level, least_count_level);
       const double mean =
-          std::max((level * extra.input_gain + extra.due) * habit(i), least_count_level);
+          std::max((level * extra.input_gain + extra.due) * cycle_effect(i), least_count_level);
       const double late = extra.due > 0 ? extra.due / (level * extra.input_gain + extra.due) : 0;
       const double dispersion = ReportLaw::least_dispersion + now.variance / (level * level) +
                                 noise * (p.report_linear / mean + p.report_square) +
@@ -101,12 +101,12 @@ class CountRecursion {
       start(counts);
       return;
     }
-    for_each_law([&](Index i, const ReportLaw& law) { work(i).law = law; });
+    for_each_law([&](Index i, const ReportLaw& law) { work_[i].law = law; });
     RowEvidence evidence{.at = rough_row_factor(counts)};
     const double factor = std::exp(evidence.at);
     for (Index i = 0; i < size(); ++i) {
       if (counts[i] >= 0) {
-        take(weigh_count(work(i), counts[i], factor, evidence));
+        take(weigh_count(work_[i], counts[i], factor, evidence));
       }
     }
     const CommonCorrection common = correct_common(system_, evidence);
@@ -120,13 +120,13 @@ class CountRecursion {
       now.variance *= update.level_factor * update.level_factor;
       now.cases *= 1 - system_.parameters.share_forgetting;
       if (counts[i] >= 0) {
-        correct_habits(i, update);
-        correct_level(system_.parameters, now, work(i), update);
+        correct_reporting(i, update);
+        correct_level(system_.parameters, now, work_[i], update);
       } else {
         now.cases += now.level;
       }
     }
-    belief.noise_scale = std::clamp(habit_memory * belief.noise_scale +
+    belief.noise_scale = std::clamp(forgetting_factor * belief.noise_scale +
                                         system_.parameters.noise_adaptation * update.noise_slope /
                                             (update.noise_information + noise_prior),
                                     -largest_noise_scale, largest_noise_scale);
@@ -144,14 +144,14 @@ class CountRecursion {
   static constexpr double wild_error = 25;
   [[nodiscard]] Index size() const { return levels_.size(); }
   [[nodiscard]] Index phase() const { return (system_.present.row % cycle_ + cycle_) % cycle_; }
-  RegionWork& work(Index i) { return work_[static_cast<std::size_t>(i)]; }
+
   RegionBelief& region(Index i) { return system_.present.regions[static_cast<std::size_t>(i)]; }
   [[nodiscard]] const RegionBelief& region(Index i) const {
     return system_.present.regions[static_cast<std::size_t>(i)];
   }
 
-  /// A region's own factor for this row of the cycle. Those of a cycle have the mean 1.
-  [[nodiscard]] double habit(Index i) const {
+  /// A region's own factor for this row of the cycle, such as its weekday effect. Their mean is 1.
+  [[nodiscard]] double cycle_effect(Index i) const {
     if (cycle_ == 0) {
       return 1;
     }
@@ -183,7 +183,7 @@ class CountRecursion {
       now.cases += now.level = seen ? counts[i] : cases * mixing_.share(i) / share;
       now.variance =
           (now.level + 1) * (1 + p.report_linear + (seen ? p.report_square : 1) * now.level);
-      work(i) = {};
+      work_[i] = {};
     }
     system_.present.common_covariance(level_entry, level_entry) = p.row_noise * p.row_noise;
   }
@@ -212,14 +212,14 @@ class CountRecursion {
     return std::log(factor);
   }
 
-  void correct_habits(Index i, const CountRowUpdate& update) {
+  void correct_reporting(Index i, const CountRowUpdate& update) {
     RegionBelief& now = region(i);
-    const RegionWork& extra = work(i);
+    const RegionWork& extra = work_[i];
     const double on_time = now.level * extra.input_gain + extra.due;
     now.cases +=
         extra.count * now.level / std::max(on_time, least_count_level) + extra.silent * now.level;
-    now.silences = habit_memory * now.silences + extra.silent * extra.new_silence;
-    now.occasions = habit_memory * now.occasions + 1 - now.silent * (1 - extra.new_silence);
+    now.silences = forgetting_factor * now.silences + extra.silent * extra.new_silence;
+    now.occasions = forgetting_factor * now.occasions + 1 - now.silent * (1 - extra.new_silence);
     now.backlog *= now.silent > 0 ? extra.silent / now.silent : 0;
     now.silent = extra.silent;
     if (cycle_ > 0) {
@@ -234,7 +234,7 @@ class CountRecursion {
 
   CountSystem system_;
   CountMixing mixing_;
-  std::vector<RegionWork> work_;
+  SignedVector<RegionWork> work_;
   Vector levels_;
   Vector slopes_;
   Index cycle_;

@@ -10,8 +10,8 @@
 namespace kmpc::detail {
 
 inline constexpr double least_count_level = 1e-12;
-/// What a row leaves of the noise scale and of the habits: they last about 30 rows.
-inline constexpr double habit_memory = 0.97;
+/// What a row leaves of the noise scale and of the rates of silence: they last about 30 rows.
+inline constexpr double forgetting_factor = 0.97;
 /// A count is believed up to this many standard deviations of an erratic report. So the cases of
 /// months that are reported in one row do not pass for an outbreak.
 inline constexpr double furthest_count_error = 8;

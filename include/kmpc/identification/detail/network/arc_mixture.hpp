@@ -109,12 +109,6 @@ class ArcMixture {
     double count;
   };
 
-  /// A value, and the share of a distribution that it bounds.
-  struct Landmark {
-    double value;
-    double share;
-  };
-
   /// The value below which this share of the values lie.
   static double quantile(std::vector<Counted> values, double share) {
     sort_falling(values, [](const Counted& item) { return -item.value; });
@@ -136,10 +130,11 @@ class ArcMixture {
   /// The iterate's errors widen the scores of absent arcs, and noise that all nodes share shifts
   /// the correlations. Both are measured on the pairs that look unlinked.
   void calibrate() {
-    // Links hardly reach down to the lower quartile, which for a standard normal is -0.674.
-    constexpr Landmark quartile{-0.674, 0.25};
-    // Nor do they lie near zero, and 30% of a standard normal lie within 0.385 of it.
-    constexpr Landmark centre{0.385, 0.3};
+    // Links hardly reach down to the lower quartile, which for a standard normal lies here.
+    constexpr double normal_quartile = -0.674;
+    // Nor do they lie near zero, where this share of a standard normal lies within this reach.
+    constexpr double central_share = 0.3;
+    constexpr double central_reach = 0.385;
     // Most unlinked pairs, and few linked ones, are less correlated than this.
     constexpr double looks_unlinked = 1.5;
     constexpr std::size_t enough_values = 50;
@@ -148,8 +143,7 @@ class ArcMixture {
       for (const NodePair& pair : pairs_) {
         values.push_back({pair.together, pair.count});
       }
-      const double shift =
-          std::clamp(quantile(values, quartile.share) - quartile.value, 0.0, linear_range);
+      const double shift = std::clamp(quantile(values, 0.25) - normal_quartile, 0.0, linear_range);
       for (NodePair& pair : pairs_) {
         pair.together = linear_range * std::asinh((pair.together - shift) / linear_range);
       }
@@ -164,7 +158,7 @@ class ArcMixture {
       }
     }
     if (values.size() >= enough_values) {
-      const double width = std::max(1.0, quantile(values, centre.share) / centre.value);
+      const double width = std::max(1.0, quantile(values, central_share) / central_reach);
       for (NodePair& pair : pairs_) {
         pair.to_first.variance *= width * width;
         pair.to_second.variance *= width * width;

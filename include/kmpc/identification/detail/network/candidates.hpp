@@ -91,7 +91,7 @@ class PairSearch {
 
   /// The score of an arc is taken as the correlation of two rows, times the root of their length.
   void prepare() {
-    lists_.assign(static_cast<std::size_t>(nodes_), {});
+    lists_.assign(nodes_, {});
     pull_units_ = row_squares(screen_.pull(), nodes_);
     activity_units_ = row_squares(screen_.activity(), nodes_);
     for (Vector* units : {&pull_units_, &activity_units_}) {
@@ -116,8 +116,8 @@ class PairSearch {
                        to_other(other, col) * pull_units_[other] * activity_units_[own],
                        together(other, col)));
         const auto joint = static_cast<float>(together(other, col));
-        offer(lists_.begin()[own], {value, joint, static_cast<std::int32_t>(other)});
-        offer(lists_.begin()[other], {value, joint, static_cast<std::int32_t>(own)});
+        offer(lists_[own], {value, joint, static_cast<std::int32_t>(other)});
+        offer(lists_[other], {value, joint, static_cast<std::int32_t>(own)});
       }
     }
   }
@@ -155,19 +155,17 @@ class PairSearch {
     }
     const auto n = static_cast<double>(nodes_);
     sort_falling(all, [&](const NodePair& pair) { return -(n * pair.first + pair.second); });
-    std::vector<NodePair> pairs;
-    double proposed = 0;
-    for (const NodePair& pair : all) {
-      if (pairs.empty() || pairs.back().first != pair.first || pairs.back().second != pair.second) {
-        pairs.push_back(pair);
-        proposed += pair.count;
-      }
-    }
-    const double drawn = static_cast<double>(pairs.size()) - proposed;
-    for (NodePair& pair : pairs) {
+    const auto is_repeat = [](const NodePair& one, const NodePair& other) {
+      return one.first == other.first && one.second == other.second;
+    };
+    all.erase(std::unique(all.begin(), all.end(), is_repeat), all.end());
+    const double proposed =
+        sum_of(std::ssize(all), [&](Index at) { return all.begin()[at].count; });
+    const double drawn = static_cast<double>(all.size()) - proposed;
+    for (NodePair& pair : all) {
       pair.count = pair.count > 0 ? 1 : (n * (n - 1) / 2 - proposed) / drawn;
     }
-    return pairs;
+    return all;
   }
 
   const NetworkSamples& samples_;
@@ -177,7 +175,7 @@ class PairSearch {
   RandomStream random_{0};
   Vector pull_units_;
   Vector activity_units_;
-  std::vector<Shortlist> lists_;
+  SignedVector<Shortlist> lists_;
 };
 
 }  // namespace kmpc::detail::netfit

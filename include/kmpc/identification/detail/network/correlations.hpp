@@ -40,8 +40,7 @@ void add_band_products(const Block& band, double factor, const NodeRows& own,
 /// The sum of squares of each node's row on this rank.
 template <class = void>
 Vector row_squares(const NodeRows& rows, Index nodes) {
-  Vector squares(nodes);
-  fill(squares, 0);
+  Vector squares = filled(nodes, 0);
   for (Index piece = 0; piece < rows.pieces(); ++piece) {
     for (Index node = 0; node < nodes; ++node) {
       squares[node] +=
@@ -148,23 +147,17 @@ class NoiseCorrelations {
       correlate(band);
       assign(Block(factor).block(bands.first(index), 0, band.cols(), band.rows()), Block(band).t());
     }
-    fill({factor.data(), n, 1, n + 1, 0}, diagonal);
+    fill(Block(factor).diagonal(), diagonal);
     if (!factor_cholesky(factor)) {
       return false;
     }
     partial_ = identity(n);
     divide_by_cholesky(partial_, factor);
-    Vector units(n);
-    for (Index node = 0; node < n; ++node) {
-      units[node] = partial_(node, node);
-    }
+    Vector units = column_of(Block(partial_).diagonal(), 0);
     invert_roots(units);
-    const double errors = std::sqrt(freedom_ - static_cast<double>(n));
-    for (Index col = 0; col < n; ++col) {
-      for (Index row = 0; row < n; ++row) {
-        partial_(row, col) *= -errors * units[row] * units[col];
-      }
-    }
+    scale_each_row(partial_, units);
+    assign(units, units, -std::sqrt(freedom_ - static_cast<double>(n)));
+    scale_each_row(Block(partial_).t(), units);
     return true;
   }
 

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "kmpc/core/detail/block.hpp"
+#include "kmpc/core/detail/columns.hpp"
 #include "kmpc/model/detail/cells.hpp"
 
 // Sums over samples, in single precision or on bits. Lengths are those of padded rows.
@@ -84,20 +84,12 @@ template <class = void>
 double sum_of_products(const float* a, const float* b, Index length) {
   // Single precision keeps five digits of a sum of this many.
   constexpr Index stretch = 2048;
-  return with_widest_vectors([=](auto width) {
-    using Width = decltype(width);
-    double sum = 0;
-    for (Index first = 0; first < length; first += stretch) {
-      Lanes<float, Width> part{}, x, y;
-      for (Index at = first; at < std::min(length, first + stretch);
-           at += lane_count<float, Width>) {
-        load_lanes(x, a + at), load_lanes(y, b + at);
-        part += x * y;
-      }
-      sum += sum_of_lanes<Width>(part);
-    }
-    return sum;
-  });
+  double total = 0;
+  for (Index first = 0; first < length; first += stretch) {
+    total += sum_over_pairs(a + first, b + first, std::min(stretch, length - first),
+                            [](auto& sum, const auto& x, const auto& y) { sum += x * y; });
+  }
+  return total;
 }
 
 /// A row of bits has a multiple of this many words: eight of the widest vectors.

@@ -15,34 +15,20 @@ namespace kmpc::detail::netfit {
 /// The transitions with their rates, in the units of the data.
 template <class = void>
 std::vector<NetworkTransition> fitted_transitions(const Fitting& fitting, double period) {
-  const FitShape& shape = fitting.shape;
-  const NetworkSamples& samples = fitting.samples;
-  const Index columns = fitting.iterate.nodes_differ(samples) ? shape.nodes : 1;
-  std::vector<NetworkTransition> transitions = shape.transitions;
-  for (NetworkTransition& transition : transitions) {
-    transition.rate = zeros(shape.dictionary.terms, columns);
-    transition.rate_input = shape.inputs.inputs() > 0 ? transition.rate : Matrix();
-  }
-  for (Index u = 0; const Coefficient& unknown : fitting.iterate.unknowns) {
-    NetworkTransition& transition = transitions.begin()[unknown.transition];
-    for (Index node = 0; node < columns; ++node) {
-      double value = fitting.iterate.value(u, node, samples) / period;
-      if (unknown.by_input) {
-        transition.rate_input(unknown.term, node) = value /= samples.input_radius;
-        value *= -samples.input_centre;
-      }
-      transition.rate(unknown.term, node) += value;
+  std::vector<NetworkTransition> transitions = transitions_of(fitting);
+  for (NetworkTransition& own : transitions) {
+    assign(own.rate, own.rate, 1 / period);
+    if (own.rate_input.size() > 0) {
+      assign(own.rate_input, own.rate_input, 1 / (period * fitting.samples.input_radius));
+      add_multiple(own.rate, -fitting.samples.input_centre, own.rate_input);
     }
-    ++u;
   }
   return transitions;
 }
 
 template <class = void>
 NetworkSystem fitted_system(const Fitting& fitting, const NetworkIdentifierOptions& options) {
-  const FitShape& shape = fitting.shape;
-  const NetworkSamples& samples = fitting.samples;
-  const Iterate& iterate = fitting.iterate;
+  const auto& [shape, samples, iterate] = fitting;
   NetworkSystem system{.inputs = shape.inputs.inputs(),
                        .period = options.period,
                        .steps = iterate.steps,
@@ -56,7 +42,7 @@ NetworkSystem fitted_system(const Fitting& fitting, const NetworkIdentifierOptio
   for (Index layer = 1; layer < shape.plan.layers; ++layer) {
     system.further_layers.emplace_back().influence = to_influence(iterate.arcs, shape.nodes, layer);
   }
-  system.background.resize(std::ssize(iterate.background));
+  system.background.resize(iterate.background.size());
   std::copy(iterate.background.begin(), iterate.background.end(), system.background.data());
   set_transitions(system, fitted_transitions(fitting, options.period));
   return system;
@@ -72,22 +58,15 @@ Process fitted_process(const Fitting& fitting, const std::vector<double>& units,
   std::vector<Transition> transitions = shape.process->transitions();
   for (std::size_t t = 0; t < transitions.size(); ++t) {
     const Rule& rule = shape.process->rules()[t];
-    double s = 0;
-    if (rule.induced()) {
-      const Index first = arcs.first(rule.layer * shape.nodes);
-      const Index count = arcs.first((rule.layer + 1) * shape.nodes) - first;
-      for (Index arc = first; arc < first + count; ++arc) {
-        s += arcs.weight(arc) / static_cast<double>(count);
-      }
-    }
+    const Index first = rule.induced() ? arcs.first(rule.layer * shape.nodes) : 0;
+    const Index count = arcs.first((rule.layer + 1) * shape.nodes) - first;
+    const double s =
+        count > 0 ? sum_of(arcs.weights.data() + first, count) / static_cast<double>(count) : 0;
     const auto mean_rate = [&](const Matrix& coefficients) {
-      double sum = 0;
-      for (Index k = 0; k < coefficients.rows(); ++k) {
-        const double value = shape.dictionary.term(k, 0, s).value;
-        for (Index node = 0; node < coefficients.cols(); ++node) {
-          sum += value * coefficients(k, node) / static_cast<double>(coefficients.cols());
-        }
-      }
+      const double sum = sum_of(coefficients.size(), [&](Index at) {
+        const double value = shape.dictionary.term(at % coefficients.rows(), 0, s).value;
+        return value * coefficients(at) / static_cast<double>(coefficients.cols());
+      });
       return rule.induced() ? sum / units.begin()[rule.layer] : sum;
     };
     transitions[t].rate = std::max(0.0, mean_rate(fitted[t].rate));
@@ -106,13 +85,11 @@ std::vector<std::vector<LikelyArc>> likely_arcs(const Fitting& fitting,
   for (LikelyArc& arc : found) {
     arc.weight = arc.probability > 0.5 ? weight_between(arcs, arc.to, arc.from) : arc.weight;
   }
-  for (Index row = 0; found.empty() && row < std::ssize(layers) * nodes; ++row) {
-    for (Index arc = arcs.first(row); arc < arcs.first(row + 1); ++arc) {
-      layers.begin()[row / nodes].push_back({arcs.far_end(arc), row % nodes, arcs.weight(arc)});
-    }
-  }
-  if (!found.empty()) {
-    layers[0] = std::move(found);
+  layers[0] = std::move(found);
+  if (layers[0].empty()) {
+    arcs.for_each([&](Index row, Index from, double weight) {
+      layers.begin()[row / nodes].push_back({from, row % nodes, weight});
+    });
   }
   for (std::vector<LikelyArc>& layer : layers) {
     sort_falling(layer, [](const LikelyArc& arc) { return std::abs(arc.weight); });
@@ -153,11 +130,9 @@ template <class = void>
 std::vector<std::string> unseen_transitions(const Fitting& fitting) {
   std::vector<std::string> warnings;
   for (Index t = 0; fitting.shape.process && t < fitting.shape.plan.transitions(); ++t) {
-    bool is_used = false;
-    for (const Coefficient& unknown : fitting.iterate.unknowns) {
-      is_used = is_used || unknown.transition == t;
-    }
-    if (!is_used) {
+    const std::vector<Unknown>& unknowns = fitting.iterate.unknowns;
+    if (std::none_of(unknowns.begin(), unknowns.end(),
+                     [t](const Unknown& own) { return own.transition == t; })) {
       warnings.push_back(join("the data show no sign of the transition ",
                               fitting.shape.process->transition_name(t),
                               ", so its rate is taken to be 0"));

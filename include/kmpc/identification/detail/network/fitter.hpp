@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -13,8 +12,9 @@ namespace kmpc::detail::netfit {
 template <class = void>
 class NetworkFitter {
  public:
-  NetworkFitter(const FitShape& shape, const NetworkSamples& samples, ProgressCallback progress)
-      : shape_(shape), samples_(samples), refiner_(shape, samples, std::move(progress)) {
+  NetworkFitter(const FitShape& shape, const NetworkSamples& samples,
+                const ProgressCallback& progress)
+      : shape_(shape), samples_(samples), refiner_{shape, samples, progress} {
     iterate_.arcs.starts.assign(static_cast<std::size_t>(shape.plan.layers * shape.nodes + 1), 0);
     iterate_.unknowns = independent_coefficients(shape);
     iterate_.shared.setZero(iterate_.size());
@@ -32,7 +32,9 @@ class NetworkFitter {
   /// The mean weight of each layer is 1.
   void fit_known(ArcLists arcs) {
     iterate_.arcs = std::move(arcs);
-    iterate_.expected_weights = iterate_.arcs.weights;
+    for (const double weight : iterate_.arcs.weights) {
+      iterate_.expected_weights.push_back(weight);
+    }
     refiner_.start_shared(iterate_);
     finish();
   }
@@ -77,7 +79,7 @@ class NetworkFitter {
   void choose_rate_law() {
     // The quadratic model has misled the search if the simpler law is this much worse.
     constexpr double misled = 1.05;
-    RateLawSearch<> search(shape_, iterate_, refiner_.shared_fit(fine_fit));
+    RateLawSearch<> search(shape_, iterate_, {shape_, samples_, fine_fit});
     const bool absorbs = needs_exposure_ || (samples_.may_absorb() && search.accept_absorbing());
     search.simplify();
     Iterate trial = search.result();

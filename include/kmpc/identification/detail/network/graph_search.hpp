@@ -23,7 +23,7 @@ template <class = void>
 class GraphSearch {
  public:
   GraphSearch(const Refiner<>& refiner, Iterate& iterate)
-      : refiner_(refiner), samples_(refiner.samples()), iterate_(iterate) {}
+      : refiner_(refiner), samples_(refiner.samples), iterate_(iterate) {}
 
   /// `proposals` is as in PairSearch.
   FoundGraph run(Index proposals) {
@@ -32,18 +32,18 @@ class GraphSearch {
     // They have settled if no more change than this share, and those that are in doubt anyway.
     constexpr double settled_share = 0.05;
     start();
-    ArcScreen<> screen(refiner_.shape(), samples_, samples_.noise.runs == 0);
+    ArcScreen<> screen(refiner_.shape, samples_, samples_.noise.runs == 0);
     PairSearch<> search(samples_, screen, proposals);
     std::vector<NodePair> pairs;
     bool has_together = false;
     FoundGraph found;
     for (int round = 0; round < most_rounds; ++round) {
-      screen.look_at(iterate_, refiner_.progress());
+      screen.look_at(iterate_, refiner_.progress);
       // Residuals change with the iterate, but a search of a large graph is too dear to repeat.
       if (round == 0 || (samples_.noise.runs == 0 && search.takes_all())) {
         const NoiseCorrelations<> correlations(samples_, screen.residual());
         has_together = correlations.known();
-        pairs = search.find(correlations, refiner_.progress());
+        pairs = search.find(correlations, refiner_.progress);
       }
       screen.weigh(pairs, iterate_);
       ChosenArcs chosen = ArcMixture<>(samples_.nodes, pairs, has_together).choose();
@@ -86,7 +86,7 @@ class GraphSearch {
   void start() {
     // The dictionary bends at an exposure of 1, so the start should be that of a usual degree.
     constexpr Index usual_degree = 8;
-    iterate_.background.assign(static_cast<std::size_t>(samples_.nodes),
+    iterate_.background.assign(samples_.nodes,
                                static_cast<double>(std::min(samples_.nodes - 1, usual_degree)));
     refiner_.start_shared(iterate_);
     refine(background_passes, false);
@@ -130,10 +130,10 @@ class GraphSearch {
     constexpr double little_background = 0.2;
     // Rates that were fitted to exposures off by more than this factor are no use as a start.
     constexpr double restart_factor = 2;
-    std::vector<double>& background = iterate_.background;
+    SignedVector<double>& background = iterate_.background;
     const bool is_first = iterate_.arcs.size() == 0;
     for (Index node = 0; node < samples_.nodes; ++node) {
-      background.begin()[node] += iterate_.arcs.strength(node);
+      background[node] += iterate_.arcs.strength(node);
     }
     if (is_first && magnitude(table) > sum_of(background)) {
       // Judged one by one, arcs claim the same effect several times over.
@@ -142,13 +142,13 @@ class GraphSearch {
     const auto arcs = static_cast<double>(table.size());
     const double unit = magnitude(table) / arcs;
     for (Index node = 0; node < samples_.nodes; ++node) {
-      background.begin()[node] = (background.begin()[node] - table.strength(node)) / unit;
+      background[node] = (background[node] - table.strength(node)) / unit;
     }
     scale(table, 1 / unit);
     iterate_.arcs = std::move(table);
-    iterate_.expected_weights.assign(iterate_.arcs.weights.size(), 1);
+    iterate_.expected_weights.assign(iterate_.arcs.size(), 1);
     if (last && missed_arcs < few_missed * arcs && sum_of(background) < little_background * arcs) {
-      background.clear();
+      background.resize(0);
     }
     if (unit < 1 / restart_factor || unit > restart_factor) {
       refiner_.start_shared(iterate_);

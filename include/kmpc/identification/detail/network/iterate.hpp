@@ -1,8 +1,6 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <vector>
 
 #include "kmpc/core/detail/block.hpp"
@@ -18,26 +16,15 @@ inline double weight_between(const ArcLists& arcs, Index to, Index from) {
   return arc == ArcLists::none ? 0 : arcs.weight(arc);
 }
 
-inline double sum_of(const std::vector<double>& values) {
-  return std::accumulate(values.begin(), values.end(), 0.0);
-}
-
 inline double magnitude(const ArcLists& arcs) {
-  return std::accumulate(arcs.weights.begin(), arcs.weights.end(), 0.0,
-                         [](double sum, double weight) { return sum + std::abs(weight); });
+  return sum_of(arcs.size(), [&](Index arc) { return std::abs(arcs.weight(arc)); });
 }
 
-/// An unknown of the rate laws.
-struct Coefficient {
+/// Names a coefficient that is fitted: a row of a NetworkTransition's `rate`, or `rate_input`.
+struct Unknown {
   Index transition = 0;
   Index term = 0;
-  /// Whether it is the change with the input.
   bool by_input = false;
-
-  /// Its place among all coefficients of a node, as a Stage has them.
-  [[nodiscard]] Index place(Index terms) const {
-    return (2 * transition + (by_input ? 1 : 0)) * terms + term;
-  }
 };
 
 /// A network model while it is fitted: in the units of NetworkSamples, with a period of 1.
@@ -48,11 +35,11 @@ struct Iterate {
   /// Those into each node. Row `layer * nodes + node` has those of one layer.
   ArcLists arcs{};
   /// What each arc's weight is taken to be, up to a common factor, before the data are seen.
-  std::vector<double> expected_weights{};
+  SignedVector<double> expected_weights{};
   /// Empty for none. Only a graph that is learned has one, and that has one layer.
-  std::vector<double> background{};
+  SignedVector<double> background{};
   /// The coefficients that are not zero by rule, and the values that all nodes share.
-  std::vector<Coefficient> unknowns{};
+  std::vector<Unknown> unknowns{};
   Vector shared{};
   /// What each node adds to them, a column each. Empty for nothing.
   Matrix deviations{};
@@ -62,14 +49,6 @@ struct Iterate {
 
   [[nodiscard]] Index size() const { return std::ssize(unknowns); }
 
-  [[nodiscard]] bool nodes_differ(const NetworkSamples& samples) const {
-    return deviations.size() > 0 || samples.moving_nodes < samples.nodes;
-  }
-  [[nodiscard]] double value(Index unknown, Index node, const NetworkSamples& samples) const {
-    const double own = shared[unknown] + (deviations.size() > 0 ? deviations(unknown, node) : 0);
-    return samples.moving[node] * own;
-  }
-
   /// Halves the difference from an iterate with the same arcs and shared coefficients.
   void go_half_way_to(const Iterate& other) {
     const auto halve = [](double* own, const double* target, Index count) {
@@ -78,10 +57,39 @@ struct Iterate {
       }
     };
     halve(arcs.weights.data(), other.arcs.weights.data(), arcs.size());
-    halve(background.data(), other.background.data(), std::ssize(background));
+    halve(background.data(), other.background.data(), background.size());
     halve(deviations.data(), other.deviations.size() > 0 ? other.deviations.data() : nullptr,
           deviations.size());
   }
 };
+
+/// An iterate, with what it is fitted to.
+struct Fitting {
+  const FitShape& shape;
+  const NetworkSamples& samples;
+  const Iterate& iterate;
+};
+
+/// The transitions with the iterate's rates, in its units. A node that never moves has none.
+template <class = void>
+std::vector<NetworkTransition> transitions_of(const Fitting& fitting) {
+  const auto& [shape, samples, iterate] = fitting;
+  const bool deviates = iterate.deviations.size() > 0;
+  const Index columns = deviates || samples.moving_nodes < shape.nodes ? shape.nodes : 1;
+  std::vector<NetworkTransition> transitions = shape.transitions;
+  for (NetworkTransition& transition : transitions) {
+    transition.rate = zeros(shape.dictionary.terms, columns);
+    transition.rate_input = shape.inputs.inputs() > 0 ? transition.rate : Matrix();
+  }
+  for (Index u = 0; const Unknown& unknown : iterate.unknowns) {
+    NetworkTransition& transition = transitions.begin()[unknown.transition];
+    for (Index node = 0; node < columns; ++node) {
+      (unknown.by_input ? transition.rate_input : transition.rate)(unknown.term, node) =
+          samples.moving[node] * (iterate.shared[u] + (deviates ? iterate.deviations(u, node) : 0));
+    }
+    ++u;
+  }
+  return transitions;
+}
 
 }  // namespace kmpc::detail::netfit

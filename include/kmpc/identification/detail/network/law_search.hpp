@@ -55,7 +55,7 @@ Matrix sample_effects(const FitShape& shape, Cells<int>& constant) {
   RandomStream random(0);
   Cells<double> chances(plan.compartments);
   Cells<double> exposures(plan.exposures());
-  std::fill_n(constant.data(), terms, 1);
+  constant.assign(terms, 1);
   for (Index row = 0; row < effects.rows(); row += plan.compartments) {
     double total = 0;
     for (Index c = 0; c < plan.compartments; ++c) {
@@ -83,16 +83,16 @@ Matrix sample_effects(const FitShape& shape, Cells<int>& constant) {
 /// be fitted to the error of the integration. A spontaneous flow is exactly in proportion to its
 /// compartment, so it has a constant term alone, if the dictionary has one.
 template <class = void>
-std::vector<Coefficient> independent_coefficients(const FitShape& shape) {
+std::vector<Unknown> independent_coefficients(const FitShape& shape) {
   // What is left of a dependent column is rounding, perhaps of floats.
   constexpr double least_remainder = 1e-6;
-  Cells<int> constant(shape.dictionary.terms);
+  Cells<int> constant;
   Matrix effects = sample_effects(shape, constant);
-  const bool has_constant = std::count(constant.data(), constant.data() + constant.size(), 1) > 0;
+  const bool has_constant = std::count(constant.begin(), constant.end(), 1) > 0;
   const Index rows = effects.rows();
-  std::vector<Coefficient> unknowns;
+  std::vector<Unknown> unknowns;
   for (Index col = 0; col < effects.cols(); ++col) {
-    Coefficient unknown{col % shape.plan.transitions(), col / shape.plan.transitions()};
+    Unknown unknown{col % shape.plan.transitions(), col / shape.plan.transitions()};
     double* effect = &effects(0, col);
     const double size = std::sqrt(dot(effect, effect, rows));
     for (Index earlier = 0; earlier < col; ++earlier) {
@@ -119,9 +119,9 @@ inline constexpr double projection_rounding = 1e-9;
 
 /// Adds the rule that the sum of `weight(unknown)` times its value is zero.
 template <class Weight>
-void constrain(Matrix& allowed, const std::vector<Coefficient>& unknowns, const Weight& weight) {
+void constrain(Matrix& allowed, const std::vector<Unknown>& unknowns, const Weight& weight) {
   Vector given(allowed.rows());
-  for (Index u = 0; const Coefficient& unknown : unknowns) {
+  for (Index u = 0; const Unknown& unknown : unknowns) {
     given[u++] = weight(unknown);
   }
   const Vector normal = applied(allowed, given);
@@ -137,12 +137,12 @@ void constrain(Matrix& allowed, const std::vector<Coefficient>& unknowns, const 
 /// Adds the rules under which nothing is induced without exposure, whatever the input, in a node
 /// whose own state is x.
 template <class = void>
-Matrix absorbing(Matrix allowed, const FitShape& shape, const std::vector<Coefficient>& unknowns,
+Matrix absorbing(Matrix allowed, const FitShape& shape, const std::vector<Unknown>& unknowns,
                  double x = 0) {
   for (Index t = 0; t < shape.plan.transitions(); ++t) {
     const bool is_induced = shape.is_declared() ? !shape.is_spontaneous(t) : t == 0;
     for (const bool by_input : {false, true}) {
-      constrain(allowed, unknowns, [&](const Coefficient& c) {
+      constrain(allowed, unknowns, [&](const Unknown& c) {
         return is_induced && c.transition == t && c.by_input == by_input
                    ? shape.dictionary.term(c.term, x, 0).value
                    : 0;
@@ -155,7 +155,7 @@ Matrix absorbing(Matrix allowed, const FitShape& shape, const std::vector<Coeffi
 /// Puts an iterate under the rules of `allowed`, and drops the unknowns that they make zero.
 template <class = void>
 void impose(Iterate& iterate, const Matrix& allowed) {
-  std::vector<Coefficient> kept;
+  std::vector<Unknown> kept;
   Matrix selection = zeros(iterate.size(), iterate.size());
   for (Index u = 0; u < iterate.size(); ++u) {
     if (allowed(u, u) > 0) {
@@ -237,7 +237,7 @@ class RateLawSearch {
   [[nodiscard]] Matrix with_rule(Matrix allowed, Index transition, Index first, Index last,
                                  double level, double slope) const {
     for (Index k = first; k < last; ++k) {
-      constrain(allowed, iterate_.unknowns, [&](const Coefficient& c) {
+      constrain(allowed, iterate_.unknowns, [&](const Unknown& c) {
         return c.transition == transition && c.term == k ? (c.by_input ? slope : level) : 0;
       });
     }
@@ -255,11 +255,7 @@ class RateLawSearch {
   }
 
   static double trace(const Matrix& matrix) {
-    double sum = 0;
-    for (Index u = 0; u < matrix.rows(); ++u) {
-      sum += matrix(u, u);
-    }
-    return sum;
+    return sum_of(matrix.rows(), [&](Index u) { return matrix(u, u); });
   }
 
   [[nodiscard]] Vector best(const Matrix& allowed) const {

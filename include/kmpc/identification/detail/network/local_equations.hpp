@@ -47,11 +47,7 @@ class LocalUnknowns {
 
   /// What the equations of all nodes take.
   [[nodiscard]] double bytes() const {
-    double sum = 0;
-    for (Index node = 0; node < shape_.nodes; ++node) {
-      sum += dense_bytes(size(node), size(node));
-    }
-    return sum;
+    return sum_of(shape_.nodes, [&](Index node) { return dense_bytes(size(node), size(node)); });
   }
 
  private:
@@ -64,10 +60,7 @@ template <class = void>
 class LocalEquations {
  public:
   LocalEquations(const Fitting& fitting, TileSpan span, const ProgressCallback& progress)
-      : fitting_(fitting),
-        unknowns_(fitting),
-        first_column_(fitting.shape.nodes + 1),
-        first_sum_(first_column_) {
+      : unknowns_(fitting), first_column_(fitting.shape.nodes + 1), first_sum_(first_column_) {
     const Index n = fitting.shape.nodes;
     const NetworkSamples& samples = fitting.samples;
     for (Index node = 0; node < n; ++node) {
@@ -83,10 +76,7 @@ class LocalEquations {
     std::vector<std::mutex> locks(static_cast<std::size_t>(n));
     parallel_for_with(
         chunks.count(),
-        [&] {
-          return Scratch{TileFlow<>(fitting, Slopes::with_rates), LocalTrace<>(fitting),
-                         Cells<float>(first_column_[n] * height_)};
-        },
+        [&] { return Scratch{{fitting, true}, Cells<float>(first_column_[n] * height_)}; },
         [&](Scratch& scratch, Index chunk) {
           const FlushToZero flush;
           const Index length = chunks.length(chunk) * tile_rows;
@@ -94,8 +84,8 @@ class LocalEquations {
             std::fill_n(scratch.columns.data(), scratch.columns.size(), 0.0F);
           }
           for (Index index = 0; index < chunks.length(chunk); ++index) {
-            scratch.flow.run(samples.own_tile(span, chunks.first(chunk) + index), samples.emphasis);
-            write_tile(scratch, index * tile_rows);
+            write_tile(scratch, samples.own_tile(span, chunks.first(chunk) + index),
+                       index * tile_rows);
           }
           for (Index node = 0; node < n; ++node) {
             const std::scoped_lock lock(locks.begin()[node]);
@@ -120,42 +110,35 @@ class LocalEquations {
   static constexpr Index most_cells = Index{1} << 25;
 
   struct Scratch {
-    TileFlow<> flow;
     LocalTrace<> trace;
     /// For each node, the columns of [J r].
     Cells<float> columns;
   };
 
-  void write_tile(Scratch& scratch, Index row) const {
-    const Index n = fitting_.shape.nodes;
-    for (Index first = 0; first < n; first += LocalTrace<>::most_nodes) {
-      scratch.trace.trace(scratch.flow, first, true);
-      with_sample_vectors([&](auto width) KMPC_INLINE {
-        for (Index node = first; node < std::min(n, first + LocalTrace<>::most_nodes); ++node) {
-          for (Index result = 0; result < fitting_.samples.entries; ++result) {
-            float* own = &scratch.columns[first_column_[node] * height_ + row];
-            write_node<decltype(width)>(scratch, node, result, own + result * sample_lanes);
-          }
-        }
-      });
-    }
+  void write_tile(Scratch& scratch, Index tile, Index row) const {
+    scratch.trace.for_each_node(tile, [&](auto width, Index node) KMPC_INLINE {
+      float* own = &scratch.columns[first_column_[node] * height_ + row];
+      for (Index result = 0; result < scratch.trace.flow().plan().states(); ++result) {
+        write_node<decltype(width)>(scratch.trace, node, result, own + result * sample_lanes);
+      }
+    });
   }
 
   template <class Width>
-  [[gnu::always_inline]] void write_node(const Scratch& scratch, Index node, Index result,
+  [[gnu::always_inline]] void write_node(const LocalTrace<>& trace, Index node, Index result,
                                          float* rows) const {
-    const TileFlow<>& flow = scratch.flow;
+    const TileFlow<>& flow = trace.flow();
     const FlowPlan& plan = flow.plan();
     const Index height = height_;
     const Index stages = flow.stages();
-    const Index pull_step = scratch.trace.stage_step();
+    const Index pull_step = trace.stage_step();
     for (Index part = 0; part < sample_lanes; part += lane_count<float, Width>) {
       const Index cell = node * sample_lanes + part;
       Lanes<float, Width> input, term, pull;
       load_lanes(input, flow.input() + cell);
       float* column = rows + part;
-      for (const Coefficient& unknown : flow.iterate().unknowns) {
-        load_lanes(term, scratch.trace.by_term(result, unknown, node) + part);
+      for (const Unknown& unknown : flow.iterate().unknowns) {
+        load_lanes(term, trace.by_term(result, unknown, node) + part);
         if (unknown.by_input) {
           term *= input;
         }
@@ -167,7 +150,7 @@ class LocalEquations {
                              const auto& source) KMPC_INLINE {
         Lanes<float, Width> sum{};
         for (Index channel = 0; channel < plan.exposures(); ++channel) {
-          const float* pulls = scratch.trace.by_exposure(0, result, channel, node) + part;
+          const float* pulls = trace.by_exposure(0, result, channel, node) + part;
           const float* x = source(channel) + part;
           for (Index stage = plan.channel(channel).layer == layer ? 0 : stages; stage < stages;
                ++stage) {
@@ -191,7 +174,6 @@ class LocalEquations {
     }
   }
 
-  Fitting fitting_;
   LocalUnknowns unknowns_;
   Cells<Index> first_column_;
   Cells<Index> first_sum_;

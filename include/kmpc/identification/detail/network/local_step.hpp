@@ -18,10 +18,7 @@ class LocalStep {
         nodes_(fitting.shape.nodes),
         unknowns_(fitting),
         equations_(fitting, span, progress) {
-    double loss = 0;
-    for (Index node = 0; node < nodes_; ++node) {
-      loss += equations_.of(node).loss();
-    }
+    const double loss = sum_of(nodes_, [&](Index node) { return equations_.of(node).loss(); });
     noise_ = std::max(loss / fitting.samples.residuals(span), least_noise);
     usual_background_ = sum_of(iterate_.background) / static_cast<double>(nodes_);
     if (const double expected = sum_of(iterate_.expected_weights); expected > 0) {
@@ -54,7 +51,7 @@ class LocalStep {
                     ConstBlock(offset).middle_rows(0, coefficients));
       }
       if (unknowns_.background()) {
-        result.background.begin()[node] = usual_background_ + offset[coefficients];
+        result.background[node] = usual_background_ + offset[coefficients];
       }
       unknowns_.for_each_weight(node, [&](Index unknown, Index /*layer*/, Index arc) {
         result.arcs.weights.begin()[arc] = expected(arc) * (usual_weight_ + offset[unknown]);
@@ -74,15 +71,14 @@ class LocalStep {
   /// The spreads are those of all nodes, so a few hundred of them tell enough.
   static constexpr Index most_witnesses = 256;
 
-  [[nodiscard]] double expected(Index arc) const { return iterate_.expected_weights.begin()[arc]; }
+  [[nodiscard]] double expected(Index arc) const { return iterate_.expected_weights[arc]; }
 
   /// Nodes that all move one way amplify each other, which their own equations do not know. So
   /// whatever a change of the shared coefficients could explain is left to the shared fit.
   void drop_common_step() {
     const Index size = unknowns_.coefficients();
     Matrix curvature = zeros(size, size);
-    Vector slope(size);
-    fill(slope, 0);
+    Vector slope = filled(size, 0);
     for (Index node = 0; node < nodes_; ++node) {
       add_multiple(curvature, 1, equations_.of(node).curvature().block(0, 0, size, size));
       add_multiple(slope, 1, equations_.of(node).slope().middle_rows(0, size));
@@ -102,15 +98,13 @@ class LocalStep {
   void centre(Index node) {
     const NormalEquations normal = equations_.of(node);
     const Index coefficients = unknowns_.coefficients();
-    Vector offset(normal.size());
-    Vector unit(normal.size());
-    fill(offset, 0);
-    fill(unit, 1);
+    Vector offset = filled(normal.size(), 0);
+    Vector unit = filled(normal.size(), 1);
     for (Index u = 0; u < coefficients && iterate_.deviations.size() > 0; ++u) {
       offset[u] = iterate_.deviations(u, node);
     }
     if (unknowns_.background()) {
-      offset[coefficients] = iterate_.background.begin()[node] - usual_background_;
+      offset[coefficients] = iterate_.background[node] - usual_background_;
     }
     unknowns_.for_each_weight(node, [&](Index unknown, Index /*layer*/, Index arc) {
       unit[unknown] = expected(arc);
@@ -144,8 +138,7 @@ class LocalStep {
       slope[col] = spread(col) * normal.slope()(free[col], 0);
     }
     const Vector found = solve_positive(precision, slope);
-    Vector offset(normal.size());
-    fill(offset, 0);
+    Vector offset = filled(normal.size(), 0);
     for (Index at = 0; at < size; ++at) {
       offset[free[at]] = spread(at) * found[at];
     }
@@ -176,12 +169,8 @@ class LocalStep {
     // Less freedom than this is rounding.
     constexpr double least_freedom = 1e-9;
     for (Index kind = 0; kind < spreads.size(); ++kind) {
-      double sum = 0;
-      double count = 0;
-      for (Index index = 0; index < witnesses.count(); ++index) {
-        sum += squares(kind, index);
-        count += freedom(kind, index);
-      }
+      const double sum = sum_of(witnesses.count(), [&](Index at) { return squares(kind, at); });
+      const double count = sum_of(witnesses.count(), [&](Index at) { return freedom(kind, at); });
       spreads[kind] = std::min(widest_spread, std::sqrt(sum / std::max(least_freedom, count)));
     }
   }

@@ -50,7 +50,7 @@ class SampleReader {
     const TileSpan all{0, samples_.held_out.count + samples_.training.count};
     samples_.cells =
         Cells<float>(samples_.own_count(all) * (2 * samples_.entries + 1) * samples_.stride);
-    records_.resize(static_cast<std::size_t>(all.count * sample_lanes));
+    records_.resize(all.count * sample_lanes);
     changes_.setZero(shape.nodes);
     for (Index place = 0; const Index k : parts.order) {
       slots_[k] = place < parts.training_rows ? samples_.training.first * sample_lanes + place
@@ -144,7 +144,7 @@ class SampleReader {
     const Index runs = block.runs();
     const double* start = &block.states(0, k);
     const double* ends = &block.next(0, k * runs);
-    SampleRecord& record = records_.begin()[slot];
+    SampleRecord& record = records_[slot];
     record.weight = block.weights.size() > 0 ? block.weights[k] : 1;
     record.states = range_of(start, size);
     record.highest_start = record.states.upper;
@@ -213,10 +213,10 @@ class SampleReader {
   void mark_runs(const Snapshots& block, Index k, Index position, Index first_word,
                  const double* mean, std::uint64_t* bits) {
     const Index n = shape_.nodes;
-    Cells<double> rest(n);
+    Cells<double> rest(n, 1);
     Cells<double> excess(n);
     Cells<Index> counts(n);
-    std::fill_n(rest.data(), n, 1.0);
+
     for (Index at = 0; at < block.state_size(); at += n) {
       for (Index node = 0; node < n; ++node) {
         rest[node] -= block.states(at + node, k);
@@ -246,7 +246,7 @@ class SampleReader {
   }
 
   void share_records() {
-    const std::size_t bytes = records_.size() * sizeof(SampleRecord);
+    const std::size_t bytes = static_cast<std::size_t>(records_.size()) * sizeof(SampleRecord);
     Cells<double> values(static_cast<Index>(bytes / sizeof(double)));
     std::memcpy(values.data(), records_.data(), bytes);
     samples_.ranks.sum(values.data(), values.size());
@@ -262,7 +262,7 @@ class SampleReader {
   /// The lane of all tiles that each sample goes to.
   Cells<Index> slots_;
   NetworkSamples samples_;
-  std::vector<SampleRecord> records_;
+  SignedVector<SampleRecord> records_;
   Vector changes_;
   std::optional<SampleChecker<>> checker_;
   std::mutex lock_;

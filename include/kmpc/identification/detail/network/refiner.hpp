@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <limits>
 #include <utility>
 
 #include "kmpc/identification/detail/network/local_step.hpp"
@@ -9,57 +8,22 @@
 
 namespace kmpc::detail::netfit {
 
-/// How hard a fit of the shared coefficients tries.
-struct Effort {
-  /// It looks at this many nodes of samples, but at no fewer samples, which cover all levels of
-  /// activity.
-  Index residuals;
-  Index samples;
-  /// As in SharedFit.
-  double ridge_penalty;
-  /// From this many nodes on, it makes do with approximate derivatives.
-  Index well_mixed_from;
-  int iterations;
-};
-
-/// From nothing, on few data; then close, on more.
-inline constexpr Effort first_guess{12'000, 8, 3e-4, 5000, 30};
-inline constexpr Effort rough_fit{25'000, 128, 3e-4, 5000, 10};
-/// After the nodes have moved a little.
-inline constexpr Effort rough_touch{25'000, 128, 3e-4, 5000, 3};
-/// On enough data that the noise of twenty coefficients is lost in that of one prediction.
-inline constexpr Effort fine_fit{150'000, 512, 3e-5, std::numeric_limits<Index>::max(), 5};
-inline constexpr Effort fine_touch{150'000, 512, 3e-5, std::numeric_limits<Index>::max(), 3};
-
 /// The steps that improve an iterate without changing its arcs or its rate law.
 template <class = void>
-class Refiner {
- public:
-  Refiner(const FitShape& shape, const NetworkSamples& samples, ProgressCallback progress)
-      : shape_(shape), samples_(samples), progress_(std::move(progress)) {}
-
-  [[nodiscard]] const FitShape& shape() const { return shape_; }
-  [[nodiscard]] const NetworkSamples& samples() const { return samples_; }
-  [[nodiscard]] const ProgressCallback& progress() const { return progress_; }
+struct Refiner {
+  const FitShape& shape;
+  const NetworkSamples& samples;
+  const ProgressCallback& progress;
 
   /// Without held-out samples, the training samples have to judge.
   [[nodiscard]] double error(const Iterate& iterate) const {
-    const bool any = samples_.size(samples_.held_out) > 0;
-    return squared_error({shape_, samples_, iterate}, any ? samples_.held_out : samples_.training,
-                         samples_.emphasis);
-  }
-
-  [[nodiscard]] SharedFit<> shared_fit(const Effort& effort) const {
-    // On a very large graph, the nodes of a few samples already cover all levels of exposure.
-    constexpr Index most_residuals = 1'600'000;
-    const Index most = std::max<Index>(2 * sample_lanes, most_residuals / shape_.nodes);
-    const Index count = std::min(most, std::max(effort.samples, effort.residuals / shape_.nodes));
-    return {shape_, samples_, samples_.training.head(count), effort.ridge_penalty,
-            shape_.nodes >= effort.well_mixed_from};
+    const bool any = samples.size(samples.held_out) > 0;
+    return squared_error({shape, samples, iterate}, any ? samples.held_out : samples.training,
+                         samples.emphasis);
   }
 
   void fit_shared(Iterate& iterate, const Effort& effort) const {
-    shared_fit(effort).improve(iterate, effort.iterations, progress_);
+    SharedFit<>(shape, samples, effort).improve(iterate, progress);
   }
 
   void start_shared(Iterate& iterate) const {
@@ -75,7 +39,7 @@ class Refiner {
     constexpr double little_gain = 0.01;
     // Less than this could be the luck of the held-out samples.
     constexpr double deviations_gain = 5e-4;
-    LocalStep<> step({shape_, samples_, iterate}, span, progress_);
+    LocalStep<> step({shape, samples, iterate}, span, progress);
     const double before = error(iterate);
     const bool have_deviations = iterate.deviations.size() > 0;
     Trial best = search_line(iterate, step.take(have_deviations));
@@ -105,7 +69,7 @@ class Refiner {
     // A step that needs more halvings than this, or gains less by one, is not worth another.
     constexpr int most_halvings = 3;
     constexpr double halving_gain = 1e-4;
-    for (std::size_t node = 0; iterate.arcs.size() == 0 && node < trial.background.size(); ++node) {
+    for (Index node = 0; iterate.arcs.size() == 0 && node < trial.background.size(); ++node) {
       trial.background[node] =
           std::max(trial.background[node], deepest_cut * iterate.background[node]);
     }
@@ -120,10 +84,6 @@ class Refiner {
     }
     return best;
   }
-
-  const FitShape& shape_;
-  const NetworkSamples& samples_;
-  ProgressCallback progress_;
 };
 
 }  // namespace kmpc::detail::netfit

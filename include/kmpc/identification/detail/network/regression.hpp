@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -112,7 +111,7 @@ NetworkResult regress(const NetworkIdentifierOptions& options, const SnapshotVie
   statistics.edges = learned_edges(result.system);
   statistics.samples = samples.count;
   statistics.absorbing = fitter.needs_exposure();
-  for (const Coefficient& unknown : fitter.iterate().unknowns) {
+  for (const Unknown& unknown : fitter.iterate().unknowns) {
     const NetworkTransition& flow = shape.transitions.begin()[unknown.transition];
     if (flow.from == 0 && (flow.by == 0 || shape.is_spontaneous(unknown.transition))) {
       statistics.absorbing = false;

@@ -12,14 +12,7 @@ template <class = void>
 class SampleChecker {
  public:
   SampleChecker(const Process& process, Index nodes)
-      : process_(process), nodes_(nodes), forbidden_((process.size() + 1) * (process.size() + 1)) {
-    const auto leads = reachable(process);
-    for (Index from = 0; from < process.size(); ++from) {
-      for (Index to = 0; to < process.size(); ++to) {
-        forbidden_[change(from, to)] = leads(from, to) ? 0 : 1;
-      }
-    }
-  }
+      : process_(process), nodes_(nodes), leads_(reachable(process)) {}
 
   /// `sample` is the number in the source of the block's sample k.
   void check(const Snapshots& block, Index k, Index sample) const {
@@ -31,7 +24,7 @@ class SampleChecker {
     for (Index run = 0; run < runs; ++run) {
       find_compartments(&block.next(0, k * runs + run), sample, to);
       for (Index node = 0; node < nodes_; ++node) {
-        if (forbidden_[change(from[node], to[node])] != 0) {
+        if ((from[node] | to[node]) >= 0 && !leads_(from[node], to[node])) {
           refuse({node, sample * runs + run, from[node], to[node]}, sample);
         }
       }
@@ -41,10 +34,6 @@ class SampleChecker {
  private:
   /// Files keep about six digits of a chance.
   static constexpr double rounding = 1e-4;
-
-  [[nodiscard]] Index change(Index from, Index to) const {
-    return (from + 1) * (process_.size() + 1) + to + 1;
-  }
 
   /// -1 for a node that may be in several. Only a fault branches, since data are random.
   void find_compartments(const double* state, Index sample, Index* found) const {
@@ -77,7 +66,7 @@ class SampleChecker {
 
   const Process& process_;
   Index nodes_;
-  Cells<int> forbidden_;
+  Eigen::Matrix<bool, Eigen::Dynamic, Eigen::Dynamic> leads_;
 };
 
 }  // namespace kmpc::detail::netfit

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "kmpc/identification/detail/network/samples.hpp"
 #include "kmpc/identification/detail/network/shape.hpp"
@@ -27,7 +26,7 @@ struct SampleRecord {
 template <class = void>
 class SampleScaler {
  public:
-  SampleScaler(const FitShape& shape, const std::vector<SampleRecord>& records,
+  SampleScaler(const FitShape& shape, const SignedVector<SampleRecord>& records,
                NetworkSamples& samples)
       : shape_(shape), records_(records), samples_(samples) {}
 
@@ -35,9 +34,8 @@ class SampleScaler {
   void scale(const Vector& changes, Index runs) {
     choose_scales();
     const Index n = samples_.nodes;
-    const TileSpan all{0, std::ssize(records_) / sample_lanes};
-    Vector chances;
-    chances.setZero(n);
+    const TileSpan all{0, records_.size() / sample_lanes};
+    Vector chances = filled(n, 0);
     samples_.emphasis = samples_.weights;
     for (Index index = 0; index < samples_.own_count(all); ++index) {
       rescale(samples_.own_tile(all, index), chances);
@@ -53,10 +51,9 @@ class SampleScaler {
       }
     }
     if (runs > 1) {
-      double scatter = 0;
-      for (Index slot = 0; slot < samples_.held_out.count * sample_lanes; ++slot) {
-        scatter += samples_.weights[slot] * records_.begin()[slot].scatter;
-      }
+      const double scatter = sum_of(samples_.held_out.count * sample_lanes, [&](Index slot) {
+        return samples_.weights[slot] * records_[slot].scatter;
+      });
       samples_.held_out_noise =
           scatter / samples_.scale / samples_.scale / static_cast<double>(runs * (runs - 1));
     }
@@ -99,7 +96,7 @@ class SampleScaler {
         sum += record.weight / heaviest;
       }
     }
-    samples_.weights = Cells<float>(std::ssize(records_));
+    samples_.weights = Cells<float>(records_.size());
     for (Index slot = 0; const SampleRecord& record : records_) {
       samples_.weights[slot++] = static_cast<float>(record.weight / heaviest * count / sum);
     }
@@ -140,8 +137,7 @@ class SampleScaler {
       float offset[sample_lanes]{};
       float factor[sample_lanes]{};
       for (Index lane = 0; lane < sample_lanes; ++lane) {
-        if (const SampleRecord& record = records_.begin()[tile * sample_lanes + lane];
-            record.weight > 0) {
+        if (const SampleRecord& record = records_[tile * sample_lanes + lane]; record.weight > 0) {
           const ValueRange range = is_input ? record.inputs : record.states;
           offset[lane] = static_cast<float>((range.lower - centre) / unit);
           factor[lane] = static_cast<float>((range.upper - range.lower) / unit);
@@ -184,7 +180,7 @@ class SampleScaler {
   }
 
   const FitShape& shape_;
-  const std::vector<SampleRecord>& records_;
+  const SignedVector<SampleRecord>& records_;
   NetworkSamples& samples_;
 };
 

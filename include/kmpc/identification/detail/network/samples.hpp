@@ -132,12 +132,10 @@ struct NetworkSamples {
   [[nodiscard]] bool may_absorb() const { return bounds.lower == origin && quiet_departures == 0; }
   /// The number of samples with a weight, on all ranks.
   [[nodiscard]] double size(TileSpan span) const {
-    double found = 0;
-    for (Index lane = 0; lane < span.count * sample_lanes; ++lane) {
-      found += weights[span.first * sample_lanes + lane] > 0 ? 1 : 0;
-    }
-    return found;
+    const float* own = weights.data() + span.first * sample_lanes;
+    return sum_of(span.count * sample_lanes, [own](Index lane) { return own[lane] > 0 ? 1 : 0; });
   }
+
   [[nodiscard]] double residuals(TileSpan span) const {
     return std::max(1.0, size(span) * static_cast<double>(moving_nodes * entries));
   }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <vector>
@@ -60,16 +59,10 @@ class ArcScreen {
   [[nodiscard]] const NodeRows& residual() const { return residual_; }
 
   void look_at(const Iterate& iterate, const ProgressCallback& progress) {
-    const Fitting fitting{shape_, samples_, iterate};
     parallel_for_with(
-        length_ / sample_lanes,
-        [&] { return Scratch{TileFlow<>(fitting, Slopes::with_rates), LocalTrace<>(fitting)}; },
-        [&](Scratch& scratch, Index index) {
-          const FlushToZero flush;
-          scratch.flow.run(samples_.own_tile(samples_.training, index), samples_.emphasis);
-          write_tile(scratch, index * sample_lanes);
-        },
-        progress, "finding interactions");
+        length_ / sample_lanes, [&] { return LocalTrace<>({shape_, samples_, iterate}, false); },
+        [&](LocalTrace<>& trace, Index index) { write_tile(trace, index); }, progress,
+        "finding interactions");
     centre_activity();
   }
 
@@ -106,28 +99,20 @@ class ArcScreen {
   static constexpr float least_information = 1e-20F;
   static constexpr double least_variance = 1e-12;
 
-  struct Scratch {
-    TileFlow<> flow;
-    LocalTrace<> trace;
-  };
-
-  void write_tile(Scratch& scratch, Index position) {
-    const TileFlow<>& flow = scratch.flow;
+  void write_tile(LocalTrace<>& trace, Index index) {
+    const FlushToZero flush;
+    const TileFlow<>& flow = trace.flow();
+    const Index position = index * sample_lanes;
     const Index n = shape_.nodes;
     const Index channels = shape_.plan.exposures();
-    Cells<float> moments(channels * flow.stages() * sample_lanes);
-    std::fill_n(moments.data(), moments.size(), least_information);
+    Cells<float> moments(channels * flow.stages() * sample_lanes, least_information);
     const auto moments_of = [&](Index c) { return &moments[c * flow.stages() * sample_lanes]; };
-    for (Index first = 0; first < n; first += LocalTrace<>::most_nodes) {
-      scratch.trace.trace(flow, first, false);
-      with_sample_vectors([&](auto /*width*/) {
-        for (Index node = first; node < std::min(n, first + LocalTrace<>::most_nodes); ++node) {
-          for (Index c = 0; c < channels; ++c) {
-            write_response(scratch, node, c, c * length_ + position, moments_of(c));
-          }
-        }
-      });
-    }
+    trace.for_each_node(samples_.own_tile(samples_.training, index),
+                        [&](auto /*width*/, Index node) {
+                          for (Index c = 0; c < channels; ++c) {
+                            write_response(trace, node, c, c * length_ + position, moments_of(c));
+                          }
+                        });
     for (Index c = 0; c < channels; ++c) {
       write_activity(flow, c, c * length_ + position, moments_of(c));
     }
@@ -146,21 +131,21 @@ class ArcScreen {
   }
 
   /// Also adds to `moments` how much each stage matters.
-  void write_response(const Scratch& scratch, Index node, Index channel, Index position,
+  void write_response(const LocalTrace<>& trace, Index node, Index channel, Index position,
                       float* moments) {
     float* pull = pull_.at(node, position);
     float* information = information_.at(node, position);
     for_lanes([=](Index lane) { pull[lane] = information[lane] = 0; });
     for (Index result = 0; result < samples_.entries; ++result) {
       float response[sample_lanes]{};
-      for (Index stage = 0; stage < scratch.flow.stages(); ++stage) {
-        const float* effect = scratch.trace.by_exposure(stage, result, channel, node);
+      for (Index stage = 0; stage < trace.flow().stages(); ++stage) {
+        const float* effect = trace.by_exposure(stage, result, channel, node);
         for_lanes([&](Index lane) {
           response[lane] += effect[lane];
           moments[stage * sample_lanes + lane] += std::abs(effect[lane]);
         });
       }
-      const float* residual = scratch.flow.residual(result) + node * sample_lanes;
+      const float* residual = trace.flow().residual(result) + node * sample_lanes;
       for_lanes([&](Index lane) {
         pull[lane] += response[lane] * residual[lane];
         information[lane] += response[lane] * response[lane];
@@ -236,7 +221,7 @@ class ArcScreen {
   }
 
   ArcEvidence evidence(Index to, Index from, const double* sums, const Iterate& iterate) const {
-    const double background = iterate.background.empty() ? 0 : iterate.background.begin()[to];
+    const double background = iterate.background.empty() ? 0 : iterate.background[to];
     const double present =
         weight_between(iterate.arcs, to, from) + background / static_cast<double>(shape_.nodes);
     const double information = sums[information_part];

@@ -2,7 +2,7 @@
 
 #include <array>
 #include <cstddef>
-#include <memory>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -14,12 +14,12 @@ namespace kmpc::detail::netfit {
 
 /// Writes a row for each term of the dictionary, `stride` apart.
 template <class D>
-void write_term_rows(const void* dictionary, const float* x, const float* s, Index count,
-                     float* rows, Index stride) {
-  with_widest_vectors([=](auto /*width*/) {
+void write_term_rows(const D& dictionary, const float* x, const float* s, Index count, float* rows,
+                     Index stride) {
+  with_widest_vectors([=, &dictionary](auto /*width*/) {
     const auto row = [=](Index k) { return rows + k * stride; };
-    map_cells(0, count, row, [=](Index tile, Index lane) KMPC_INLINE {
-      const auto terms = (*static_cast<const D*>(dictionary))(x[tile + lane], s[tile + lane]);
+    map_cells(0, count, row, [=, &dictionary](Index tile, Index lane) KMPC_INLINE {
+      const auto terms = dictionary(x[tile + lane], s[tile + lane]);
       std::array<float, node_terms<D>> values;
       unrolled<node_terms<D>>([&](std::size_t k)
                                   KMPC_INLINE { values[k] = static_cast<float>(terms[k].value); });
@@ -27,31 +27,28 @@ void write_term_rows(const void* dictionary, const float* x, const float* s, Ind
     });
   });
 }
-KMPC_PRECOMPILED(void write_term_rows<SaturatingNodeDictionary>(const void*, const float*,
-                                                                const float*, Index, float*,
-                                                                Index));
+KMPC_PRECOMPILED(void write_term_rows(const SaturatingNodeDictionary&, const float*, const float*,
+                                      Index, float*, Index));
 
 /// Any node dictionary behind one type, so that the fit is compiled once. It must outlive this.
 struct FitDictionary {
   Index terms;
-  StageRunner<float> run;
-  void (*rows)(const void*, const float* x, const float* s, Index count, float* rows, Index stride);
-  NodeTerm<> (*single)(const void*, Index k, double x, double s);
+  /// `run_stage` for all cells of a row, and `write_term_rows`.
+  std::function<void(const FlowStage<float>&)> run;
+  std::function<void(const float* x, const float* s, Index count, float* rows, Index stride)> rows;
+  std::function<NodeTerm<>(Index k, double x, double s)> term;
 
   template <NodeDictionary D>
-  static FitDictionary of(const D& dictionary) {
-    return {static_cast<Index>(node_terms<D>),
-            {run_stage<Slopes::with_rates, float, D>, std::addressof(dictionary)},
-            write_term_rows<D>,
-            [](const void* given, Index k, double x, double s) {
-              const auto term = (*static_cast<const D*>(given))(x, s)[static_cast<std::size_t>(k)];
-              return NodeTerm<>{static_cast<double>(term.value), static_cast<double>(term.by_state),
-                                static_cast<double>(term.by_exposure)};
-            }};
-  }
-
-  [[nodiscard]] NodeTerm<> term(Index k, double x, double s) const {
-    return single(run.dictionary, k, x, s);
+  static FitDictionary of(const D& own) {
+    return {
+        static_cast<Index>(node_terms<D>),
+        [&own](const auto& stage) { run_stage<Slopes::with_rates>(own, stage, 0, stage.stride); },
+        [&own](auto... arguments) { write_term_rows(own, arguments...); },
+        [&own](Index k, double x, double s) {
+          const auto found = own(x, s)[static_cast<std::size_t>(k)];
+          return NodeTerm<>{static_cast<double>(found.value), static_cast<double>(found.by_state),
+                            static_cast<double>(found.by_exposure)};
+        }};
   }
 };
 
@@ -74,13 +71,7 @@ struct FitShape {
     return is_declared() && !process->rules().begin()[transition].induced();
   }
   /// Whether nodes are exposed to the compartment that an entry of a node's state stands for.
-  [[nodiscard]] bool induces(Index entry) const {
-    bool found = false;
-    for (const FlowPlan::Channel& channel : plan.channels) {
-      found = found || channel.by == entry + 1;
-    }
-    return found;
-  }
+  [[nodiscard]] bool induces(Index entry) const { return plan.exposes(entry + 1); }
 };
 
 }  // namespace kmpc::detail::netfit

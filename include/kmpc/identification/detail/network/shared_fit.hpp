@@ -1,11 +1,35 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 
 #include "kmpc/core/detail/newton.hpp"
 #include "kmpc/identification/detail/network/tangents.hpp"
 
 namespace kmpc::detail::netfit {
+
+/// How hard a fit of the shared coefficients tries.
+struct Effort {
+  /// It looks at this many nodes of samples, but at no fewer samples, which cover all levels of
+  /// activity.
+  Index residuals;
+  Index samples;
+  /// A second term's coefficient of 1 has to lower the squared error by this share. That keeps an
+  /// iterate that is still wrong from bending its rates to fit.
+  double ridge_penalty;
+  /// From this many nodes on, it makes do with the well-mixed Tangents. The loss stays exact.
+  Index well_mixed_from;
+  int iterations;
+};
+
+/// From nothing, on few data; then close, on more.
+inline constexpr Effort first_guess{12'000, 8, 3e-4, 5000, 30};
+inline constexpr Effort rough_fit{25'000, 128, 3e-4, 5000, 10};
+/// After the nodes have moved a little.
+inline constexpr Effort rough_touch{25'000, 128, 3e-4, 5000, 3};
+/// On enough data that the noise of twenty coefficients is lost in that of one prediction.
+inline constexpr Effort fine_fit{150'000, 512, 3e-5, std::numeric_limits<Index>::max(), 5};
+inline constexpr Effort fine_touch{150'000, 512, 3e-5, std::numeric_limits<Index>::max(), 3};
 
 /// Fits the coefficients c that all nodes share, by Levenberg-Marquardt. It minimises
 ///
@@ -15,19 +39,18 @@ namespace kmpc::detail::netfit {
 template <class = void>
 class SharedFit {
  public:
-  /// A second term's coefficient of 1 has to lower the squared error by the share `ridge_penalty`.
-  /// That keeps an iterate that is still wrong from bending its rates to fit. `well_mixed` is as in
-  /// Tangents; the loss stays exact.
-  SharedFit(const FitShape& shape, const NetworkSamples& samples, TileSpan span,
-            double ridge_penalty, bool well_mixed)
-      : shape_(shape),
-        samples_(samples),
-        span_(span),
-        ridge_penalty_(ridge_penalty),
-        well_mixed_(well_mixed) {}
+  SharedFit(const FitShape& shape, const NetworkSamples& samples, const Effort& effort)
+      : shape_(shape), samples_(samples), effort_(effort) {
+    // On a very large graph, the nodes of a few samples already cover all levels of exposure.
+    constexpr Index most_residuals = 1'600'000;
+    const Index most = std::max<Index>(2 * sample_lanes, most_residuals / shape.nodes);
+    const Index wanted = std::max(effort.samples, effort.residuals / shape.nodes);
+    span_ = samples.training.head(std::min(most, wanted));
+  }
 
   /// A fit that stops short of the minimum is of use too: held-out samples judge every stage.
-  void improve(Iterate& iterate, int iterations, const ProgressCallback& progress) {
+  void improve(Iterate& iterate, const ProgressCallback& progress) {
+    const int iterations = effort_.iterations;
     // A step that gains less than this share of the error is the last: no prediction would show it.
     constexpr double least_gain = 3e-4;
     // Chance alone gains the noise once for each unknown.
@@ -78,9 +101,9 @@ class SharedFit {
     return loss / 2;
   }
 
-  /// A wide prior settles what the data
-  /// leave open, such as the effect of a constant input. Later terms weigh more: on a dense graph
-  /// a saturating term is as good as a constant, until an outbreak is nearly over.
+  /// A wide prior settles what the data leave open, such as the effect of a constant input. Later
+  /// terms weigh more: on a dense graph a saturating term is as good as a constant, until an
+  /// outbreak is nearly over.
   void set_ridge(const Iterate& iterate, double loss) {
     // Of a coefficient, in changes of state a period: wider than any rate that a period resolves.
     constexpr double prior_variance = 25;
@@ -88,9 +111,9 @@ class SharedFit {
     constexpr double floor = 1e-12;
     const double prior = 1 / (residuals() * prior_variance);
     ridge_.resize(iterate.size());
-    for (Index u = 0; const Coefficient& unknown : iterate.unknowns) {
+    for (Index u = 0; const Unknown& unknown : iterate.unknowns) {
       const double lateness = static_cast<double>(unknown.term + 1) / 2;
-      ridge_[u++] = loss * (prior + lateness * lateness * ridge_penalty_) + floor;
+      ridge_[u++] = loss * (prior + lateness * lateness * effort_.ridge_penalty) + floor;
     }
   }
 
@@ -100,8 +123,9 @@ class SharedFit {
     const Index tiles = samples_.own_count(span_);
     Matrix parts = zeros(size, size * tiles);
     const auto part = [&](Index index) { return Block(parts).middle_cols(index * size, size); };
+    const bool well_mixed = shape_.nodes >= effort_.well_mixed_from;
     parallel_for_with(
-        tiles, [&] { return Tangents<>({shape_, samples_, iterate}, well_mixed_); },
+        tiles, [&] { return Tangents<>({shape_, samples_, iterate}, well_mixed); },
         [&](Tangents<>& tangents, Index index) {
           tangents.add_tile(samples_.own_tile(span_, index), {part(index)});
         });
@@ -115,9 +139,8 @@ class SharedFit {
 
   const FitShape& shape_;
   const NetworkSamples& samples_;
+  Effort effort_;
   TileSpan span_;
-  double ridge_penalty_;
-  bool well_mixed_;
   Vector ridge_;
 };
 

@@ -22,8 +22,7 @@ class Tangents {
         well_mixed_(well_mixed),
         unknowns_(fitting.iterate.size()),
         width_(Blocks{0, unknowns_ * sample_lanes, 2 * cell_tile}.count() * 2 * cell_tile),
-        exposes_first_(std::any_of(plan_.channels.begin(), plan_.channels.end(),
-                                   [](const auto& channel) { return channel.by == 0; })),
+        exposes_first_(plan_.exposes(0)),
         start_((plan_.states() + (exposes_first_ ? 1 : 0)) * flow_.nodes() * width_),
         middle_(start_),
         next_(start_),
@@ -31,7 +30,7 @@ class Tangents {
         exposures_(means_),
         terms_(plan_.exposures() * fitting.shape.dictionary.terms * block_cells),
         columns_((unknowns_ + 1) * NodeRows::piece) {
-    for (const Coefficient& unknown : fitting.iterate.unknowns) {
+    for (const Unknown& unknown : fitting.iterate.unknowns) {
       const Index channel = plan_.route(unknown.transition).channel;
       directs_.push_back({unknown.transition * flow_.stride(),
                           (channel * fitting.shape.dictionary.terms + unknown.term) * block_cells,
@@ -120,7 +119,7 @@ class Tangents {
     const Index first = iterate.arcs.first(row);
     const Index last = well_mixed_ ? first : iterate.arcs.first(row + 1);
     const auto common =
-        static_cast<float>((iterate.background.empty() ? 0 : iterate.background.begin()[node]) +
+        static_cast<float>((iterate.background.empty() ? 0 : iterate.background[node]) +
                            (well_mixed_ ? iterate.arcs.strength(row) : 0));
     const Index width = width_;
     const float* x = at + offset(plan_.channel(channel).by, 0);

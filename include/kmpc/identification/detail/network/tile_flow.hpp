@@ -7,13 +7,6 @@
 
 namespace kmpc::detail::netfit {
 
-/// An iterate, with what it is fitted to.
-struct Fitting {
-  const FitShape& shape;
-  const NetworkSamples& samples;
-  const Iterate& iterate;
-};
-
 /// Integrates an iterate over one period for a tile of samples, by the same rule as NetworkKoopman.
 template <class = void>
 class TileFlow {
@@ -24,6 +17,7 @@ class TileFlow {
         wanted_(wanted),
         kept_(wanted == Slopes::none ? 0 : stages()),
         slope_rows_(plan().by_rate(plan().states(), 0)),
+        coefficients_(transitions_of(fitting), stride(), sample_lanes),
         weights_(iterate().arcs.size()),
         states_(std::max<Index>(2, kept_ + 1) * plan().compartments * stride()),
         exposures_((kept_ + 1) * plan().exposures() * stride()),
@@ -33,7 +27,6 @@ class TileFlow {
     for (Index arc = 0; arc < weights_.size(); ++arc) {
       weights_[arc] = static_cast<float>(iterate().arcs.weight(arc));
     }
-    tile_coefficients();
   }
 
   [[nodiscard]] const FitShape& shape() const { return fitting_.shape; }
@@ -70,10 +63,8 @@ class TileFlow {
   /// Writes a row of `count` cells from `first` on, for each term of the dictionary.
   void write_terms(Index stage, Index channel, Index first, Index count, float* rows,
                    Index row_stride) const {
-    const FitDictionary& dictionary = shape().dictionary;
-    dictionary.rows(dictionary.run.dictionary, source(stage, channel) + first,
-                    exposures_.data() + exposure_row(stage, channel) + first, count, rows,
-                    row_stride);
+    const float* exposure = &exposures_[exposure_row(stage, channel) + first];
+    shape().dictionary.rows(source(stage, channel) + first, exposure, count, rows, row_stride);
   }
 
   [[nodiscard]] double loss() const {
@@ -85,15 +76,15 @@ class TileFlow {
     const FlushToZero flush;
     tile_ = tile;
     start();
-    Stage<float> stage{.plan = &plan(),
-                       .coefficients = coefficients_.data(),
-                       .coefficient_step = coefficient_step_,
-                       .stride = stride(),
-                       .input = input(),
-                       .wanted = wanted_,
-                       .step = 1 / static_cast<float>(iterate().steps),
-                       .lower = static_cast<float>(samples().scaled(samples().bounds.lower)),
-                       .upper = static_cast<float>(samples().scaled(samples().bounds.upper))};
+    FlowStage<float> stage{.plan = &plan(),
+                           .coefficients = coefficients_.cells.data(),
+                           .coefficient_step = coefficients_.step,
+                           .stride = stride(),
+                           .input = input(),
+                           .wanted = wanted_,
+                           .step = 1 / static_cast<float>(iterate().steps),
+                           .lower = static_cast<float>(samples().scaled(samples().bounds.lower)),
+                           .upper = static_cast<float>(samples().scaled(samples().bounds.upper))};
     for (Index index = 0; index < stages(); ++index) {
       for (Index channel = 0; channel < plan().exposures(); ++channel) {
         expose(index, channel);
@@ -104,7 +95,7 @@ class TileFlow {
       stage.end = states_.data() + state_row(index + 1, 0);
       stage.exposure = exposures_.data() + exposure_row(index, 0);
       stage.slopes = slopes_.data() + std::min(index, kept_) * slope_rows_ * stride();
-      shape().dictionary.run(stage, 0, stride());
+      shape().dictionary.run(stage);
     }
     compare(weights.data() + tile * sample_lanes);
   }
@@ -115,22 +106,6 @@ class TileFlow {
   }
   [[nodiscard]] Index exposure_row(Index stage, Index channel) const {
     return (std::min(stage, kept_) * plan().exposures() + channel) * stride();
-  }
-
-  void tile_coefficients() {
-    const Index terms = shape().dictionary.terms;
-    const Index count = 2 * terms * plan().transitions();
-    coefficient_step_ = iterate().nodes_differ(samples()) ? count : 0;
-    const Index cells = coefficient_step_ > 0 ? stride() : cell_tile;
-    coefficients_ = Cells<float>(cells * count);
-    for (Index cell = 0; cell < cells; cell += sample_lanes) {
-      const Index node = std::min(cell / sample_lanes, nodes() - 1);
-      float* own = coefficients_.data() + (cell - cell % cell_tile) * count + cell % cell_tile;
-      for (Index unknown = 0; const Coefficient& coefficient : iterate().unknowns) {
-        std::fill_n(own + coefficient.place(terms) * cell_tile, sample_lanes,
-                    static_cast<float>(iterate().value(unknown++, node, samples())));
-      }
-    }
   }
 
   void start() {
@@ -195,8 +170,7 @@ class TileFlow {
   /// The stages that are kept.
   Index kept_;
   Index slope_rows_;
-  Index coefficient_step_ = 0;
-  Cells<float> coefficients_;
+  CoefficientTiles<float> coefficients_;
   Cells<float> weights_;
   Cells<float> states_;
   Cells<float> exposures_;
@@ -210,12 +184,12 @@ class TileFlow {
 template <class = void>
 double squared_error(const Fitting& fitting, TileSpan span, const Cells<float>& weights) {
   const NetworkSamples& samples = fitting.samples;
-  std::vector<double> losses(static_cast<std::size_t>(samples.own_count(span)));
+  SignedVector<double> losses(samples.own_count(span));
   parallel_for_with(
-      std::ssize(losses), [&] { return TileFlow<>(fitting, Slopes::none); },
+      losses.size(), [&] { return TileFlow<>(fitting, Slopes::none); },
       [&](TileFlow<>& flow, Index index) {
         flow.run(samples.own_tile(span, index), weights);
-        losses.begin()[index] = flow.loss();
+        losses[index] = flow.loss();
       });
   return samples.ranks.sum(sum_of(losses));
 }

@@ -4,8 +4,8 @@
 
 #include "kmpc/core/types.hpp"
 
-// Loops over the nodes, in the shapes that compilers vectorise at -O2. On a small graph they are
-// much of the cost of a run.
+// Loops and sums, in the shapes that compilers vectorise at -O2. On a small graph, those over the
+// nodes are much of the cost of a run.
 namespace kmpc::detail {
 
 /// Calls `body(i)` for i from 0 to `count`. No call may depend on what another writes.
@@ -58,11 +58,29 @@ inline double sum_of(const double* values, Index count) {
   return sum_of(count, [values](Index i) { return values[i]; });
 }
 
+/// Of any container whose values lie side by side.
+template <class Values>
+double sum_of(const Values& values) {
+  return sum_of(values.data(), static_cast<Index>(values.size()));
+}
+
 /// Of values that are not negative.
 inline double largest_of(const double* values, Index count) {
   return fold(
       count, [values](Index i) { return values[i]; },
       [](double a, double b) { return a > b ? a : b; });
+}
+
+/// Scales the values to a sum of 1, and returns the sum that they had.
+inline double normalise(double* values, Index count) {
+  double sum = 0;
+  for (Index i = 0; i < count; ++i) {
+    sum += values[i];
+  }
+  for (Index i = 0; i < count; ++i) {
+    values[i] = sum > 0 ? values[i] / sum : 1 / static_cast<double>(count);
+  }
+  return sum;
 }
 
 }  // namespace kmpc::detail

@@ -8,9 +8,13 @@
 namespace kmpc::detail {
 
 /// A std::vector with Eigen's signed indices, and far cheaper to compile than an Eigen::Array.
-template <class T>
+template <class T, class Allocator = std::allocator<T>>
 class SignedVector {
  public:
+  SignedVector() = default;
+  explicit SignedVector(Index size, const T& value = T()) { assign(size, value); }
+
+  [[nodiscard]] bool empty() const { return items_.empty(); }
   [[nodiscard]] Index size() const { return static_cast<Index>(items_.size()); }
   [[nodiscard]] T* data() { return items_.data(); }
   [[nodiscard]] const T* data() const { return items_.data(); }
@@ -26,8 +30,20 @@ class SignedVector {
   void push_back(const T& value) { items_.push_back(value); }
   void pop_back() { items_.pop_back(); }
 
+  bool operator==(const SignedVector& other) const { return items_ == other.items_; }
+
+  /// Scratch memory of at least `count` items, with any values. It allocates only to grow.
+  T* claim(Index count) {
+    if (size() < count) {
+      // The old memory goes first, so that the two are never held at once.
+      *this = SignedVector();
+      resize(count);
+    }
+    return data();
+  }
+
  private:
-  std::vector<T> items_;
+  std::vector<T, Allocator> items_;
 };
 
 }  // namespace kmpc::detail
