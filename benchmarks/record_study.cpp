@@ -30,7 +30,6 @@ constexpr const char* usage = R"(usage: record_study CASE [SEEDS] [ROWS] [FOLDER
   blurred     half of the cells missing, and tests that err, on a known graph
   unknown     the same without the graph
   snapshots   ROWS snapshots of one run each: infections under a budget
-  coverage    SEEDS trials on 30 nodes, every other with the graph: how often intervals hold
   scale       a known graph of ROWS nodes, and 100 rows: time
 )";
 
@@ -116,7 +115,7 @@ struct RecordTrial {
 };
 
 RecordTrial make_trial(const std::string& name, std::uint64_t seed, Index rows) {
-  const Index nodes = name == "coverage" ? 30 : name == "scale" ? rows : 100;
+  const Index nodes = name == "scale" ? rows : 100;
   const double period = name == "0.1"                               ? 0.1
                         : name == "sir"                             ? 0.5
                         : name == "stepwise" || name == "snapshots" ? 1
@@ -126,7 +125,7 @@ RecordTrial make_trial(const std::string& name, std::uint64_t seed, Index rows) 
       (name == "sir" ? Process::sir(0.4, 1) : Process::sis(name == "snapshots" ? 1 : most_input))
           .with_period(period)};
   trial.options.period = period;
-  if (name == "blurred" || name == "scale" || (name == "coverage" && seed % 2 == 0)) {
+  if (name == "blurred" || name == "scale") {
     trial.options.known_graph = trial.graph;
   }
   const Gillespie plant(trial.process, trial.graph);
@@ -141,11 +140,6 @@ RecordTrial make_trial(const std::string& name, std::uint64_t seed, Index rows) 
   } else if (name == "snapshots") {
     trial.record =
         collect_episodes(plant, {rows, 1, random_outbreak(), uniform_between(0.0, 1.0), seed});
-  } else if (name == "coverage") {
-    // So small an outbreak dies out, and to start it again would be no part of the process.
-    constexpr Index episodes = 5;
-    trial.record = collect_episodes(plant, {episodes, rows / episodes, outbreak_of(0.5),
-                                            uniform_between(0.0, most_input), seed});
   } else if (name == "stepwise") {
     trial.record = {sis_record(DiscreteSIS{trial.graph}, rows, {}, random)};
   } else {
@@ -166,7 +160,7 @@ void print_use(const std::string& name, const RecordTrial& trial, const NetworkK
                 run_closed_loop(plant, KoopmanMPC(model, budget_problem({.budget = budget})))
                     .infections.mean(),
                 run_closed_loop(plant, planner).infections.mean());
-  } else if (name != "stepwise" && name != "coverage" && name != "scale") {
+  } else if (name != "stepwise" && name != "scale") {
     const Snapshots cases =
         make_test_cases(plant, {.cases = 200,
                                 .runs = 4000,
@@ -184,10 +178,10 @@ int main(int count, char** words) {
     return 2;
   }
   const int seeds = count > 2 ? std::stoi(words[2]) : 5;
-  const Index usual_rows = name == "sir"                             ? 200
-                           : name == "snapshots"                     ? 500
-                           : name == "blurred" || name == "coverage" ? 300
-                                                                     : 2000;
+  const Index usual_rows = name == "sir"         ? 200
+                           : name == "snapshots" ? 500
+                           : name == "blurred"   ? 300
+                                                 : 2000;
   const Index rows = count > 3 ? std::stoi(words[3]) : usual_rows;
   Calibration calibration;
   double mean_f1 = 0;

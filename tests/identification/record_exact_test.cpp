@@ -216,6 +216,35 @@ TEST_CASE("Hidden compartments have their exact chances", "[slow]") {
   }
 }
 
+/// The prior chance of each graph on three nodes, from draws of GraphPrior's model. Pair p lacks
+/// node p, and its outcome is digit p of the graph's number, in base 4.
+std::array<double, 64> prior_of_graphs() {
+  constexpr int draws = 100'000;
+  RandomStream random(5);
+  const auto gamma = [&](double shape) { return detail::draw_gamma(shape, random); };
+  std::array<double, 64> chances{};
+  for (int draw = 0; draw < draws; ++draw) {
+    const double concentration = 3 * random.exponential();
+    std::array<size_t, 3> blocks{};
+    for (size_t node = 0; node < 3; ++node) {
+      const double seat = random.uniform() * (static_cast<double>(node) + concentration);
+      blocks[node] = seat < static_cast<double>(node) ? blocks[static_cast<size_t>(seat)] : node;
+    }
+    // Unlinked, one-way and mutual.
+    const std::array<double, 3> within{gamma(1), gamma(0.2), gamma(4)};
+    const std::array<double, 3> between{gamma(1), gamma(0.2), gamma(1)};
+    size_t graph = 0;
+    for (size_t pair = 0; pair < 3; ++pair) {
+      const auto [unlinked, one_way, mutual] =
+          blocks[(pair + 1) % 3] == blocks[(pair + 2) % 3] ? within : between;
+      graph += draw_index(std::array{unlinked, one_way / 2, one_way / 2, mutual}, random)
+               << (2 * pair);
+    }
+    chances[graph] += 1.0 / draws;
+  }
+  return chances;
+}
+
 TEST_CASE("Arcs have their exact probabilities", "[slow]") {
   const std::vector<Episode> record{
       episode_of({"1110.00111.10", "0011.100.1110", "000000.100000"})};
@@ -236,17 +265,14 @@ TEST_CASE("Arcs have their exact probabilities", "[slow]") {
     }
   }
 
-  // The pairs follow Polya's urn, with the colours unlinked, one-way and mutual.
+  const std::array<double, 64> prior = prior_of_graphs();
   const std::vector<Edge> all{{0, 1}, {0, 2}, {1, 0}, {1, 2}, {2, 0}, {2, 1}};
   std::array<double, 6> exact{};
   double total = 0;
   for (unsigned graph = 0; graph < 64; ++graph) {
     const auto holds = [&](size_t arc) { return (graph >> arc) & 1U; };
-    std::array<double, 3> urn{1, 0.2, 1};
-    double weight = 1;
-    for (const unsigned colour : {holds(0) + holds(2), holds(1) + holds(4), holds(3) + holds(5)}) {
-      weight *= urn[colour]++ / (colour == 1 ? 2 : 1);
-    }
+    double weight = prior[holds(3) + 2 * holds(5) + 4 * holds(1) + 8 * holds(4) + 16 * holds(0) +
+                          32 * holds(2)];
     truth.arcs.clear();
     for (size_t arc = 0; arc < all.size(); ++arc) {
       truth.arcs.push_back({all[arc].from, all[arc].to, static_cast<double>(holds(arc))});

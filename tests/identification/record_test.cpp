@@ -45,10 +45,11 @@ Posterior posterior_of(const std::vector<Episode>& episodes, NetworkIdentifierOp
   return detail::record::infer(record, problem, options.likelihood, {}).posterior;
 }
 
-/// Twice a 90% interval is over three standard deviations.
+/// The truth lies in the 99% interval, whose sides are 1.57 times as long as those of 90%.
 void check_holds(const Estimate& estimate, double truth, double widest) {
   CAPTURE(estimate.mean, estimate.lower, estimate.upper, truth);
-  CHECK(std::abs(estimate.mean - truth) < estimate.upper - estimate.lower);
+  CHECK(truth >= std::lerp(estimate.mean, estimate.lower, 1.57));
+  CHECK(truth <= std::lerp(estimate.mean, estimate.upper, 1.57));
   CHECK(estimate.upper - estimate.lower < widest);
 }
 

@@ -7,54 +7,9 @@
 #include <optional>
 #include <vector>
 
-#include "kmpc/core/random.hpp"
-#include "kmpc/identification/detail/record/law.hpp"
-#include "kmpc/process/detail/counts.hpp"
+#include "kmpc/identification/detail/record/graph_prior.hpp"
 
 namespace kmpc::detail::record {
-
-/// The prior over the arcs of a pair of nodes. An outcome has bit 0 set for the first arc, and bit
-/// 1 for the second. Their shares are learned, and with them the density, whether the graph is
-/// directed, and how far a prior graph can be trusted.
-struct PairPrior {
-  /// How many of the pair's arcs the prior graph lists; a single one is the first.
-  static constexpr size_t kinds = 3;
-  static constexpr size_t outcomes = 4;
-  using Table = std::array<std::array<double, outcomes>, kinds>;
-
-  /// Dirichlet counts. Before the data, a node has about five neighbours, most contacts are mutual,
-  /// and four listed pairs in five are as listed.
-  static Table pseudo_counts(Index nodes) {
-    const double unlinked = std::max(1.0, static_cast<double>(nodes) / 5);
-    return {{{unlinked, 0.1, 0.1, 1}, {0.5, 4, 0.1, 0.5}, {1, 0.1, 0.1, 4}}};
-  }
-
-  /// Unless one arc is listed, the two are alike, and so share their count.
-  static Table draw(Table counts, RandomStream& random) {
-    for (size_t kind = 0; kind < kinds; ++kind) {
-      auto& row = counts[kind];
-      row[1] += kind == 1 ? 0 : row[2];
-      for (double& count : row) {
-        count = std::max(draw_gamma(count, random), 1e-300);
-      }
-      if (kind != 1) {
-        row[1] = row[2] = row[1] / 2;
-      }
-    }
-    return counts;
-  }
-};
-
-/// Two nodes, between which there may be arcs. Both arcs share the factor on their weights.
-struct Pair {
-  std::array<Index, 2> arcs{ArcLists::none, ArcLists::none};
-  /// The log of that factor, in standard deviations.
-  double deviate = 0;
-  std::uint8_t kind = 0;
-  std::uint8_t outcome = 0;
-  /// A recent mean of the chance that the outcome changes.
-  float change_rate = 1;
-};
 
 /// Draws the arcs of one layer, and their weights. The Likelihood holds them, in `arcs()`. It has
 ///
@@ -70,20 +25,21 @@ class ArcSampler {
 
   /// Unless `search`, all the layer's arcs are real, and only their weights are in doubt.
   ArcSampler(Likelihood given, bool search, const std::optional<Network>& prior)
-      : likelihood(std::move(given)), search_(search) {
+      : likelihood(std::move(given)), search_(search), prior_(static_cast<size_t>(arcs().nodes())) {
     const Network& network = arcs().network;
     Index arc = 0;
     network.for_each_arc([&](Index from, Index to, double /*weight*/) {
-      Pair pair{.arcs = {arc++, network.directed() ? ArcLists::none : arcs().find(to, from)}};
+      Pair pair{.arcs = {arc++, network.directed() ? ArcLists::none : arcs().find(to, from)},
+                .nodes = {static_cast<std::uint32_t>(from), static_cast<std::uint32_t>(to)}};
       if (prior) {
         const bool back = prior->lists().find(to, from) != ArcLists::none;
         const bool forth = prior->lists().find(from, to) != ArcLists::none;
-        pair.kind = static_cast<std::uint8_t>(int{forth} + int{back});
+        pair.listed = static_cast<std::uint8_t>(int{forth} + int{back});
         if (back && !forth) {
           std::swap(pair.arcs[0], pair.arcs[1]);
         }
       }
-      pair.outcome = pair.arcs[1] == ArcLists::none || pair.kind == 1 ? 1 : 3;
+      pair.outcome = pair.arcs[1] == ArcLists::none || pair.listed == 1 ? 1 : 3;
       if (network.directed() || from < to) {
         pairs_.push_back(pair);
       }
@@ -93,19 +49,19 @@ class ArcSampler {
 
   [[nodiscard]] WeightedArcs& arcs() { return likelihood.arcs(); }
   [[nodiscard]] bool searches() const { return search_; }
-  [[nodiscard]] const std::vector<Pair>& pairs() const { return pairs_; }
   /// The chance that each arc had at its last draw. Its mean is a far better estimate than the
   /// share of the draws that hold the arc.
   [[nodiscard]] const std::vector<double>& chances() const { return chances_; }
   /// The standard deviation of the logs of the factors on the weights.
   [[nodiscard]] double spread() const { return spread_; }
 
-  [[nodiscard]] double pairs_a_round() const {
+  /// The share of the pairs that a round draws.
+  [[nodiscard]] double share_due() const {
     double count = 0;
     for (const Pair& pair : pairs_) {
       count += pair.change_rate > settled ? 1 : 1.0 / settled_turns;
     }
-    return count;
+    return count / static_cast<double>(pairs_.size() + 1);
   }
 
   /// Starts from the prior graph, or else from a random one with about eight neighbours a node.
@@ -113,7 +69,7 @@ class ArcSampler {
     const double density = std::min(0.3, 8 / static_cast<double>(arcs().nodes()));
     for (Pair& pair : pairs_) {
       pair.deviate = random.normal();
-      if (search_ && pair.kind == 0 && (has_prior || random.uniform() >= density)) {
+      if (search_ && pair.listed == 0 && (has_prior || random.uniform() >= density)) {
         pair.outcome = 0;
       }
     }
@@ -123,8 +79,9 @@ class ArcSampler {
   /// Goes on from where a sampler of the same arcs stands.
   template <class Other>
   void take_over(const ArcSampler<Other>& other) {
-    pairs_ = other.pairs();
-    spread_ = other.spread();
+    pairs_ = other.pairs_;
+    prior_ = other.prior_;
+    spread_ = other.spread_;
     for (Pair& pair : pairs_) {
       pair.change_rate = 1;
     }
@@ -134,11 +91,7 @@ class ArcSampler {
   /// Draws every pair that is due. While `adapting`, it learns which pairs are all but settled;
   /// those are drawn only now and then.
   void draw_arcs(bool adapting, RandomStream& random) {
-    PairPrior::Table counts = PairPrior::pseudo_counts(arcs().nodes());
-    for (const Pair& pair : pairs_) {
-      ++counts[pair.kind][pair.outcome];
-    }
-    const PairPrior::Table shares = PairPrior::draw(counts, random);
+    prior_.draw(pairs_, random);
     std::vector<Pair*> due;
     for (size_t turn = ++turn_; Pair& pair : pairs_) {
       if (++turn % settled_turns == 0 || pair.change_rate > settled) {
@@ -150,7 +103,7 @@ class ArcSampler {
         likelihood.fetch(due[next]->arcs[0]);
         likelihood.fetch(due[next]->arcs[1]);
       }
-      const auto change = static_cast<float>(draw_pair(*pair, shares[pair->kind], random));
+      const auto change = static_cast<float>(draw_pair(*pair, random));
       pair->change_rate +=
           adapting ? (change - pair->change_rate) * (change > pair->change_rate ? 0.5F : 0.1F) : 0;
     }
@@ -193,6 +146,9 @@ class ArcSampler {
   }
 
  private:
+  template <class>
+  friend class ArcSampler;
+
   /// A pair whose change_rate is below this is drawn in only one of so many rounds.
   static constexpr float settled = 0.02F;
   static constexpr size_t settled_turns = 6;
@@ -220,8 +176,9 @@ class ArcSampler {
   }
 
   /// A Gibbs draw of both arcs at once. Returns the chance that it changes them.
-  double draw_pair(Pair& pair, std::array<double, PairPrior::outcomes> odds, RandomStream& random) {
+  double draw_pair(Pair& pair, RandomStream& random) {
     constexpr double decisive = 300;
+    GraphPrior<>::Shares odds = prior_.shares(pair);
     if (pair.outcome == 0) {
       pair.deviate = random.normal();
     }
@@ -237,10 +194,7 @@ class ArcSampler {
     odds[3] *= std::exp(-std::clamp(likelihood.mutual(pair.arcs[0]) * full * full, 0.0, decisive));
     const double total = odds[0] + odds[1] + odds[2] + odds[3];
     const double change = 1 - odds[pair.outcome] / total;
-    pair.outcome = 0;
-    for (double left = random.uniform() * total; pair.outcome < 3 && left >= odds[pair.outcome];) {
-      left -= odds[pair.outcome++];
-    }
+    pair.outcome = static_cast<std::uint8_t>(draw_index(odds, random));
     for (size_t side = 0; side < 2; ++side) {
       chances_[pair.arcs[side]] = (odds[side + 1] + odds[3]) / total;
       likelihood.set(pair.arcs[side], holds(pair, side) ? full : 0);
@@ -271,6 +225,7 @@ class ArcSampler {
   }
 
   bool search_;
+  GraphPrior<> prior_;
   std::vector<Pair> pairs_;
   std::vector<double> chances_;
   double spread_ = 0.05;

@@ -10,17 +10,6 @@
 
 namespace kmpc::detail::record {
 
-/// The mean factor on a layer's weights, which the data cannot tell from its rate.
-inline double weight_unit(const Network& candidates, const std::vector<double>& weights) {
-  double now = 0;
-  double given = 0;
-  for (size_t arc = 0; arc < weights.size(); ++arc) {
-    now += weights[arc];
-    given += weights[arc] > 0 ? candidates.weight(static_cast<Index>(arc)) : 0;
-  }
-  return given > 0 ? now / given : 1;
-}
-
 template <class = void>
 std::vector<LikelyArc> certain_arcs(const Network& network) {
   std::vector<LikelyArc> arcs;
@@ -37,11 +26,11 @@ class ArcSummary {
   ArcSummary(const Network& candidates, size_t sweeps)
       : candidates_(candidates), sweeps_(sweeps), sums_(static_cast<size_t>(candidates.arcs())) {}
 
-  /// Returns the weight_unit.
+  /// Returns the unit of the weights.
   template <class Sampler>
   double add(Sampler& sampler) {
     const std::vector<double>& weights = sampler.arcs().weights;
-    const double unit = weight_unit(candidates_, weights);
+    const double unit = sampler.arcs().unit();
     std::uint32_t draws = 0;
     for (size_t draw = 0; draw < Posterior::draws; ++draw) {
       draws |= sweep_of(draw, sweeps_) == added_ ? std::uint32_t{1} << draw : 0;

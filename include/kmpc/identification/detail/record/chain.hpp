@@ -46,7 +46,6 @@ class Chain {
   Chain(const Chain&) = delete;
   Chain& operator=(const Chain&) = delete;
 
-  [[nodiscard]] bool searches() const { return arcs && arcs->searches(); }
   [[nodiscard]] RandomStream& random() { return random_; }
 
   [[nodiscard]] double fastest_rate() const { return rates_->fastest_rate(); }
@@ -60,32 +59,38 @@ class Chain {
 
   /// Takes over the search for a layer's arcs.
   template <class Sampler>
-  void go_on_searching(Sampler& other, size_t layer, const std::optional<Network>& prior) {
+  void go_on_searching(Sampler& other, size_t layer) {
     law.layers[layer] = WeightedArcs(other.arcs().network);
-    arcs.emplace(PathLikelihood<>(law, statistics, layer), true, prior);
+    arcs.emplace(PathLikelihood<>(law, statistics, layer), true, std::nullopt);
     arcs->take_over(other);
   }
 
+  /// Sets the rate of the spare times, for a law whose fastest rate is this.
+  void expect_rate(double fastest) {
+    // Twice the spare times cost half as much again, and mix twice as well; more gain little.
+    constexpr double spare_times_a_jump = 1.6;
+    constexpr double most_spare_times = 6;
+    spare_ = std::min(spare_times_a_jump * fastest, most_spare_times / history.mean_length);
+  }
+
   /// Sweeps over the paths alone, so that they catch up with a law that they were not drawn under.
-  /// `expected_rate` is the fastest rate under that law.
-  void catch_up(double expected_rate, const ProgressCallback& progress) {
+  /// Returns the number of sweeps.
+  Index catch_up(const ProgressCallback& progress) {
     // A sweep makes at best half of the missing jumps that undo each other. Rates that were drawn
     // before those are made would fall, and take a hundred sweeps to recover.
     const Index fewest_sweeps = law.timing == Timing::stepwise ? 1 : 3;
     constexpr Index most_sweeps = 20;
     constexpr double settled_growth = 1.004;
-    // Twice the spare times cost half as much again, and mix twice as well; more gain little.
-    constexpr double spare_times_a_jump = 1.6;
-    constexpr double most_spare_times = 6;
-    spare_ = std::min(spare_times_a_jump * expected_rate, most_spare_times / history.mean_length);
     statistics.count(history, law);
-    bool grows = true;
-    for (Index sweep = 0; sweep < most_sweeps && (grows || sweep < fewest_sweeps); ++sweep) {
-      report(progress, "drawing first paths", sweep, most_sweeps);
+    Index sweeps = 0;
+    for (bool grows = true; sweeps < most_sweeps && (grows || sweeps < fewest_sweeps); ++sweeps) {
+      report(progress, "drawing first paths", sweeps, most_sweeps);
       const auto before = static_cast<double>(history.count_jumps());
       draw_paths();
       grows = static_cast<double>(history.count_jumps()) > settled_growth * before;
     }
+    measure_hidden();
+    return sweeps;
   }
 
   /// The chain is exact only once it is no longer `adapting`.
@@ -94,19 +99,23 @@ class Chain {
     TestSampler<>::draw_starts(history, law, random_);
     tests.draw_errors(history, law, random_);
     rates_->learn_frailty_shape(random_);
-    if (searches()) {
+    if (arcs && arcs->searches()) {
       arcs->draw_arcs(adapting, random_);
     }
     if (arcs) {
       arcs->draw_weights(random_);
     }
-    rates_->draw_rates(random_);
+    // The paths keep about the hidden share h of a rate's error. This correlation undoes that.
+    rates_->draw_rates(random_,
+                       std::max(strongest_overrelaxation, -hidden_share_ / (1 - hidden_share_)));
     rates_->draw_slopes(random_);
   }
 
-  /// Roughly, the nanoseconds of a sweep on a slow core. It sets the number of sweeps, which must
-  /// not depend on the clock.
-  [[nodiscard]] double work() const {
+  /// As many as a slow core makes in these seconds, and more if much is hidden. The count must not
+  /// depend on the clock.
+  [[nodiscard]] Index affordable_sweeps(double seconds) const {
+    constexpr double fewest_a_second = 10;
+    constexpr double most_a_second = 750;
     double candidates = 0;
     double present = 0;
     for (const Channel& channel : law.channels) {
@@ -115,32 +124,30 @@ class Chain {
         present += weight > 0 ? 1 : 0;
       }
     }
-    const double hidden = hidden_cells();
     const auto nodes = static_cast<double>(history.nodes);
     const auto jumps = static_cast<double>(history.count_jumps());
-    return 40 * static_cast<double>(history.stays.size()) + (arcs ? 400 : 60) * candidates +
-           2000 * nodes + (jumps + hidden / 2) * (800 + 50 * present / nodes) +
-           5 * jumps * candidates / nodes;
-  }
-
-  /// The share of the jumps that no pair of cells shows.
-  [[nodiscard]] double hidden_share() const {
-    const std::vector<std::uint8_t> certain = law.certain_compartments();
-    double shown = 0;
-    for (size_t cell = 0; cell + 1 < history.stays.size(); ++cell) {
-      const Stay* stay = &history.stays[cell];
-      shown += static_cast<int>(stay->first_jump != no_jump && stay[0].state != stay[1].state &&
-                                certain[stay[0].seen] != unseen && certain[stay[1].seen] != unseen);
-    }
-    return 1 - (shown + 1) / (static_cast<double>(history.count_jumps()) + 1);
+    const double nanoseconds = 40 * static_cast<double>(history.stays.size()) +
+                               (arcs ? 400 : 60) * candidates + 2000 * nodes +
+                               (jumps + hidden_cells_ / 2) * (800 + 50 * present / nodes) +
+                               5 * jumps * candidates / nodes;
+    return static_cast<Index>(seconds * (1 + 2 * hidden_share_ * hidden_share_) *
+                              std::clamp(1e9 / nanoseconds, fewest_a_second, most_a_second));
   }
 
  private:
-  [[nodiscard]] double hidden_cells() const {
+  void measure_hidden() {
     const std::vector<std::uint8_t> certain = law.certain_compartments();
-    return static_cast<double>(
-        std::count_if(history.stays.begin(), history.stays.end(),
-                      [&](const Stay& stay) { return certain[stay.seen] == unseen; }));
+    double shown = 0;
+    hidden_cells_ = 0;
+    for (const Stay& stay : history.stays) {
+      if (certain[stay.seen] == unseen) {
+        ++hidden_cells_;
+      } else if (stay.first_jump != no_jump) {
+        const Stay& next = (&stay)[1];
+        shown += static_cast<int>(certain[next.seen] != unseen && next.state != stay.state);
+      }
+    }
+    hidden_share_ = 1 - (shown + 1) / (static_cast<double>(history.count_jumps()) + 1);
   }
 
   /// The test needs exact cells and even times, and decides only on odds of 20 to 1.
@@ -157,17 +164,14 @@ class Chain {
 
   /// The first paths know no neighbours, and move as often as the rows suggest.
   void start_paths() {
-    std::vector<double> stayed(law.compartments, 1);
-    std::vector<double> left(law.compartments, 0.5);
-    for (size_t cell = 0; cell + 1 < history.stays.size(); ++cell) {
-      const Stay* stay = &history.stays[cell];
-      if (history.lengths[cell % history.rows] > 0 && stay[0].seen != unseen &&
-          stay[1].seen != unseen) {
-        ++(stay[0].seen == stay[1].seen ? stayed : left)[stay[0].seen];
-      }
+    Matrix changes = zeros(law.reports.rows(), law.reports.rows());
+    for (size_t row = 0; row < history.rows; ++row) {
+      add_multiple(changes, 1, count_changes(history, law.compartments, row));
     }
     for (Move& move : law.moves) {
-      move.base = std::log1p(left[move.from] / stayed[move.from]) / history.mean_length;
+      const double stayed = changes(static_cast<Index>(move.from), static_cast<Index>(move.from));
+      const double left = starting_in(changes, move.from) - stayed;
+      move.base = std::log1p((left + 0.5) / (stayed + 1)) / history.mean_length;
     }
     const std::vector<Contagion> no_contagions;
     const std::optional<size_t> stuck =
@@ -186,6 +190,9 @@ class Chain {
   RandomStream random_;
   std::optional<RateSampler<>> rates_;
   double spare_ = 0;
+  /// The cells that do not show a compartment, and the share of the jumps that no two cells show.
+  double hidden_cells_ = 0;
+  double hidden_share_ = 0;
 };
 
 }  // namespace kmpc::detail::record

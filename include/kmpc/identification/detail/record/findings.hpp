@@ -114,6 +114,11 @@ void warn_of_rates(const Inference& inference, std::vector<std::string>& warning
     warnings.push_back(join("so much is hidden that the rates and their intervals are rough; more ",
                             "sweeps (now ", inference.sweeps, ") would sharpen them"));
   }
+  if (inference.has_rough_search) {
+    warnings.emplace_back(
+        "nodes change more than once between rows, so the search for arcs is rough, and the "
+        "intervals of the rates may be too narrow; give the graph, or observe more often");
+  }
 }
 
 /// A sentence if the arcs that are more probable than not are expected to miss much of the graph.
@@ -134,7 +139,9 @@ std::string graph_warning(const std::vector<LikelyArc>& arcs, Index pairs) {
   }
   return join(pairs, " pairs of rows are too few to find all interactions: the ", listed,
               " arcs that are more probable than not have an expected F1 score of ",
-              std::floor(100 * score) / 100, ". The model is the mean over the plausible graphs");
+              std::floor(100 * score) / 100,
+              ". The model is the mean over the plausible graphs. If the true graph is clustered, "
+              "it may have more arcs and a lower rate than they suggest");
 }
 
 /// All but what comes from the model itself.

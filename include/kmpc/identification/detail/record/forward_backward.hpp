@@ -91,7 +91,7 @@ class ForwardBackwardSampler {
   /// Puts a new path in the history. Returns false, and keeps the old, if none is possible.
   bool finish(bool is_fixed, RandomStream& random) {
     Stay& last = history_->at(node_, pieces_.back().row + 1);
-    size_t state = is_fixed ? last.state : pick(belief_.data(), k(), random);
+    size_t state = is_fixed ? last.state : draw_index(belief_, random);
     const bool is_possible = belief_[state] > 0;
     if (is_possible && !is_fixed) {
       last.state = static_cast<std::uint8_t>(state);
@@ -272,16 +272,6 @@ class ForwardBackwardSampler {
         total += own.jump[m];
         chosen = random.uniform() * total < own.jump[m] ? m : chosen;
       }
-    }
-    return chosen;
-  }
-
-  static size_t pick(const double* weights, size_t count, RandomStream& random) {
-    size_t chosen = 0;
-    double total = 0;
-    for (size_t c = 0; c < count; ++c) {
-      total += weights[c];
-      chosen = random.uniform() * total < weights[c] ? c : chosen;
     }
     return chosen;
   }

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/identification/detail/record/chain.hpp"
 #include "kmpc/identification/detail/record/smoother.hpp"
 #include "kmpc/simulation/gillespie.hpp"
 
@@ -47,16 +48,23 @@ History<> simulate_history(const Process& process, const Law<>& law, History<> h
   constexpr size_t longest_episode = 16;
   BasicGillespie<D> simulator = simulator_of<D>(process, law);
   const Index nodes = simulator.nodes();
+  const Matrix by_state = Late<Matrix, D>(law.reports).transpose();
   Matrix codes(nodes, 1);
   Vector input(nodes);
   for (size_t row = 0, age = 0; row < history.rows; ++row) {
     const bool restarts = history.starts_episode(row);
     age = restarts ? 1 : age + 1;
-    history.lengths[row] = age == longest_episode ? 0 : history.lengths[row];
+    if (age == longest_episode && history.lengths[row] > 0) {
+      history.lengths[row] = 0;
+      --history.pairs;
+    }
     for (Index node = 0; node < nodes; ++node) {
       Stay& stay = history.at(static_cast<size_t>(node), row);
       stay.state = restarts ? stay.state : static_cast<std::uint8_t>(codes(node, 0));
-      stay.seen = stay.seen == unseen ? unseen : law.draw_report(stay.state, random);
+      if (stay.seen != unseen) {
+        const double* reports = &by_state(0, stay.state);
+        stay.seen = static_cast<std::uint8_t>(draw_index({reports, law.compartments}, random));
+      }
       codes(node, 0) = stay.state;
       input[node] = stay.input;
     }
@@ -69,14 +77,15 @@ History<> simulate_history(const Process& process, const Law<>& law, History<> h
   return history;
 }
 
-/// Moves the rates until the record reads as simulations under them do.
+/// Moves the rates until the record reads as simulations under them do. Returns its last reading.
 template <class = void>
-void unbias_rates(const Process& process, History<>& history, Law<>& law, TestSampler<>& tests,
-                  double fastest_rate, RandomStream& random, const ProgressCallback& progress) {
+Smoother<> infer_indirectly(const Process& process, Chain<>& chain, double fastest_rate,
+                            const ProgressCallback& progress) {
   // A simulation is as noisy as the record. So the steps shrink each time that they turn round
   // (Kesten's rule), which takes the mean of the last ones.
   constexpr int most_turns = 3;
   constexpr int most_steps = 12;
+  Law<>& law = chain.law;
   const auto log_speed = [&] {
     double sum = 0;
     for (const Move& move : law.moves) {
@@ -85,23 +94,30 @@ void unbias_rates(const Process& process, History<>& history, Law<>& law, TestSa
     return sum;
   };
   const auto read = [&](History<>& record, Law<>& own) {
-    Smoother<> smoother(record, own, tests, none, fastest_rate);
+    Smoother<> smoother(record, own, chain.tests, none, fastest_rate);
     // The first reading only gives the marginals their shape.
     smoother.read(false, progress);
     smoother.read(false, progress);
     return smoother;
   };
   double last_change = 0;
-  for (int step = 0, turns = 0; step < most_steps && turns < most_turns; ++step) {
-    History<> simulated = simulate_history(process, law, history, random);
+  for (int step = 1, turns = 0;; ++step) {
+    History<> simulated = simulate_history(process, law, chain.history, chain.random());
     Law<> copy = law;
-    TestSampler<>::draw_starts(simulated, copy, random);
-    const Vector bias = read(simulated, copy).gradient();
+    TestSampler<>::draw_starts(simulated, copy, chain.random());
+    // The restarts have cost the simulation some pairs of rows.
+    const double share =
+        static_cast<double>(simulated.pairs) / static_cast<double>(chain.history.pairs);
+    Vector bias = filled(law.parameters().size(), 0);
+    add_multiple(bias, 1 / share, read(simulated, copy).gradient());
     const double before = log_speed();
-    read(history, law).step(bias, 1.0 / (1 + turns));
+    Smoother<> smoother = read(chain.history, law);
+    smoother.step(bias, 1.0 / (1 + turns));
     const double change = log_speed() - before;
-    turns += static_cast<int>(change * last_change < 0);
-    last_change = change;
+    turns += static_cast<int>(change * std::exchange(last_change, change) < 0);
+    if (turns == most_turns || step == most_steps) {
+      return smoother;
+    }
   }
 }
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
+#include <span>
 #include <vector>
 
 #include "kmpc/core/random.hpp"
@@ -15,6 +17,16 @@ namespace kmpc::detail::record {
 
 inline constexpr size_t none = ~size_t{0};
 
+/// A position, with chances in proportion to the `weights`. The last if all are 0.
+inline size_t draw_index(std::span<const double> weights, RandomStream& random) {
+  double left = random.uniform() * std::accumulate(weights.begin(), weights.end(), 0.0);
+  size_t index = 0;
+  while (index + 1 < weights.size() && left >= weights[index]) {
+    left -= weights[index++];
+  }
+  return index;
+}
+
 /// The arcs that a layer may hold, numbered as in its Network, with their present weights.
 struct WeightedArcs : Adjacency {
   Network network;
@@ -25,6 +37,23 @@ struct WeightedArcs : Adjacency {
   explicit WeightedArcs(const Network& candidates)
       : Adjacency(candidates.lists()), network(candidates) {
     weights.resize(static_cast<size_t>(arcs()), 1);
+  }
+
+  /// The mean factor on the given weights, which the data cannot tell from the rate.
+  [[nodiscard]] double unit() const {
+    double now = 0;
+    double given = 0;
+    for (Index arc = 0; arc < arcs(); ++arc) {
+      now += weights[arc];
+      given += weights[arc] > 0 ? network.weight(arc) : 0;
+    }
+    return given > 0 ? now / given : 1;
+  }
+
+  /// The mean summed weight of a node's arcs, or 1 without any.
+  [[nodiscard]] double strength() const {
+    const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+    return total > 0 ? total / static_cast<double>(nodes()) : 1;
   }
 
   /// The arcs that are present, with their weights over `unit`.
@@ -67,6 +96,19 @@ struct Move {
   double frailty_shape = infinity;
 };
 
+/// The order of the parameters of a Law: the log of each move's base with its slope, the log of
+/// each channel's rate, and the logits of the sensitivity and the specificity.
+struct Parameters {
+  size_t moves = 0;
+  size_t channels = 0;
+
+  [[nodiscard]] static Index base(size_t move) { return 2 * static_cast<Index>(move); }
+  [[nodiscard]] static Index slope(size_t move) { return base(move) + 1; }
+  [[nodiscard]] Index rate(size_t channel) const { return static_cast<Index>(2 * moves + channel); }
+  [[nodiscard]] Index test(size_t kind) const { return rate(channels + kind); }
+  [[nodiscard]] Index size() const { return test(2); }
+};
+
 /// The unknowns of a Process, as the sampler holds them.
 template <class = void>
 struct Law {
@@ -104,6 +146,8 @@ struct Law {
     }
   }
 
+  [[nodiscard]] Parameters parameters() const { return {moves.size(), channels.size()}; }
+
   /// The number of moves, if there is no such move.
   [[nodiscard]] size_t find_move(size_t from, size_t to) const {
     size_t m = 0;
@@ -118,15 +162,6 @@ struct Law {
     return seen == unseen ? 1 : reports(static_cast<Index>(compartment), seen);
   }
 
-  [[nodiscard]] std::uint8_t draw_report(size_t compartment, RandomStream& random) const {
-    std::uint8_t seen = 0;
-    double left = random.uniform() - report(compartment, seen);
-    while (left >= 0 && seen + size_t{1} < compartments) {
-      left -= report(compartment, ++seen);
-    }
-    return seen;
-  }
-
   /// For each value of Stay::seen, the only compartment that can give it, or else `unseen`.
   [[nodiscard]] std::vector<std::uint8_t> certain_compartments() const {
     std::vector<std::uint8_t> certain(size_t{unseen} + 1, unseen);
@@ -139,19 +174,6 @@ struct Law {
     }
     return certain;
   }
-};
-
-/// The order of the parameters of a Law: the log of each move's base with its slope, the log of
-/// each channel's rate, and the logits of the sensitivity and the specificity.
-struct Parameters {
-  size_t moves = 0;
-  size_t channels = 0;
-
-  [[nodiscard]] static Index base(size_t move) { return 2 * static_cast<Index>(move); }
-  [[nodiscard]] static Index slope(size_t move) { return base(move) + 1; }
-  [[nodiscard]] Index rate(size_t channel) const { return static_cast<Index>(2 * moves + channel); }
-  [[nodiscard]] Index test(size_t kind) const { return rate(channels + kind); }
-  [[nodiscard]] Index size() const { return test(2); }
 };
 
 /// What a node and one neighbour do to each other, through one Contagion.

@@ -32,31 +32,11 @@ struct Marginals {
     copy_paths(history, law, 0);
   }
 
-  /// Cuts the periods into more steps, if this rate needs them. Returns whether it did.
-  bool refine(const History<>& history, const Law<>& law, double fastest_rate) {
-    // A smaller gain is not worth another reading.
+  /// Whether this rate needs so many more steps that they are worth another reading.
+  [[nodiscard]] bool is_coarse(const History<>& history, const Law<>& law, double rate) const {
     constexpr double least_growth = 1.3;
-    std::vector<size_t> finer = steps_for(history, law, fastest_rate);
-    if (static_cast<double>(finer.back()) <=
-        least_growth * static_cast<double>(first_step.back())) {
-      return false;
-    }
-    const size_t count = chances.size() / (first_step.back() * stride);
-    std::vector<float> copied(count * finer.back() * stride);
-    for (size_t table = 0; table < count; ++table) {
-      for (size_t row = 0; row < history.rows; ++row) {
-        const size_t before = first_step[row + 1] - first_step[row];
-        const size_t after = finer[row + 1] - finer[row];
-        for (size_t step = 0; step < after; ++step) {
-          const size_t old = first_step[row] + step * before / after;
-          std::copy_n(&chances[(table * first_step.back() + old) * stride], stride,
-                      &copied[(table * finer.back() + finer[row] + step) * stride]);
-        }
-      }
-    }
-    first_step = std::move(finer);
-    chances = std::move(copied);
-    return true;
+    return static_cast<double>(steps_for(history, law, rate).back()) >
+           least_growth * static_cast<double>(first_step.back());
   }
 
   /// Takes the compartments that the paths have at the rows.

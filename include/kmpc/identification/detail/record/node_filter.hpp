@@ -53,7 +53,7 @@ class NodeFilter {
         point_(&point),
         marginals_(&marginals),
         k_(law.compartments),
-        parameters_{law.moves.size(), law.channels.size()},
+        parameters_(law.parameters()),
         head_(padded_cells(parameters_.size())),
         sources_(builds_surrogate ? static_cast<Index>(marginals.stride) : 0),
         certain_(law.certain_compartments()),

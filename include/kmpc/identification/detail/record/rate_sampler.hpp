@@ -27,12 +27,15 @@ double slice_draw(const LogDensity& log_density, double value, double lower, dou
   return value;
 }
 
+/// Nearer to -1, a rate would keep its distance from the mean for too long.
+inline constexpr double strongest_overrelaxation = -0.9;
+
 /// A step that keeps the gamma law of this shape, and lands on the other side of its mean. Where
 /// the paths follow the rates, that makes both move twice as fast (Adler's overrelaxation).
-inline double overrelax_gamma(double value, double shape, RandomStream& random) {
+inline double overrelax_gamma(double value, double shape, RandomStream& random,
+                              double correlation = strongest_overrelaxation) {
   // From here on the cube root is all but normal. The test at the end makes up for the rest.
   constexpr double normal_from = 30;
-  constexpr double correlation = -0.9;
   if (shape < normal_from) {
     return draw_gamma(shape, random);
   }
@@ -98,11 +101,7 @@ class RateSampler {
   RateSampler(const History<>& history, Law<>& law, SufficientStatistics<>& statistics)
       : history_(&history), law_(&law), statistics_(&statistics) {
     for (const WeightedArcs& arcs : law.layers) {
-      double total = 0;
-      for (const double weight : arcs.weights) {
-        total += weight;
-      }
-      strengths_.push_back(total > 0 ? total / static_cast<double>(history.nodes) : 1);
+      strengths_.push_back(arcs.strength());
     }
   }
 
@@ -123,14 +122,18 @@ class RateSampler {
   }
 
   /// Each jump is put down to one of its possible causes, and then the rates have gamma laws.
-  void draw_rates(RandomStream& random) {
+  void draw_rates(RandomStream& random, double correlation = strongest_overrelaxation) {
     const auto draw = [&](double& rate, double jumps, double time) {
-      rate = std::max(overrelax_gamma(rate * time, jumps, random), least_jumps) / time;
+      rate = std::max(overrelax_gamma(rate * time, jumps, random, correlation), least_jumps) / time;
     };
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
       const MoveStatistics& own = statistics_->moves[m];
-      draw_factors(m, random);
+      for (size_t node = 0; double& factor : move.factors) {
+        const auto [jumps, expected] = own.count(node++, move.slope);
+        const double shape = move.frailty_shape;
+        factor = shape == infinity ? 1 : draw_gamma(shape + jumps, random) / (shape + expected);
+      }
       std::vector<double> caused(move.channels.size() + 1, prior_jumps);
       for (const double& inverse : own.inverse_hazards) {
         const auto jump = static_cast<size_t>(&inverse - own.inverse_hazards.data());
@@ -215,22 +218,10 @@ class RateSampler {
            weighted_sum(move, statistics_->channels[c].doses).at(move.slope);
   }
 
-  void draw_factors(size_t m, RandomStream& random) {
-    Move& move = law_->moves[m];
-    const MoveStatistics& own = statistics_->moves[m];
-    for (size_t node = 0; node < move.factors.size(); ++node) {
-      const NodeCount count = own.count(node, move.slope);
-      move.factors[node] = move.frailty_shape == infinity
-                               ? 1
-                               : draw_gamma(move.frailty_shape + count.jumps, random) /
-                                     (move.frailty_shape + count.expected);
-    }
-  }
-
   const History<>* history_;
   Law<>* law_;
   SufficientStatistics<>* statistics_;
-  /// The mean summed weight of a node's arcs in each layer, at the start.
+  /// That of each layer, at the start.
   std::vector<double> strengths_;
 };
 

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "kmpc/identification/detail/record/arc_summary.hpp"
@@ -10,15 +12,19 @@
 
 namespace kmpc::detail::record {
 
-/// Draws the arcs of the open layer under the SurrogateLikelihood, and leaves a Chain at the rates
-/// and the graph that it ends with.
+/// Draws the arcs of the open layer under the SurrogateLikelihood, and hands its graphs to a Chain.
+///
+/// The data fix the rate times the total contact C of a graph far better than either. So the rate
+/// on graph k is written r g_k, with g_k ~ C_k^b and the mean 1, where b, near -1, comes from a
+/// regression over all rounds (a control variate). The rounds then give the law of g, and the Chain
+/// need visit only a few graphs for that of r.
 template <class = void>
 class Search {
  public:
   ArcSampler<SurrogateLikelihood<>> sampler;
-  /// Of the last rounds: their arcs, and the factor on the rates of the law in each.
+  /// Of the last rounds: their arcs and, once finished, their factors g.
   std::optional<ArcSummary<>> arcs;
-  std::vector<double> strengths;
+  std::vector<double> factors;
 
   Search(Chain<>& chain, const Problem& problem, const std::optional<Network>& prior,
          ProgressCallback progress)
@@ -42,32 +48,46 @@ class Search {
     constexpr int stages = 2;
     smoother.take_mean_graph(sampler.arcs(), weights_);
     score_rates(smoother, progress_);
-    smoother.drop_weak_effects();
+    smoother.select_effects();
     smoother.hold_speed();
     for (int stage = 0; stage < stages; ++stage) {
       read(smoother);
       draw_rounds(rounds_of_stage, 1 - static_cast<double>(stage) / stages, true);
       draw_rounds(rounds_of_stage / 2, 1 - static_cast<double>(stage + 1) / stages, true);
-      smoother.step();
-      smoother.learn_factors(chain_->random());
-      take_mean_graph(smoother);
+      follow_rounds(smoother);
     }
   }
 
+  /// Leaves the chain on the first of the graphs.
   void finish(Smoother<>& smoother) {
     read(smoother);
     draw_rounds(rounds_of_stage, 0, true);
-    draw_rounds(final_rounds(), 0, false);
-    smoother.step();
-    smoother.learn_factors(chain_->random());
-    take_mean_graph(smoother);
-    const double last = strengths.back();
-    for (double& strength : strengths) {
-      strength /= last;
+    // The number of arcs takes long to recover from the loose start.
+    const double rounds = final_rounds();
+    draw_rounds(rounds / 5, 0, true);
+    draw_rounds(rounds - rounds / 5, 0, false);
+    follow_rounds(smoother);
+    const double variance = covariance(log_contacts_, log_contacts_);
+    // Less is rounding: the graph was the same in all rounds.
+    constexpr double least_variance = 1e-12;
+    const double power = covariance(log_strengths_, log_contacts_) / (variance + least_variance);
+    for (const double log_contact : log_contacts_) {
+      factors.push_back(std::exp(power * (log_contact - log_contacts_[0])));
     }
-    multiply_rates(1 / mean_of(strengths));
-    chain_->law.layers[layer_] = WeightedArcs(drawn_graph());
+    for (const double mean = mean_of(factors); double& factor : factors) {
+      factor /= mean;
+    }
+    impute(0);
   }
+
+  /// Puts the chain on the graph of one of the Posterior::draws.
+  void impute(size_t draw) {
+    const double before = std::exchange(factor_, factors[sweep_of(draw, factors.size())]);
+    multiply_rates(factor_ / before);
+    chain_->law.layers[layer_] = WeightedArcs(graphs_[draw]);
+  }
+  /// The factor g of that graph.
+  [[nodiscard]] double factor() const { return factor_; }
 
  private:
   static constexpr double rounds_of_stage = 32;
@@ -77,8 +97,8 @@ class Search {
   [[nodiscard]] double final_rounds() const {
     const auto jumps = static_cast<double>(chain_->history.count_jumps());
     const double pair = 1500 + 1.5 * jumps / static_cast<double>(chain_->history.nodes);
-    const double due = sampler.pairs_a_round() + 1;
-    const double doubt = due / static_cast<double>(sampler.pairs().size() + 1);
+    const double doubt = sampler.share_due();
+    const double due = doubt * static_cast<double>(weights_.size()) / 2 + 1;
     return std::clamp(1.2e9 * (1 + 4 * doubt * doubt) / (pair * due), 150.0, 3000.0);
   }
 
@@ -88,17 +108,19 @@ class Search {
   }
 
   /// The graph that the sampler stands at, with a mean weight of 1.
-  Network drawn_graph() {
-    return sampler.arcs().present(weight_unit(sampler.arcs().network, sampler.arcs().weights));
-  }
+  Network drawn_graph() { return sampler.arcs().present(sampler.arcs().unit()); }
 
-  /// That of the last rounds. The total exposure stays, since the scoring looks after it.
-  void take_mean_graph(Smoother<>& smoother) {
+  /// Moves the rates, and takes the mean graph of the last rounds. That leaves the total exposure
+  /// as it is, since the scoring looks after it.
+  void follow_rounds(Smoother<>& smoother) {
+    smoother.step();
+    smoother.learn_factors(chain_->random());
     const double before = sampler.likelihood.total_contact(weights_);
     weights_ = arcs->mean_weights();
     const double after = sampler.likelihood.total_contact(weights_);
     constexpr double most = SurrogateLikelihood<>::trusted_factor;
-    const double factor = before > 0 && after > 0 ? before / after : mean_of(strengths);
+    const double factor =
+        before > 0 && after > 0 ? before / after : std::exp(mean_of(log_strengths_));
     multiply_rates(std::clamp(factor, 1 / most, most));
     smoother.take_mean_graph(sampler.arcs(), weights_);
   }
@@ -119,7 +141,8 @@ class Search {
     constexpr Index rare = 3;
     const auto count = static_cast<Index>(rounds);
     arcs.emplace(sampler.arcs().network, static_cast<size_t>(count));
-    strengths.clear();
+    log_strengths_.clear();
+    log_contacts_.clear();
     RandomStream& random = chain_->random();
     for (Index round = 0; round < count; ++round) {
       report(progress_, "weighing the arcs", round, count);
@@ -133,7 +156,15 @@ class Search {
         sampler.draw_weights(random);
       }
       sampler.likelihood.draw_rates(random);
-      strengths.push_back(sampler.likelihood.strength() * arcs->add(sampler));
+      const double unit = arcs->add(sampler);
+      log_strengths_.push_back(std::log(sampler.likelihood.strength() * unit));
+      // In expected jumps. The one that is added keeps an empty graph finite.
+      log_contacts_.push_back(
+          std::log1p(sampler.likelihood.total_contact(sampler.arcs().weights) / unit));
+      if (!adapting &&
+          sweep_of(graphs_.size(), static_cast<size_t>(count)) == static_cast<size_t>(round)) {
+        graphs_.push_back(drawn_graph());
+      }
     }
   }
 
@@ -142,6 +173,11 @@ class Search {
   ProgressCallback progress_;
   /// The mean graph.
   std::vector<double> weights_;
+  /// Of each of the last rounds, with a mean weight of 1: the factor on the law's rates, and C.
+  std::vector<double> log_strengths_;
+  std::vector<double> log_contacts_;
+  std::vector<Network> graphs_;
+  double factor_ = 1;
 };
 
 }  // namespace kmpc::detail::record

@@ -37,7 +37,7 @@ class Smoother {
         history_(&history),
         law_(&law),
         tests_(&tests),
-        parameters_{law.moves.size(), law.channels.size()},
+        parameters_(law.parameters()),
         scores_(history.nodes),
         at_risk_(history.nodes),
         fastest_rate_(fastest_rate) {
@@ -87,9 +87,19 @@ class Smoother {
   /// which the first paths lack.
   [[nodiscard]] double fastest_rate() const { return fastest_rate_; }
   [[nodiscard]] double jumps_in_period() const { return fastest_rate_ * history_->mean_length; }
+  /// Whether the mean field is biased, and a sampler of paths slow.
+  [[nodiscard]] bool has_long_period() const {
+    return law_->timing == Timing::continuous && jumps_in_period() > 1;
+  }
 
-  /// Returns whether the steps were too coarse for the rates of the last reading.
-  bool refine_steps() { return marginals.refine(*history_, *law_, fastest_rate_); }
+  /// Starts again with finer steps, if the rates of the last reading need them. Returns whether so.
+  bool refine_steps() {
+    const bool is_coarse = marginals.is_coarse(*history_, *law_, fastest_rate_);
+    if (is_coarse) {
+      marginals = Marginals<>(*history_, *law_, fastest_rate_);
+    }
+    return is_coarse;
+  }
 
   /// From now on, a long period may not get much longer. On a sharp graph it would without end.
   void hold_speed() {
@@ -100,21 +110,8 @@ class Smoother {
 
   /// Of minus the log-likelihood, by the last reading.
   [[nodiscard]] Vector gradient() const { return data_score().gradient; }
-
-  /// The standard deviations of the logs of a rule's rate without input, and of its change with the
-  /// input, by the last reading. `parameter` is the rule's own.
-  [[nodiscard]] std::array<double, 2> standard_errors(size_t m, Index parameter) const {
-    const Matrix information = total_score().curvature;
-    const Move& move = law_->moves[m];
-    const auto deviation = [&](double by_slope) {
-      Vector direction = unit_vector(parameter);
-      direction[Parameters::slope(m)] = move.has_input ? by_slope : 0;
-      return standard_error(information, direction);
-    };
-    const double mean = history_->mean_input;
-    return {deviation(-mean / (1 - move.slope * mean)),
-            deviation(move.slope != 0 ? 1 / move.slope : 0)};
-  }
+  /// Fisher's information on the Parameters, with that of their priors, by the last reading.
+  [[nodiscard]] Matrix information() const { return total_score().curvature; }
 
   /// Moves the rates by the last reading. Returns the largest change of a log that counts.
   /// A `bias` is taken off the gradient, and a `gain` shortens the step.
@@ -162,22 +159,22 @@ class Smoother {
     return largest;
   }
 
-  /// Takes the input off each move that was not said to have it, unless the data insist.
-  void drop_weak_effects() {
+  /// Takes the input off each move that was not said to have it, unless its slope a passes a
+  /// minimum-effect test:  |a| > 3 standard errors + 0.2 min(1, jumps in a period) max |a|.
+  void select_effects() {
     constexpr double least_errors = 3;
-    // A node infects its neighbours, and they infect it again. This reading misses that, so in a
+    // A node infects its neighbours, and they infect it again. The mean field misses that, so in a
     // long period an effect on one move shows, up to this share, in another.
     constexpr double leak = 0.2;
-    const Matrix information = total_score().curvature;
     double strongest = 0;
     for (const Move& move : law_->moves) {
       strongest = std::max(strongest, std::abs(move.slope));
     }
     for (size_t m = 0; m < law_->moves.size(); ++m) {
       Move& move = law_->moves[m];
-      const double margin =
-          least_errors * standard_error(information, unit_vector(Parameters::slope(m))) +
-          leak * std::min(1.0, jumps_in_period()) * strongest;
+      const Vector slope = column_of(identity(parameters_.size()), Parameters::slope(m));
+      const double margin = least_errors * standard_error(information(), slope) +
+                            leak * std::min(1.0, jumps_in_period()) * strongest;
       if (!move.expects_input && std::abs(move.slope) <= margin) {
         move.has_input = false;
         move.slope = 0;
@@ -236,10 +233,6 @@ class Smoother {
     }
   }
 
-  [[nodiscard]] Vector unit_vector(Index parameter) const {
-    return column_of(identity(parameters_.size()), parameter);
-  }
-
   [[nodiscard]] Quadratic data_score() const {
     Quadratic score{0, filled(parameters_.size(), 0),
                     zeros(parameters_.size(), parameters_.size())};
@@ -280,7 +273,10 @@ class Smoother {
       score.curvature(slope, slope) += precision;
     }
     for (size_t c = 0; c < law_->channels.size(); ++c) {
-      add_prior(parameters_.rate(c), law_->channels[c].rate);
+      const Channel& channel = law_->channels[c];
+      const bool is_searched = channel.layer == point.open_layer;
+      add_prior(parameters_.rate(c),
+                channel.rate * (is_searched ? 1 : law_->layers[channel.layer].strength()));
     }
     for (size_t kind = 0; kind < 2; ++kind) {
       score.curvature(parameters_.test(kind), parameters_.test(kind)) += 1;

@@ -29,9 +29,8 @@ class SurrogateLikelihood {
       : arcs_(candidates), nodes_(static_cast<size_t>(candidates.nodes())) {}
 
   [[nodiscard]] WeightedArcs& arcs() { return arcs_; }
-  /// The factors on the law's rates: on those of the open layer, and on the other causes.
+  /// The factor on the law's rates of the open layer.
   [[nodiscard]] double strength() const { return strength_; }
-  [[nodiscard]] double others() const { return others_; }
 
   /// Follows a factor on the law's rates. New surrogates must come before the next draw.
   void rescale(double factor) { strength_ /= factor; }

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "kmpc/core/detail/columns.hpp"
 #include "kmpc/identification/detail/record/law.hpp"
 
 // If nodes move stepwise, their moves in a period are independent, given its start. In continuous
@@ -16,8 +17,7 @@ namespace kmpc::detail::record {
 template <class = void>
 Matrix count_changes(const History<>& history, size_t compartments, size_t row) {
   const auto k = static_cast<Index>(compartments);
-  Matrix counts(k, k);
-  std::fill_n(counts.data(), counts.size(), 0.0);
+  Matrix counts = zeros(k, k);
   for (size_t node = 0; node < history.nodes && history.lengths[row] > 0; ++node) {
     const Stay* stay = &history.at(node, row);
     if (stay[0].seen != unseen && stay[1].seen != unseen) {
@@ -25,6 +25,14 @@ Matrix count_changes(const History<>& history, size_t compartments, size_t row) 
     }
   }
   return counts;
+}
+
+inline double starting_in(const Matrix& counts, size_t compartment) {
+  double sum = 0;
+  for (Index to = 0; to < counts.cols(); ++to) {
+    sum += counts(static_cast<Index>(compartment), to);
+  }
+  return sum;
 }
 
 /// The log of the odds that the data give to stepwise moves. It takes all nodes to be equally
@@ -76,14 +84,6 @@ class TimingTest {
     double bb = 0;
     double cases = 0;
   };
-
-  [[nodiscard]] double starting_in(const Matrix& counts, size_t compartment) const {
-    double sum = 0;
-    for (Index to = 0; to < k_; ++to) {
-      sum += counts(static_cast<Index>(compartment), to);
-    }
-    return sum;
-  }
 
   [[nodiscard]] double drive(const Matrix& counts, const Move& move) const {
     return move.channels.empty() ? 1 : starting_in(counts, law_->channels[move.channels[0]].by);
