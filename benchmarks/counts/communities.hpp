@@ -131,7 +131,7 @@ class Communities {
         edges.push_back({node, random.below(nodes)});
       }
     }
-    return {Gillespie(process, Network(nodes, edges)), std::move(group_of_node)};
+    return {Gillespie(process, Network(nodes, edges)), group_of_node};
   }
 
   GroupView<Gillespie> view_;

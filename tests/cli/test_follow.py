@@ -80,7 +80,7 @@ class FollowTest(CommandTest):
             rows.append([day(row), *ill])
             doses.append([chance.random() for _ in ill])
             risks = [0.02 + 0.2 * sum(ill) * (1 - dose) for dose in doses[-1]]
-            ill = [int(chance.random() < (0.7 if x else r)) for x, r in zip(ill, risks, strict=True)]
+            ill = [int(chance.random() < (0.7 if ill[k] else risks[k])) for k in range(3)]
         self.write_table("train.csv", ["date", *"abc"], rows)
         self.write_table("doses.csv", "abc", doses)
         data = "--series", "train.csv", "--inputs", "doses.csv"

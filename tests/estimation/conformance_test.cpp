@@ -23,7 +23,8 @@ template <Observer O>
 void check_exact(const O& fresh, const Vector& row, const Vector& state) {
   const Vector input = Vector::Constant(fresh.input_size(), 0.25);
   const Vector unseen = Vector::Constant(row.size(), not_observed);
-  CHECK(check_observer(fresh, row, input, strict) == BrokenRules{});
+  CHECK_THAT(testing::listed(check_observer(fresh, row, input, strict)),
+             Catch::Matchers::Equals(""));
   O observer = fresh;
   observer.correct(unseen);
   observer.correct(row);
@@ -73,7 +74,9 @@ TEST_CASE("The library's observers conform") {
   counts.seasons = {7};
   const CountKoopman prior(counts);
   for (const CountKoopman& model : {prior, model_after(prior, {Matrix{{9, 12, 14}, {4, 3, 6}}})}) {
-    CHECK(check_observer(CountFilter(model), Vector{{20, 5}}, Vector(), strict) == BrokenRules{});
+    CHECK_THAT(
+        testing::listed(check_observer(CountFilter(model), Vector{{20, 5}}, Vector(), strict)),
+        Catch::Matchers::Equals(""));
   }
 }
 

@@ -137,7 +137,7 @@ TEST_CASE("the conformance suite passes sound policies and names the fault of br
   CHECK_THAT(listed(check_reducer(Returning{{Fault::unwritten}}, Returning{}, x, u)),
              mentions("that it returns, advance must write"));
 
-  CHECK(check_qp_solver(ActiveSetQP<>(), 1e-9) == BrokenRules{});
+  CHECK_THAT(testing::listed(check_qp_solver(ActiveSetQP<>(), 1e-9)), Catch::Matchers::Equals(""));
   CHECK(check_qp_solver(Solver{}).empty());
   CHECK_THAT(listed(check_qp_solver(Solver{Fault::ignores})), mentions("a new gradient"));
   CHECK_THAT(listed(check_qp_solver(Solver{Fault::gradient})), mentions("multipliers"));

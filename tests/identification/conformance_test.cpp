@@ -26,8 +26,9 @@ void check_on_epidemic(const char* name, const I& identifier, const D& dictionar
   const Snapshots cases = collect_snapshots(epidemic, {.samples = 30, .runs = 500, .seed = 2});
   const Vector state{{0.9, 0.2, 0.4, 0.7}};
   const Vector input = Vector::Constant(4, 0.3);
-  CHECK(check_identifier(identifier, data, dictionary, state, input, {1e-9, true}) ==
-        BrokenRules{});
+  CHECK_THAT(
+      testing::listed(check_identifier(identifier, data, dictionary, state, input, {1e-9, true})),
+      Catch::Matchers::Equals(""));
   const auto fit = identifier.identify(data, dictionary);
   const Matrix predicted = predict(fit.model, cases.states, cases.inputs);
   CHECK(relative_error(predicted, cases.mean_next()) <
@@ -44,10 +45,17 @@ TEST_CASE("every identifier conforms") {
   check_on_epidemic("EDMD by QR", EDMD({.method = LeastSquares::qr}), affine);
   check_on_epidemic("bilinear", BilinearEDMD(), affine);
   check_on_epidemic("network", NetworkIdentifier(), SaturatingNodeDictionary{});
+  check_on_epidemic("regression", NetworkRegression(), SaturatingNodeDictionary{});
 
+  const Record outbreak(
+      {{Matrix{{1, 1, 1, 0, 0, 1, 1, 0}, {0, 1, 1, 1, 1, 1, 0, 0}, {0, 0, 1, 1, 0, 0, 1, 1}}}});
+  CHECK(check_identifier(NetworkLikelihood(), outbreak, SaturatingNodeDictionary{},
+                         Vector{{0.9, 0.2, 0.4}}, Vector(), {1e-9, true})
+            .empty());
   const Record counts({{Matrix{{9, 12, 14, 11, 17, 15}, {4, 3, 6, 8, 5, 9}}}});
-  CHECK(check_identifier(CountIdentifier(), counts, CountDictionary{}, Vector{{10, 5}}, Vector(),
-                         testing::strict) == BrokenRules{});
+  CHECK_THAT(testing::listed(check_identifier(CountIdentifier(), counts, CountDictionary{},
+                                              Vector{{10, 5}}, Vector(), testing::strict)),
+             Catch::Matchers::Equals(""));
 }
 
 /// What every Reducer must do. `make(rank)` gives one, and `reduces` says if it heeds the rank.
@@ -61,8 +69,9 @@ void check_on_rotation(const char* name, bool reduces, const Make& make) {
     // The state occurs twice among the functions, so three modes hold everything.
     const auto fit =
         testing::fit_linear(data, RuntimeDictionary(concatenate(Identity{}, Identity{})));
-    CHECK(check_reducer(make(3), fit, data.states.col(0), data.inputs.col(0), testing::strict) ==
-          BrokenRules{});
+    CHECK_THAT(testing::listed(check_reducer(make(3), fit, data.states.col(0), data.inputs.col(0),
+                                             testing::strict)),
+               Catch::Matchers::Equals(""));
     const auto model = make(3).reduce(fit);
     CHECK(model.lifted_size() == (reduces ? 3 : 6));
     CHECK(max_difference(predict(model, data.states, data.inputs, {.periods = 4}),

@@ -42,6 +42,7 @@ FitChecks checks_of(const Episode& episode, const Delays& delays = {}) {
 
 std::vector<Index> periods_of(const FitChecks& checks) {
   std::vector<Index> periods;
+  periods.reserve(checks.horizon_errors.size());
   for (const HorizonError& at : checks.horizon_errors) {
     periods.push_back(at.periods);
   }

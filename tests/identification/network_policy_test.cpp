@@ -48,6 +48,7 @@ TEST_CASE("Either policy gives what NetworkIdentifier gives by its method", "[sl
 
 TEST_CASE("Either policy validates a long record by free runs", "[slow]") {
   std::vector<Edge> edges;
+  edges.reserve(40);
   for (Index node = 0; node < 40; ++node) {
     edges.push_back({node / 2, (node / 2 + 1 + node % 2) % 20});
   }

@@ -27,7 +27,8 @@ void check(const char* name, const M& model, double tolerance = 1e-13) {
   static_assert(LinearModel<M> != DifferentiableModel<M>);
   const Vector state{{0.3, 0.6}};
   const Vector input{{0.2, 0.5}};
-  CHECK(check_model(model, state, input, {tolerance, true}) == BrokenRules{});
+  CHECK_THAT(testing::listed(check_model(model, state, input, {tolerance, true})),
+             Catch::Matchers::Equals(""));
   Vector lifted(model.lifted_size());
   Vector next(model.lifted_size());
   Vector end(2);
@@ -68,8 +69,9 @@ TEST_CASE("every model conforms") {
   network.influence.resize(2, 2);
   network.influence.insert(0, 1) = 1.5;
   check("network", NetworkKoopman(network));
-  CHECK(check_model(MeanFieldSIS(Network(2, {{0, 1}})), Vector{{0.3, 0.6}}, Vector{{0.2, 0.5}},
-                    testing::strict) == BrokenRules{});
+  CHECK_THAT(testing::listed(check_model(MeanFieldSIS(Network(2, {{0, 1}})), Vector{{0.3, 0.6}},
+                                         Vector{{0.2, 0.5}}, testing::strict)),
+             Catch::Matchers::Equals(""));
   CountSystem counts;
   counts.influence = network.influence;
   counts.seasons = {7};

@@ -137,8 +137,7 @@ TEST_CASE("workflow: the online controller agrees with a series across a gap") {
   const Vector applied = controller.answer({first, "2024-01-01"}).input;
 
   const auto cost_on = [&](const char* date) {
-    const workflow::OnlineController copy = controller;
-    return copy.answer({unseen, date}).cost;
+    return workflow::OnlineController(controller).answer({unseen, date}).cost;
   };
   CHECK(cost_on("2024-01-09") < 0.7 * cost_on("2024-01-02"));
   CHECK_THROWS_WITH(controller.answer({unseen, "2023-12-31"}), mentions("a period later"));

@@ -218,7 +218,7 @@ BrokenRules check_observer(const O& observer, const Vector& row, const Vector& i
                            const ConformanceOptions& options = {}) {
   detail::require_size("input", input.size(), observer.input_size());
   detail::RuleBook rules{options};
-  const Vector prior = observer.state();
+  const Vector prior = VectorView(observer.state());
   const Vector unseen = detail::empty_row(row.size());
   rules.check("state must have state_size finite entries",
               [&] { return prior.size() == observer.state_size() && detail::is_written(prior); });

@@ -84,7 +84,7 @@ auto full_model(const M& model) {
 }
 
 /// One matrix of a fit's statistics, once it is known to suit the model.
-inline const Matrix& checked_moments(const char* name, const Matrix& moments, Index size) {
+inline ConstBlock checked_moments(const char* name, const Matrix& moments, Index size) {
   require(moments.size() > 0, field(name), " is empty, but this reducer reads it; ",
           "with_statistics(model, data) gives a fit that has it");
   require_shape(name, moments, size, size);
@@ -109,8 +109,8 @@ class SVDReducer {
   [[nodiscard]] auto reduce(const F& fit) const {
     const auto full = detail::full_model(fit.model);
     const Matrix modes = detail::leading_modes(
-        detail::checked_moments("statistics.target_moments", fit.statistics.target_moments,
-                                full.lifted_size()),
+        detail::copy_of(detail::checked_moments("statistics.target_moments",
+                                                fit.statistics.target_moments, full.lifted_size())),
         options_, "the lifted end states");
     return LinearKoopman(full.dictionary(),
                          detail::project(full.system(), {detail::transposed(modes), modes}));

@@ -95,11 +95,7 @@ double standard_error(Matrix information, Vector direction) {
     return infinity;
   }
   divide_by_triangle(Block(direction).t(), ConstBlock(information).t(), Triangle::upper);
-  double variance = 0;
-  for (Index j = 0; j < direction.size(); ++j) {
-    variance += direction[j] * direction[j];
-  }
-  return std::sqrt(variance);
+  return std::sqrt(dot(direction.data(), direction.data(), direction.size()));
 }
 
 /// From `step` to the model's minimum over the entries that are not held.
@@ -255,8 +251,8 @@ class TrustRegion {
   /// Doubles the damping until the step exists and fits. That costs no value of the objective.
   Vector step_within(double radius, double damping) {
     Quadratic damped = model_;
-    for (damping = std::max(damping, std::numeric_limits<double>::epsilon()); damping < infinity;
-         damping *= 2) {
+    damping = std::max(damping, std::numeric_limits<double>::epsilon());
+    while (damping < infinity) {
       for (Index j = 0; j < origin_.size(); ++j) {
         damped.curvature(j, j) = model_.curvature(j, j) + damping * scale(j);
       }
@@ -265,6 +261,7 @@ class TrustRegion {
         damping_ = radius < infinity ? damping : damping_;
         return std::move(*step);
       }
+      damping *= 2;
     }
     return filled(origin_.size(), 0);
   }
@@ -321,11 +318,10 @@ class TrustRegion {
   void extend(Vector step) {
     for (int attempt = 0; attempt < most_attempts; ++attempt) {
       const double before = best_.value;
-      bool fits = true;
-      for (Index j = 0; j < step.size(); ++j) {
-        step[j] *= 2;
-        fits = fits && std::abs(step[j]) <= options_.longest_step;
-      }
+      assign(step, step, 2);
+      const bool fits = std::all_of(step.data(), step.data() + step.size(), [&](double entry) {
+        return std::abs(entry) <= options_.longest_step;
+      });
       if (!fits || !(try_step(step) > model_.value - before)) {
         break;
       }

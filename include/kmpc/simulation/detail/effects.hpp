@@ -92,7 +92,7 @@ class Effects {
   /// Whether the codes of a node and a source tell the outcome, so that the rule need not be known.
   /// They do with few compartments and one induced change, if each spontaneous rule has the spare
   /// entry of its own for a source.
-  [[nodiscard]] bool follow_from_codes() const { return outcomes_.size() > 0; }
+  [[nodiscard]] bool follow_from_codes() const { return !outcomes_.empty(); }
 
   template <class FiringAt>
   void fire_by_codes(Index count, const FiringAt firing_at, Run& run) const {

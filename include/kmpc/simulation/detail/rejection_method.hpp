@@ -243,7 +243,7 @@ class RejectionMethod {
   }
 
   void enrol_all(const Run& run) {
-    if (groups_.size() == 0) {
+    if (groups_.empty()) {
       form_groups();
     }
     for (Group& group : groups_) {

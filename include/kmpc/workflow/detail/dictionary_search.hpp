@@ -149,8 +149,8 @@ class DictionarySearch {
   }
 
   template <class Number>
-  static const std::vector<Number>& checked(const char* option, const std::vector<Number>& values,
-                                            bool allow_zero) {
+  static std::vector<Number> checked(const char* option, std::vector<Number> values,
+                                     bool allow_zero) {
     for (const Number value : values) {
       require((allow_zero ? value >= 0 : value > 0) && static_cast<double>(value) < infinity,
               field(option), " is '", value, "', but must be a ",
@@ -168,8 +168,8 @@ class DictionarySearch {
   }
 
   void choose_grid() {
-    const std::vector<Index>& counts = checked("rbfs", own_.rbfs, holds_state());
-    const std::vector<Index>& degrees = checked("poly_degree", own_.poly_degree, false);
+    const std::vector<Index> counts = checked("rbfs", own_.rbfs, holds_state());
+    const std::vector<Index> degrees = checked("poly_degree", own_.poly_degree, false);
     grid_ = {.sizes = has_kernels() ? counts : degrees,
              .widths = checked("width", own_.width, false),
              .ridges = checked("ridge", own_.ridge, true),
