@@ -31,7 +31,8 @@ struct LikelihoodOptions {
   std::optional<Network> prior_graph{};
   /// Default: continuous, unless the data show that all nodes move together.
   std::optional<Timing> timing{};
-  /// Passes of the sampler over the data. Default (0): from 17 on large data to thousands on small.
+  /// Passes of the sampler over the data. Default (0): as many as the rates need to settle,
+  /// up to a limit that runs from 17 on large data to thousands on small.
   Index sweeps = 0;
   /// Default: 1.
   std::uint64_t seed = 1;

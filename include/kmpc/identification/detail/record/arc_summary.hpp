@@ -56,6 +56,17 @@ class ArcSummary {
     return means;
   }
 
+  /// The share of one draw's arcs that another is expected to lack.
+  [[nodiscard]] double share_in_doubt() const {
+    double arcs = 0;
+    double doubt = 0;
+    for (size_t arc = 0; arc < sums_.size(); ++arc) {
+      arcs += probability(arc);
+      doubt += probability(arc) * (1 - probability(arc));
+    }
+    return arcs > 0 ? doubt / arcs : 0;
+  }
+
   [[nodiscard]] std::vector<LikelyArc> likely_arcs() const {
     // Together, the arcs into a node that are left out carry about a hundredth of an arc.
     const double least = std::min(0.002, 0.2 / static_cast<double>(candidates_.nodes()));

@@ -60,6 +60,12 @@ inline double effective_draws(const std::vector<double>& values) {
   return static_cast<double>(values.size()) / std::max(time, 1.0);
 }
 
+/// A factor on rates, which is independent of them.
+struct RateFactor {
+  Estimate estimate{1, 1, 1};
+  std::vector<double> draws{1};
+};
+
 struct ChainEstimate {
   Estimate estimate{};
   double effective_draws = infinity;

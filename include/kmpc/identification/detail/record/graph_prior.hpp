@@ -7,6 +7,7 @@
 #include <numeric>
 #include <vector>
 
+#include "kmpc/core/detail/loops.hpp"
 #include "kmpc/core/random.hpp"
 #include "kmpc/identification/detail/record/law.hpp"
 #include "kmpc/process/detail/counts.hpp"
@@ -87,10 +88,7 @@ class GraphPrior {
       if (is_symmetric) {
         row[1] = row[2] = row[1] / 2;
       }
-      const double total = row[0] + row[1] + row[2] + row[3];
-      for (double& share : row) {
-        share /= total;
-      }
+      normalise(row.data(), outcomes);
     }
   }
 

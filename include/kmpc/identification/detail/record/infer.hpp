@@ -31,7 +31,8 @@ Inference sample(Chain<>& chain, const Problem& problem, Search<>* search,
     report(progress, "drawing hidden paths", sweep + 1, most);
   }
   Index kept = std::max<Index>(most - burn_in, 3);
-  if (given_sweeps <= 0) {
+  // That the rates have settled says nothing about single arcs.
+  if (given_sweeps <= 0 && !(chain.arcs && chain.arcs->searches())) {
     const double memory = static_cast<double>(burn_in) / pilot.inference().effective_draws;
     kept = std::min(kept, static_cast<Index>(enough_draws * std::max(memory, 1.0)));
   }
@@ -48,14 +49,13 @@ Inference sample(Chain<>& chain, const Problem& problem, Search<>* search,
       sweep += chain.catch_up(progress);
     }
     chain.sweep(false);
-    summary.add(arcs ? arcs->add(*chain.arcs) : search != nullptr ? 1 / search->factor() : 1);
+    const double unit = arcs ? arcs->add(*chain.arcs) : 1;
+    summary.add(search != nullptr ? 1 / search->factor() : unit);
     report(progress, "drawing hidden paths", burn_in + std::min(sweep + 1, kept), burn_in + kept);
   }
-  Inference result =
-      summary.inference(search != nullptr ? &*search->arcs
-                        : arcs            ? &*arcs
-                                          : nullptr,
-                        information, search != nullptr ? search->factors : std::vector{1.0});
+  Inference result = search != nullptr
+                         ? summary.inference(search->arcs, information, search->factors())
+                         : summary.inference(arcs, information);
   result.sweeps = burn_in + kept;
   return result;
 }
@@ -86,7 +86,8 @@ Inference infer(const Record& data, const Problem& problem, const LikelihoodOpti
   }
   Summary<> trial(chain, problem);
   trial.add(1);
-  Posterior trial_posterior = trial.inference(search ? &*search->arcs : nullptr).posterior;
+  Posterior trial_posterior =
+      (search ? trial.inference(search->arcs) : trial.inference()).posterior;
   smoother.reveal();
   search ? search->finish(smoother) : score_rates(smoother, progress);
 

@@ -22,9 +22,8 @@ template <class = void>
 class Search {
  public:
   ArcSampler<SurrogateLikelihood<>> sampler;
-  /// Of the last rounds: their arcs and, once finished, their factors g.
+  /// Those of the last rounds.
   std::optional<ArcSummary<>> arcs;
-  std::vector<double> factors;
 
   Search(Chain<>& chain, const Problem& problem, const std::optional<Network>& prior,
          ProgressCallback progress)
@@ -72,9 +71,9 @@ class Search {
     constexpr double least_variance = 1e-12;
     const double power = covariance(log_strengths_, log_contacts_) / (variance + least_variance);
     for (const double log_contact : log_contacts_) {
-      factors.push_back(std::exp(power * (log_contact - log_contacts_[0])));
+      factors_.push_back(std::exp(power * (log_contact - log_contacts_[0])));
     }
-    for (const double mean = mean_of(factors); double& factor : factors) {
+    for (const double mean = mean_of(factors_); double& factor : factors_) {
       factor /= mean;
     }
     impute(0);
@@ -82,12 +81,22 @@ class Search {
 
   /// Puts the chain on the graph of one of the Posterior::draws.
   void impute(size_t draw) {
-    const double before = std::exchange(factor_, factors[sweep_of(draw, factors.size())]);
+    const double before = std::exchange(factor_, factors_[sweep_of(draw, factors_.size())]);
     multiply_rates(factor_ / before);
     chain_->law.layers[layer_] = WeightedArcs(graphs_[draw]);
   }
   /// The factor g of that graph.
   [[nodiscard]] double factor() const { return factor_; }
+
+  /// The law of g. Its interval includes the model discrepancy of the surrogate likelihood, which
+  /// more rounds cannot show: a normal error in the number of arcs.
+  [[nodiscard]] RateFactor factors() const {
+    // The exact sampler differs from the surrogate by about this share of the arcs in doubt.
+    constexpr double discrepancy = 0.1;
+    constexpr double deviations_a_side = 1.645;
+    const double side = deviations_a_side * discrepancy * arcs->share_in_doubt();
+    return {product(estimate_from(factors_, infinity).estimate, {1, 1 - side, 1 + side}), factors_};
+  }
 
  private:
   static constexpr double rounds_of_stage = 32;
@@ -177,6 +186,8 @@ class Search {
   std::vector<double> log_strengths_;
   std::vector<double> log_contacts_;
   std::vector<Network> graphs_;
+  /// The factor g of each of those rounds, and of the graph that the chain is on.
+  std::vector<double> factors_;
   double factor_ = 1;
 };
 

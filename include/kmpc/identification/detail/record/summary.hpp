@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <initializer_list>
 #include <numeric>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -51,10 +52,10 @@ class Summary {
   }
 
   /// Without `arcs`, those of the open layer are as given. `information` is that of the Smoother,
-  /// if any. `factors` are draws of an independent factor on the rates of the open layer.
-  [[nodiscard]] Inference inference(const ArcSummary<>* arcs = nullptr,
+  /// if any. The `factor` is on the rates of the open layer.
+  [[nodiscard]] Inference inference(const std::optional<ArcSummary<>>& arcs = {},
                                     const Matrix& information = {},
-                                    const std::vector<double>& factors = {1}) const {
+                                    const RateFactor& factor = {}) const {
     Inference found{.posterior = {.timing = chain_->law.timing,
                                   .nodes = problem_->nodes,
                                   .inputs = problem_->inputs.inputs(),
@@ -65,14 +66,14 @@ class Summary {
     Posterior& result = found.posterior;
     std::vector<Transition> transitions = problem_->process.transitions();
     for (size_t rule = 0; const Trace& trace : traces_) {
-      result.rates.push_back(learned_rate(
-          trace, information, trace.is_open ? factors : std::vector{1.0}, found.effective_draws));
+      result.rates.push_back(learned_rate(trace, information, trace.is_open ? factor : RateFactor{},
+                                          found.effective_draws));
       transitions[rule].rate = result.rates.back().rate.mean;
       transitions[rule++].input = result.rates.back().input.mean;
     }
     result.process = problem_->process.with_transitions(transitions);
     for (size_t layer = 0; layer < problem_->networks.size(); ++layer) {
-      result.layers.push_back(layer == problem_->open_layer && arcs != nullptr
+      result.layers.push_back(layer == problem_->open_layer && arcs
                                   ? arcs->likely_arcs()
                                   : certain_arcs(problem_->networks[layer]));
     }
@@ -147,8 +148,7 @@ class Summary {
 
   /// Lowers `fewest_draws` to the effective draws of the rate.
   [[nodiscard]] LearnedRate learned_rate(const Trace& trace, const Matrix& information,
-                                         const std::vector<double>& factors,
-                                         double& fewest_draws) const {
+                                         const RateFactor& factor, double& fewest_draws) const {
     const auto sweeps = static_cast<double>(trace.rate.size());
     const size_t m = trace.move;
     const double u = chain_->history.mean_input;
@@ -160,17 +160,16 @@ class Summary {
     };
     const ChainEstimate rate = estimate_from(trace.rate, error(trace.rate, -u * by_slope));
     const ChainEstimate input = estimate_from(trace.input, error(trace.input, by_slope), -infinity);
-    const Estimate factor = estimate_from(factors, infinity).estimate;
     fewest_draws = std::min(fewest_draws, rate.effective_draws);
-    LearnedRate learned{.rate = product(rate.estimate, factor),
-                        .input = product(input.estimate, factor),
+    LearnedRate learned{.rate = product(rate.estimate, factor.estimate),
+                        .input = product(input.estimate, factor.estimate),
                         .outside = estimate_from(trace.outside, infinity).estimate,
                         .events = trace.events / sweeps,
                         .outside_events = trace.outside_events / sweeps};
     learned.rate.lower = std::max(learned.rate.lower, 0.0);
     for (size_t draw = 0; draw < Posterior::draws; ++draw) {
       const size_t sweep = sweep_of(draw, trace.rate.size());
-      const double own = factors[sweep_of(draw, factors.size())];
+      const double own = factor.draws[sweep_of(draw, factor.draws.size())];
       learned.rate_draws.push_back(own * trace.rate[sweep]);
       learned.input_draws.push_back(own * trace.input[sweep]);
       learned.outside_draws.push_back(trace.outside[sweep]);
