@@ -114,7 +114,7 @@ void vary_data(const Case& given, std::uint64_t seed, Figures& figures) {
   const Snapshots cases = make_test_cases(plant, {.inputs = given.inputs(), .seed = seed});
   for (const auto& [samples, runs] :
        {std::pair(5000, 10), {2000, 10}, {500, 10}, {20'000, 1}, {5000, 1}, {2000, 1}}) {
-    const auto fit = NetworkIdentifier().identify(SimulatedSnapshots(
+    const auto fit = NetworkRegression().identify(SimulatedSnapshots(
         plant, {.samples = samples, .runs = runs, .inputs = given.inputs(), .seed = seed}));
     const std::string size = detail::join(samples, " states x ", runs, " runs, ");
     figures.add(size + "F1", edge_recovery(fit.statistics.edges, given.graph).f1);
