@@ -61,7 +61,7 @@ TEST_CASE("free runs of an autoregression have the errors that theory gives") {
     CHECK(at.persistence_error == Approx(100 * std::sqrt(2 - 2 * memory)).epsilon(0.06));
     CHECK(at.mean_error == Approx(100).epsilon(0.01));
   }
-  CHECK(checks.skill == checks.horizon_errors[0].skill());
+  CHECK(checks.skill.value() == Approx(checks.horizon_errors[0].skill()));
   CHECK(checks.warnings().empty());
 }
 
