@@ -8,7 +8,6 @@ import json
 import os
 import subprocess
 import sys
-from collections import defaultdict
 from statistics import median
 
 TRIALS = 5
@@ -25,25 +24,32 @@ def measure(program: str, options: list[str]) -> dict[str, float]:
     return {stage["name"]: stage["cpu_time"] for stage in json.loads(output)["benchmarks"]}
 
 
+def compare(today: str, release: str, options: list[str]) -> dict[str, float]:
+    """For each stage that both have, the median of today's times over that of the release's."""
+    own, before = zip(
+        *((measure(today, options), measure(release, options)) for _ in range(TRIALS)), strict=True
+    )
+    return {
+        stage: median(trial[stage] for trial in own) / median(trial[stage] for trial in before)
+        for stage in own[0]
+        if stage in before[0]
+    }
+
+
 def main() -> int:
     today, release, *options = sys.argv[1:]
-    times: dict[str, dict[str, list[float]]] = {p: defaultdict(list) for p in (today, release)}
-    for _ in range(TRIALS):
-        for program, found in times.items():
-            for stage, time in measure(program, options).items():
-                found[stage].append(time)
-    print("| stage | time over the release's | least and greatest of the trials |\n|---|---|---|")
-    slow = []
-    for stage, own in times[today].items():
-        if before := times[release].get(stage):
-            ratio = median(own) / median(before)
-            ratios = [a / b for a, b in zip(own, before, strict=True)]
-            print(f"| {stage} | {ratio:.2f} | {min(ratios):.2f} to {max(ratios):.2f} |")
-            if ratio > SLOWEST:
-                slow.append(stage)
-    if slow:
-        print("Too slow:", ", ".join(slow), file=sys.stderr)
-    return 1 if slow else 0
+    print("| stage | time over the release's | timed again on its own |\n|---|---|---|")
+    status = 0
+    for stage, ratio in compare(today, release, options).items():
+        again = ""
+        # A shared machine changes its speed within one pass over all stages. On its own, a stage
+        # has the two programs' trials close together.
+        if ratio > SLOWEST:
+            alone = compare(today, release, [*options, f"--benchmark_filter=^{stage}$"])[stage]
+            again = f"{alone:.2f}" + (", too slow" if alone > SLOWEST else "")
+            status |= alone > SLOWEST
+        print(f"| {stage} | {ratio:.2f} | {again} |", flush=True)
+    return status
 
 
 if __name__ == "__main__":
