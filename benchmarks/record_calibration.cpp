@@ -14,7 +14,8 @@ namespace {
 using namespace kmpc;
 using calibration::Regime;
 
-constexpr const char* usage = R"(usage: record_calibration CELL [TRIALS] [SWEEPS] [FIRST SEED]
+constexpr const char* calibration_usage =
+    R"(usage: record_calibration CELL [TRIALS] [SWEEPS] [FIRST SEED]
 CELL joins some of these words with commas. TRIALS is 200, and SWEEPS 0 (automatic) by default.
   sis, sir   the process; 10 to 40 nodes, 100 to 600 rows, 0.1 to 0.5 recoveries a period
   search     the graph is not given
@@ -91,7 +92,7 @@ int main(int count, char** words) {
   std::optional<Regime> regime = regime_of(cell);
   const int trials = count > 2 ? std::stoi(words[2]) : 200;
   if (!regime || trials < 1) {
-    std::cerr << usage;
+    std::cerr << calibration_usage;
     return 2;
   }
   regime->sweeps = count > 3 ? std::stoi(words[3]) : 0;

@@ -13,15 +13,17 @@ from statistics import median
 TRIALS = 5
 # Medians of one program differ by a few percent, so less than this is no finding.
 SLOWEST = 1.1
+UNITS = {"ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}
 
 
 def measure(program: str, options: list[str]) -> dict[str, float]:
-    """The processor time of each stage, in its own unit."""
+    """The processor time of each stage, in nanoseconds."""
     output = subprocess.check_output(
         [program, "--benchmark_format=json", "--benchmark_min_time=0.1", *options],
         env={**os.environ, "OMP_NUM_THREADS": "1"},
     )
-    return {stage["name"]: stage["cpu_time"] for stage in json.loads(output)["benchmarks"]}
+    stages = json.loads(output)["benchmarks"]
+    return {stage["name"]: stage["cpu_time"] * UNITS[stage["time_unit"]] for stage in stages}
 
 
 def compare(today: str, release: str, options: list[str]) -> dict[str, float]:
@@ -39,8 +41,9 @@ def compare(today: str, release: str, options: list[str]) -> dict[str, float]:
 def main() -> int:
     today, release, *options = sys.argv[1:]
     print("| stage | time over the release's | timed again on its own |\n|---|---|---|")
-    status = 0
-    for stage, ratio in compare(today, release, options).items():
+    ratios = compare(today, release, options)
+    status = 0 if ratios else 2
+    for stage, ratio in ratios.items():
         again = ""
         # A shared machine changes its speed within one pass over all stages. On its own, a stage
         # has the two programs' trials close together.

@@ -20,6 +20,16 @@ int main(int argc, char** argv) {
         cli::add_inspect_command, cli::add_reproduce_command}) {
     add(app);
   }
+  // CLI11 would take an empty value, as from an unset shell variable, for zero or for none.
+  for (CLI::App* command : app.get_subcommands([](CLI::App* /*any*/) { return true; })) {
+    for (CLI::Option* option : command->get_options()) {
+      if (option->get_expected_min() > 0) {
+        option->check([](const std::string& value) -> std::string {
+          return value.empty() ? "the value is empty; give one, or leave the option out" : "";
+        });
+      }
+    }
+  }
   cli::speak_for(app);
 
   const auto stop = [](const std::string& message, int code) {

@@ -29,10 +29,6 @@ th { position: sticky; top: 0; background: #f3f3f3; }
 th:first-child, td:first-child { text-align: left; }
 )";
 
-constexpr const char* gnuplot_hint =
-    "Plots are missing because gnuplot could not be run. Install it (on Debian: apt-get install "
-    "gnuplot-nox) and run again; the numbers of each plot are in its CSV file.";
-
 /// Characters, not bytes.
 std::size_t shown_width(const std::string& text) {
   return static_cast<std::size_t>(std::ranges::count_if(
@@ -149,11 +145,13 @@ void Report::table(const std::string& id, const TextTable& cells) {
 
 void Report::figure(const Figure& plot) {
   files_.emplace_back(plot.id + ".csv", plot.data().csv());
-  const std::optional<std::string> svg = plot.svg();
+  const auto [svg, failure] = plot.draw();
   if (svg) {
     files_.emplace_back(plot.id + ".svg", *svg);
+  } else {
+    plot_failure_ = join("Plots are missing because ", failure,
+                         ". The numbers of each plot are in its CSV file.");
   }
-  lacks_plots_ = lacks_plots_ || !svg;
   body_ +=
       join("<figure>", svg.value_or(""), "<figcaption>", svg ? "" : escape_html(plot.title) + ". ",
            escape_html(plot.caption), " Data: ", plot.id, ".csv.</figcaption></figure>\n");
@@ -171,11 +169,11 @@ void Report::finish() const {
       join("<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n",
            "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n", "<title>",
            title, "</title><style>", style, "</style></head><body>\n<h1>", title, "</h1>\n",
-           lacks_plots_ ? join("<p><b>", gnuplot_hint, "</b></p>") : "", body_, "<p>Made by kmpc ",
-           version, ".</p></body></html>\n"));
+           plot_failure_.empty() ? "" : join("<p><b>", escape_html(plot_failure_), "</b></p>"),
+           body_, "<p>Made by kmpc ", version, ".</p></body></html>\n"));
   write_whole(std::move(files));
-  if (lacks_plots_) {
-    note(gnuplot_hint);
+  if (!plot_failure_.empty()) {
+    note(plot_failure_);
   }
   note("wrote " + (folder_ / "report.html").string());
 }

@@ -61,6 +61,12 @@ struct Series {
 inline constexpr int grey = 8;
 inline constexpr int black = 9;
 
+/// A picture, or else why there is none.
+struct Drawing {
+  std::optional<std::string> svg{};
+  std::string failure{};
+};
+
 struct Figure {
   /// The stem of the figure's files: letters, digits and underscores.
   std::string id{};
@@ -75,8 +81,7 @@ struct Figure {
   bool dates = false;
 
   [[nodiscard]] TextTable data() const;
-  /// Nothing if gnuplot is missing or fails.
-  [[nodiscard]] std::optional<std::string> svg() const;
+  [[nodiscard]] Drawing draw() const;
 };
 
 /// 0, 1, ..., count - 1.
@@ -103,7 +108,8 @@ class Report {
   std::string title_;
   std::string body_;
   std::vector<std::pair<std::string, std::string>> files_;
-  bool lacks_plots_ = false;
+  /// Says why plots are missing, if any are.
+  std::string plot_failure_;
 };
 
 }  // namespace kmpc::cli

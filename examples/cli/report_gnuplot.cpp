@@ -2,7 +2,6 @@
 #include <io.h>
 #include <process.h>
 #else
-#include <fcntl.h>
 #include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -10,11 +9,13 @@
 
 #include <algorithm>
 #include <array>
+#include <cerrno>
 #include <chrono>
 #include <cmath>
 #include <cstdio>
 #include <iomanip>
 #include <memory>
+#include <system_error>
 
 #include "kmpc/io/file.hpp"
 #include "kmpc/io/write_table.hpp"
@@ -139,54 +140,85 @@ std::string script_of(const Figure& figure) {
   return script.str();
 }
 
-/// Runs gnuplot without a shell and without the user's start-up file. Returns whether it ran well.
-bool spawn_gnuplot(std::FILE* input, std::FILE* output) {
+/// The standard input, output and error of a child.
+using Streams = std::array<std::FILE*, 3>;
+
+/// Runs gnuplot without a shell and without the user's start-up file. Returns its status, or -1
+/// with errno set if it did not start.
+int spawn_gnuplot(const Streams& files) {
 #ifdef _WIN32
   // A child inherits the streams, so they are swapped while it runs.
   std::fflush(stdout);
-  const std::array kept{_dup(0), _dup(1)};
-  _dup2(_fileno(input), 0);
-  _dup2(_fileno(output), 1);
+  const std::array kept{_dup(0), _dup(1), _dup(2)};
+  for (int stream = 0; std::FILE* file : files) {
+    _dup2(_fileno(file), stream++);
+  }
   const auto status = _spawnlp(_P_WAIT, "gnuplot", "gnuplot", "--default-settings", nullptr);
   for (int stream = 0; const int original : kept) {
     _dup2(original, stream++);
     _close(original);
   }
-  return status == 0;
+  return static_cast<int>(status);
 #else
   posix_spawn_file_actions_t streams;
   posix_spawn_file_actions_init(&streams);
-  posix_spawn_file_actions_adddup2(&streams, fileno(input), STDIN_FILENO);
-  posix_spawn_file_actions_adddup2(&streams, fileno(output), STDOUT_FILENO);
-  posix_spawn_file_actions_addopen(&streams, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
+  for (int stream = 0; std::FILE* file : files) {
+    posix_spawn_file_actions_adddup2(&streams, fileno(file), stream++);
+  }
   std::string program = "gnuplot";
   std::string option = "--default-settings";
   const std::array<char*, 3> arguments{program.data(), option.data(), nullptr};
   pid_t child = 0;
   const int error = posix_spawnp(&child, "gnuplot", &streams, nullptr, arguments.data(), environ);
   posix_spawn_file_actions_destroy(&streams);
+  errno = error;
   int status = 0;
-  return error == 0 && waitpid(child, &status, 0) == child && status == 0;
+  return error == 0 && waitpid(child, &status, 0) == child ? status : -1;
 #endif
 }
 
-std::optional<std::string> run_gnuplot(const std::string& script) {
+std::string text_of(std::FILE* file) {
+  std::string text;
+  std::array<char, 1 << 16> buffer{};
+  if (std::fseek(file, 0, SEEK_SET) == 0) {
+    while (const std::size_t count = std::fread(buffer.data(), 1, buffer.size(), file)) {
+      text.append(buffer.data(), count);
+    }
+  }
+  return text;
+}
+
+Drawing run_gnuplot(const std::string& script) {
   using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
   const File input(std::tmpfile(), &std::fclose);
   const File output(std::tmpfile(), &std::fclose);
-  if (!input || !output || std::fputs(script.c_str(), input.get()) < 0 ||
+  const File messages(std::tmpfile(), &std::fclose);
+  const auto system_failure = [](const char* what) {
+    return Drawing{.failure = what + std::generic_category().message(errno)};
+  };
+  if (!input || !output || !messages || std::fputs(script.c_str(), input.get()) < 0 ||
       std::fseek(input.get(), 0, SEEK_SET) != 0) {
-    return std::nullopt;
+    return system_failure("a temporary file could not be written: ");
   }
-  if (!spawn_gnuplot(input.get(), output.get()) || std::fseek(output.get(), 0, SEEK_SET) != 0) {
-    return std::nullopt;
+  const int status = spawn_gnuplot({input.get(), output.get(), messages.get()});
+  if (status == -1) {
+    return errno == ENOENT ? Drawing{.failure =
+                                         "gnuplot was not found. Install it (on Debian: apt-get "
+                                         "install gnuplot-nox) and run again"}
+                           : system_failure("gnuplot could not be started: ");
   }
-  std::string text;
-  std::array<char, 1 << 16> buffer{};
-  while (const std::size_t count = std::fread(buffer.data(), 1, buffer.size(), output.get())) {
-    text.append(buffer.data(), count);
+  const std::string text = text_of(output.get());
+  const std::size_t start = text.find("<svg");
+  if (status != 0 || start == std::string::npos || text.find("</svg>") == std::string::npos) {
+    // Its error comes last, after any warnings.
+    constexpr std::size_t most_shown = 300;
+    std::string said = text_of(messages.get());
+    said.erase(0, said.size() - std::min(said.size(), most_shown));
+    std::ranges::replace(said, '\n', ' ');
+    return {.failure =
+                join("gnuplot failed: ", said.empty() ? "it gave no reason" : io::trim(said))};
   }
-  return text;
+  return {.svg = restore_text(std::string_view(text).substr(start))};
 }
 
 }  // namespace
@@ -208,13 +240,6 @@ TextTable Figure::data() const {
   return table;
 }
 
-std::optional<std::string> Figure::svg() const {
-  const std::optional<std::string> text = run_gnuplot(script_of(*this));
-  if (!text || text->find("<svg") == std::string::npos ||
-      text->find("</svg>") == std::string::npos) {
-    return std::nullopt;
-  }
-  return restore_text(std::string_view(*text).substr(text->find("<svg")));
-}
+Drawing Figure::draw() const { return run_gnuplot(script_of(*this)); }
 
 }  // namespace kmpc::cli

@@ -26,11 +26,11 @@ class FollowTest(CommandTest):
         result = self.kmpc("control", "m.json", *files, "--json", *options)
         return json.loads(result.stdout)["rows"][0]
 
-    def fit_decay(self):
-        """x' = 0.9 x + u, from daily rows."""
+    def fit_decay(self, days=1):
+        """x' = 0.9 x + u, from rows that are so many days apart."""
         chance, x, rows = random.Random(1), 1, []
         for row in range(40):
-            rows.append([day(row), x, chance.uniform(-1, 1)])
+            rows.append([day(days * row), x, chance.uniform(-1, 1)])
             x = 0.9 * x + rows[-1][2]
         series = "--series", self.write_table("train.csv", ["date", "x", "u"], rows)
         self.kmpc(
@@ -58,11 +58,23 @@ class FollowTest(CommandTest):
         self.assertEqual(self.periods(["01/03/2024", "03/03/2024", "14/03/2024"]), [2, 13])
         self.assertEqual(self.periods(["03/01/2024", "03/02/2024"], "--day-first"), [31])
 
-    def test_a_monthly_series_is_crossed_by_its_days(self):
-        self.fit_decay()
+    def periods_of_series(self, times):
+        """The periods from the first time to the last, by --series."""
+        rows = "date,x\n" + "".join(f"{time},{1 if time == times[0] else ''}\n" for time in times)
         idle = "--problem", "track", "--input-min", 0, "--input-max", 0
-        plan = self.plan("date,x\n2024-01-01,1\n2024-02-01,\n2024-03-01,\n", "u\n0\n0\n0\n", *idle)
-        self.assertAlmostEqual(math.log(plan["predicted_states"][0][0], 0.9), 60, delta=1e-3)
+        plan = self.plan(rows, "u\n" + "0\n" * len(times), *idle)
+        return round(math.log(plan["predicted_states"][0][0], 0.9), 3)
+
+    def test_longer_steps_are_crossed_by_their_days(self):
+        self.fit_decay()
+        self.assertEqual(self.periods_of_series(["2024-01-01", "2024-02-01", "2024-03-01"]), 60)
+        self.assertEqual(self.periods_of_series([day(k) for k in (0, 7, 14, 15, 22)]), 22)
+
+    def test_months_do_not_drift_on_a_weekly_model(self):
+        self.fit_decay(days=7)
+        months = [f"2024-{month:02}-01" for month in range(1, 13)]
+        self.assertEqual(self.periods_of_series(months), 48)
+        self.assertEqual(self.periods(months)[-1], 48)
 
     def test_other_times_go_by_their_usual_step(self):
         self.fit_decay()

@@ -67,10 +67,29 @@ class RunTest(CommandTest):
     def test_tables_are_written_without_gnuplot(self):
         arguments = "run", "--graph", self.ring(), "--method", "edmd", *SMALL, "--out", "out"
         result = self.kmpc(*arguments, environment={"PATH": str(self.folder)})
-        self.assertIn("gnuplot", result.stderr)
+        self.assertIn("gnuplot was not found. Install", result.stderr)
         self.assertEqual(Page(self.folder / "out/report.html").tags.count("svg"), 0)
         for name in "control", "prediction", "allocation", "prevalence":
             self.assertGreater(len((self.folder / f"out/{name}.csv").read_text().splitlines()), 2)
+
+    def test_a_failure_of_gnuplot_is_shown(self):
+        self.write("gnuplot", "#!/bin/sh\necho 'unknown terminal <svg>' >&2\nexit 1\n")
+        (self.folder / "gnuplot").chmod(0o755)
+        arguments = "run", "--graph", self.ring(), "--method", "edmd", *SMALL, "--out", "out"
+        result = self.kmpc(*arguments, environment={"PATH": str(self.folder)})
+        self.assertIn("gnuplot failed: unknown terminal <svg>", result.stderr)
+        self.assertNotIn("Install", result.stderr)
+        self.assertEqual(Page(self.folder / "out/report.html").tags.count("svg"), 0)
+
+    def test_no_option_takes_an_empty_value(self):
+        for command, *options in (
+            ("control", "--budget", "--penalty", "--time-limit", "--states", "--max-change"),
+            ("fit", "--ridge", "--series", "--out", "--sensitivity", "--delays"),
+            ("run", "--budget", "--beta0", "--graph", "--seed"),
+        ):
+            given = {"control": ["m.json"], "fit": ["--method", "edmd"], "run": []}[command]
+            for option in options:
+                self.refuses(f"{option}: the value is empty", command, *given, option, "")
 
     def test_a_graph_of_two_nodes_is_ordinary(self):
         self.assertIn(

@@ -97,7 +97,7 @@ class LabelledObserver {
     if (axis && !period()) {
       axis = periods_in_step(series, *axis, infinity, input.name()) > 1 ? axis : std::nullopt;
     }
-    if (axis && std::round(step / axis->step) > 1) {
+    if (axis && has_finer_axis(*saved_, series)) {
       keep_written_times(series, *axis, !period());
     } else if (!axis && period() && series.calendar.kind == TimeKind::number &&
                is_other_step(step, *period())) {
@@ -203,7 +203,11 @@ class LabelledObserver {
     input.options.keep_missing = true;
     input.options.absent_states = true;
     input.options.need_pairs = false;
-    input.options.gaps = period() ? io::Gaps::keep : io::Gaps::fill;
+    // Filling the gaps would cut an episode at a short rise, which a finer model can cross.
+    input.options.gaps = io::Gaps::keep;
+    if (!period() && !(saved_->axis && has_finer_axis(*saved_, input.read()))) {
+      input.options.gaps = io::Gaps::fill;
+    }
     if (input.has_input_table() || (!inputs.empty() && has_columns(input.read(), inputs))) {
       input.options.input_columns = inputs;
     }

@@ -41,6 +41,24 @@ double periods_in_step(const io::Series& series, const TimeAxis& axis, double mo
   return whole;
 }
 
+/// Rounds a rise to whole periods. What is left over from several is `carried` to the next rise, so
+/// that months do not drift on a weekly model. Around one period, it is only jitter.
+inline double round_periods(double periods, double& carried) {
+  if (std::round(periods) < 2) {
+    return std::round(periods);
+  }
+  const double whole = std::round(periods + carried);
+  carried += periods - whole;
+  return whole;
+}
+
+/// Whether the model's period is shorter than the step of the series.
+template <class = void>
+bool has_finer_axis(const io::SavedModel& saved, const io::Series& series) {
+  const std::optional<TimeAxis> axis = axis_for(saved, series.calendar.kind);
+  return axis && std::round(series.calendar.step / axis->step) > 1;
+}
+
 /// The reader evens out its steps, but a model with a shorter period can tell a long month from a
 /// short one. So the episodes get their times as written, or the nearest `whole` periods.
 template <class = void>
@@ -48,8 +66,11 @@ void keep_written_times(io::Series& series, const TimeAxis& axis, bool whole) {
   for (auto written = series.times.begin(); Episode& episode : series.episodes) {
     const double* times = (written++)->data();
     episode.times = Vector::Map(times, episode.states.cols());
+    double carried = 0;
     for (Index t = 1; whole && t < episode.times.size(); ++t) {
-      const double periods = std::max(1.0, std::round((times[t] - times[t - 1]) / axis.step));
+      const double periods = round_periods((times[t] - times[t - 1]) / axis.step, carried);
+      require(periods > 0, "the time ", series.calendar.format(times[t]), " follows ",
+              series.calendar.format(times[t - 1]), ", but must be a period of the model later");
       episode.times[t] = episode.times[t - 1] + periods * axis.step;
     }
   }
@@ -114,6 +135,7 @@ class RowClock {
     const std::optional<Stamp> last = std::exchange(last_, read(given, listener));
     const std::optional<TimeAxis> axis = last_ ? axis_for(*saved_, last_->kind) : std::nullopt;
     Place place{.time = axis ? std::optional(nearest_to_present(*last_, *axis)) : std::nullopt};
+    double carried = std::exchange(carried_, 0);
     if (!goes_on) {
       return place;
     }
@@ -135,7 +157,8 @@ class RowClock {
     const double periods = rise <= 0 ? 0
                            : axis    ? axis->periods_between(0, rise)
                                      : in_usual_steps(rise, listener);
-    place.periods = period_ ? periods : std::round(periods);
+    place.periods = period_ ? periods : round_periods(periods, carried);
+    carried_ = carried;
     require(*place.periods > 0, "the time ", text_of(*last_), " follows ", text_of(*last),
             ", but must be a period later; with ", field("ignore_time"), ", each row is");
     return place;
@@ -212,6 +235,7 @@ class RowClock {
   io::SeriesOptions options_;
   std::optional<double> period_;
   std::optional<Stamp> last_;
+  double carried_ = 0;
   /// In rising order.
   std::vector<double> rises_;
 };
