@@ -89,6 +89,7 @@
 #include "kmpc/model/count_koopman.hpp"
 #include "kmpc/model/count_parameters.hpp"
 #include "kmpc/model/count_system.hpp"
+#include "kmpc/model/disturbed.hpp"
 #include "kmpc/model/fixed_koopman.hpp"
 #include "kmpc/model/linear_koopman.hpp"
 #include "kmpc/model/model.hpp"

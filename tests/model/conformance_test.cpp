@@ -2,6 +2,7 @@
 #include "kmpc/dictionary/runtime_dictionary.hpp"
 #include "kmpc/model/bilinear_koopman.hpp"
 #include "kmpc/model/count_koopman.hpp"
+#include "kmpc/model/disturbed.hpp"
 #include "kmpc/model/fixed_koopman.hpp"
 #include "kmpc/model/network_koopman.hpp"
 #include "kmpc/model/predict.hpp"
@@ -57,6 +58,9 @@ const LinearKoopman<RuntimeDictionary>& reduced() {
 TEST_CASE("every model conforms") {
   check("full", full());
   check("reduced", reduced());
+  check("disturbed", Disturbed(BilinearKoopman(full().dictionary(), {small(6, 6), small(6, 3),
+                                                                     small(6, 18), small(2, 6)}),
+                               small(1, 4)));
   check("fixed", to_fixed<double, 2, 2, 6>(full()));
   check("fixed and reduced, in float", to_fixed<float, 2, 2, 6, 3>(reduced()), 1e-6);
   check("bilinear", BilinearKoopman(full().dictionary(),

@@ -28,6 +28,13 @@ concept WritesItsOutputs =
       KMPC_WRITES_TO_VIEW(model.pull_back_sketch, (tape, in, in, out), out, ());
     };
 
+template <class M>
+concept HasMatrices = requires(const M& model) {
+  { model.a() } -> std::convertible_to<MatrixView>;
+  { model.b() } -> std::convertible_to<MatrixView>;
+  { model.c() } -> std::convertible_to<MatrixView>;
+};
+
 }  // namespace detail
 
 /// Predicts the expected state through a lifted state z.
@@ -93,11 +100,13 @@ std::optional<TimeAxis> time_axis_of([[maybe_unused]] const M& model) {
 /// A Model whose `advance` is z_next = A z + B u and x_next = C z_next + D u, in every period.
 /// The member `d()` is optional; without it, or if it is empty, D is zero.
 template <class M>
-concept LinearModel = Model<M> && !TimeVaryingModel<M> && requires(const M& model) {
-  { model.a() } -> std::convertible_to<MatrixView>;
-  { model.b() } -> std::convertible_to<MatrixView>;
-  { model.c() } -> std::convertible_to<MatrixView>;
-};
+concept LinearModel = Model<M> && !TimeVaryingModel<M> && detail::HasMatrices<M>;
+
+/// A LinearModel, or a TimeVaryingModel that is one but for a term that each period adds to z_next
+/// and x_next. The latter has the same members, and `static constexpr bool is_affine = true`.
+template <class M>
+concept AffineModel =
+    LinearModel<M> || (TimeVaryingModel<M> && detail::HasMatrices<M> && bool{M::is_affine});
 
 /// A Model whose response to the input may depend on the state, with the derivative of `advance`.
 ///
@@ -111,6 +120,16 @@ concept DifferentiableModel =
     };
 
 namespace detail {
+
+/// D of an AffineModel. Empty for none.
+template <AffineModel M>
+decltype(auto) feed_through([[maybe_unused]] const M& model) {
+  if constexpr (requires { model.d(); }) {
+    return model.d();
+  } else {
+    return Matrix();
+  }
+}
 
 /// Hands the model a view, since a parameter declared `auto` would copy a Vector.
 template <Model M>

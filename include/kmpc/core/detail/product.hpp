@@ -172,6 +172,20 @@ void add_product(const Block& c, double factor, const ConstBlock& a, const Const
 KMPC_PRECOMPILED(void add_product(const Block&, double, const ConstBlock&, const ConstBlock&,
                                   Entries));
 
+/// The same column by column, which never allocates. It is faster for a few rows and columns, and
+/// slower for many.
+template <class = void>
+void add_product_in_place(const Block& c, double factor, const ConstBlock& a, const ConstBlock& b,
+                          Entries wanted = Entries::all) {
+  for (Index col = 0; col < c.cols && a.cols > 0; ++col) {
+    const Index top = wanted == Entries::lower_triangle ? std::min(col, c.rows) : 0;
+    add_column_product(c.block(top, col, c.rows - top, 1), factor, a.middle_rows(top, c.rows - top),
+                       b.col(col));
+  }
+}
+KMPC_PRECOMPILED(void add_product_in_place(const Block&, double, const ConstBlock&,
+                                           const ConstBlock&, Entries));
+
 /// C = A B.
 template <class = void>
 void set_product(const Block& c, const ConstBlock& a, const ConstBlock& b) {
