@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
 #include "../../benchmarks/qp/paper_problems.hpp"
@@ -110,6 +111,54 @@ TEST_CASE("A warm start saves iterations and can be turned off") {
     CHECK(again.iterations == first.iterations);
     CHECK(again.x == first.x);
   }
+}
+
+TEST_CASE("New matrices of any structure are taken without allocating") {
+  for (std::uint64_t seed = 0; seed < 150; ++seed) {
+    RandomStream random(seed, 6);
+    const Index n = 1 + random.below(seed % 10 == 0 ? 80 : 10);
+    const Index m = random.below(n + 4);
+    ActiveSetQP<> solver;
+    solver.setup({.gradient = Vector::Zero(n), .rows = Matrix::Zero(m, n)});
+    for (int step = 0; step < 4; ++step) {
+      CAPTURE(seed, step);
+      const QPProblem problem = plant_optimum(random_matrices(n, m, random), random).problem;
+      const QPResult* result = nullptr;
+      const std::size_t allocations = count_allocations([&] {
+        solver.update_matrices(problem);
+        result = &solver.solve();
+      });
+      REQUIRE((allocations == 0 || !can_count_allocations()));
+      check_optimal(problem, *result);
+    }
+  }
+}
+
+TEST_CASE("New matrices and a spent allowance keep the warm start") {
+  RandomStream random(2);
+  QPProblem problem = coupled_problem(40, random);
+  ActiveSetQP<> solver({.max_iterations = 500});
+  CHECK_THROWS_WITH(solver.update_matrices(problem), mentions("call setup first"));
+  solver.setup(problem);
+  solver.limit_next(3, infinity);
+  CHECK(solver.solve().iterations == 3);
+  REQUIRE(solver.solve().iterations > 10);
+  CHECK_THROWS_WITH(solver.update_matrices(small_problem()), mentions("gradient"));
+  problem.hessian *= 1.0001;
+  problem.rows *= 1.0001;
+  solver.update_matrices(problem);
+  solver.limit_next(0, 1);
+  CHECK(solver.solve().status == QPStatus::iteration_limit);
+  solver.limit_next(10, -1);
+  CHECK(solver.solve().status == QPStatus::time_limit);
+  const QPResult& result = solver.solve();
+  check_optimal(problem, result);
+  CHECK(result.iterations <= 2);
+
+  ActiveSetQP<> strict({.max_iterations = 2});
+  strict.setup(problem);
+  strict.limit_next(100, infinity);
+  CHECK(strict.solve().iterations == 2);
 }
 
 TEST_CASE("One QP solver takes problems of any size in turn") {

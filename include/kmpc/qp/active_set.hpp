@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <concepts>
+#include <limits>
+#include <utility>
 
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/compiled.hpp"
@@ -14,8 +16,8 @@
 
 namespace kmpc {
 
-/// A dense active-set solver for any convex QP; a QPSolver. After `setup`, `update` and `solve`
-/// allocate nothing. Optimal, infeasible and unbounded are each verified before they are reported.
+/// A dense active-set solver for any convex QP; a QPSolver. Only `setup` allocates. Optimal,
+/// infeasible and unbounded are each verified before they are reported.
 ///
 /// `Real` is the precision of the factorisations and iterates. `long double` is several times
 /// slower, and helps with badly conditioned problems. Problems and results are always double.
@@ -46,11 +48,25 @@ class ActiveSetQP {
   /// Takes the gradient and the limits of `problem`. If it throws, the solver keeps the old ones.
   void update(const QPProblem& problem);
 
+  /// Takes all of `problem`, which has the sizes of the last, and keeps the active set as a warm
+  /// start. It factors H, as `setup` does. If the sizes are wrong, the solver keeps the old
+  /// problem. If it throws for another reason, the solver may have none.
+  void update_matrices(const QPProblem& problem);
+
+  /// Holds the next solve alone to these limits, where they are below those of the options. With
+  /// none left of either, that solve returns at once and keeps the warm start.
+  void limit_next(Index iterations, double seconds) { next_ = {iterations, seconds}; }
+
   /// The result lasts until the next `setup` or `solve`. Its x is finite whatever the status.
   const QPResult& solve();
 
  private:
   using Curvature = detail::qp::Curvature;
+
+  struct Allowance {
+    Index iterations = std::numeric_limits<Index>::max();
+    double seconds = infinity;
+  };
 
   [[gnu::noinline]] void lay_out() {
     state_.lay_out(arena_);
@@ -65,6 +81,22 @@ class ActiveSetQP {
   void resume(const char* call) {
     detail::require(ready_ && arena_.is_allocated(), call, " needs a problem: call setup first");
     arena_.claim([this] { lay_out(); });
+  }
+
+  /// Needs the vectors of the arena to be zero, apart from the iterate.
+  [[gnu::noinline]] void take(const QPProblem& problem) {
+    ready_ = false;
+    state_.assign(problem);
+    detail::qp::scale_by_curvature(state_);
+    general_method_.forget();
+    range_method_.forget();
+    block_pivoting_.reset(state_);
+    inverse_.reset(state_);
+    if (inverse_.is_small(state_) &&
+        (!state_.hessian.is_diagonal() || block_pivoting_.has_other_rows())) {
+      inverse_.prepare(state_);
+    }
+    ready_ = true;
   }
 
   void start_cold() {
@@ -85,6 +117,9 @@ class ActiveSetQP {
     if (state_.has_closed_limits && has_crossed_limits()) {
       state_.restart();
       return QPStatus::infeasible;
+    }
+    if (state_.effort.is_spent()) {
+      return state_.effort.limit();
     }
     QPStatus status = QPStatus::optimal;
     if (!solve_quickly()) {
@@ -191,6 +226,7 @@ class ActiveSetQP {
   detail::qp::GeneralMethod<Real> general_method_;
   detail::qp::IndexList loose_variables_;
   QPResult result_;
+  Allowance next_;
   bool ready_ = false;
   bool warm_ = false;
 };
@@ -200,20 +236,19 @@ void ActiveSetQP<Real>::setup(const QPProblem& problem) {
   ready_ = warm_ = false;
   state_.measure(problem);
   arena_.arrange([this] { lay_out(); });
-  state_.assign(problem);
-  detail::qp::scale_by_curvature(state_);
-  general_method_.forget();
-  block_pivoting_.reset(state_);
-  inverse_.reset(state_);
-  if (inverse_.is_small(state_) &&
-      (!state_.hessian.is_diagonal() || block_pivoting_.has_other_rows())) {
-    inverse_.prepare(state_);
-  }
   result_.x.resize(state_.n);
   result_.ray.resize(state_.n);
   result_.bound_multipliers.resize(state_.n);
   result_.row_multipliers.resize(state_.rows());
-  ready_ = true;
+  take(problem);
+}
+
+template <std::floating_point Real>
+void ActiveSetQP<Real>::update_matrices(const QPProblem& problem) {
+  resume("update_matrices");
+  state_.require_shapes(problem);
+  arena_.clear_from(state_.gradient);
+  take(problem);
 }
 
 template <std::floating_point Real>
@@ -226,8 +261,11 @@ void ActiveSetQP<Real>::update(const QPProblem& problem) {
 template <std::floating_point Real>
 const QPResult& ActiveSetQP<Real>::solve() {
   resume("solve");
-  state_.effort = {options().max_iterations.value_or(1000 + 100 * (state_.n + state_.rows())),
-                   options().time_limit};
+  const Allowance next = std::exchange(next_, {});
+  const Index iterations =
+      options().max_iterations.value_or(1000 + 100 * (state_.n + state_.rows()));
+  state_.effort = {std::min(iterations, next.iterations),
+                   next.seconds > 0 ? std::min(options().time_limit, next.seconds) : 0};
   if (!warm_) {
     start_cold();
   }
@@ -239,6 +277,7 @@ const QPResult& ActiveSetQP<Real>::solve() {
 
 KMPC_PRECOMPILED(void ActiveSetQP<double>::setup(const QPProblem&));
 KMPC_PRECOMPILED(void ActiveSetQP<double>::update(const QPProblem&));
+KMPC_PRECOMPILED(void ActiveSetQP<double>::update_matrices(const QPProblem&));
 KMPC_PRECOMPILED(const QPResult& ActiveSetQP<double>::solve());
 
 /// Solves one problem. For a series of related ones, keep an ActiveSetQP.

@@ -21,9 +21,13 @@ class SolverInterface {
   [[nodiscard]] virtual SolverInterface* clone() const = 0;
   /// The built-in solver takes on the controller's limits. The concept cannot tell another.
   virtual void limit(const MPCOptions& limits) = 0;
+  /// What is left of a step's limits, for the built-in solver's next solve alone.
+  virtual void limit_next(Index iterations, double seconds) = 0;
   [[nodiscard]] virtual bool is_built_in() const = 0;
   virtual void setup(const QPProblem& problem) = 0;
   virtual void update(const QPProblem& problem) = 0;
+  /// Takes new matrices and vectors of the same sizes, and keeps the warm start if the solver can.
+  virtual void update_matrices(const QPProblem& problem) = 0;
   virtual const QPResult& solve() = 0;
 };
 
@@ -33,6 +37,16 @@ template <class Solver>
 inline constexpr bool is_active_set = false;
 template <class Real>
 inline constexpr bool is_active_set<ActiveSetQP<Real>> = true;
+
+template <class Real>
+void as_active_set(const ActiveSetQP<Real>& solver);
+
+/// A class that inherits the member from the built-in solver may do more in its own `setup`.
+template <class Solver>
+concept UpdatesMatrices =
+    is_active_set<Solver> ||
+    (requires(Solver& solver, const QPProblem& problem) { solver.update_matrices(problem); } &&
+     !requires(Solver& solver) { as_active_set(solver); });
 
 /// A planner wants a solver for each of its QPs. If the solver cannot be copied, the clones share
 /// it and take turns: an update after another's turn sets up anew, so it needs the whole problem.
@@ -58,6 +72,11 @@ class ErasedSolver final : public SolverInterface {
       held_->solver = Solver(options);
     }
   }
+  void limit_next([[maybe_unused]] Index iterations, [[maybe_unused]] double seconds) override {
+    if constexpr (is_active_set<Solver>) {
+      held_->solver.limit_next(iterations, seconds);
+    }
+  }
   [[nodiscard]] bool is_built_in() const override { return is_active_set<Solver>; }
   void setup(const QPProblem& problem) override {
     ++held_->turn;
@@ -70,6 +89,15 @@ class ErasedSolver final : public SolverInterface {
     } else {
       setup(problem);
     }
+  }
+  void update_matrices(const QPProblem& problem) override {
+    if constexpr (UpdatesMatrices<Solver>) {
+      if (turn_ == held_->turn) {
+        held_->solver.update_matrices(problem);
+        return;
+      }
+    }
+    setup(problem);
   }
   const QPResult& solve() override {
     if constexpr (std::is_same_v<decltype(held_->solver.solve()), const QPResult&>) {

@@ -104,6 +104,7 @@ class IndexList {
 
 /// All of a solver's memory, in one block. The solver has a function `lay_out`, which places each
 /// of its columns and does nothing else. It runs once to measure the block and once to share it.
+/// The layout depends on the problem's sizes alone, so any other problem of those sizes fits.
 class Arena {
  public:
   Arena() = default;
@@ -133,6 +134,13 @@ class Arena {
     std::memset(base_, 0, vector_bytes_);
     start(vector_bytes_, false);
     lay_out();
+  }
+
+  /// Fills the vectors with zeros again, from `first` on.
+  template <class T>
+  void clear_from(Column<T>& first) {
+    auto* start = reinterpret_cast<std::byte*>(first.data_);
+    std::memset(start, 0, vector_bytes_ - static_cast<std::size_t>(start - base_));
   }
 
   /// In a copy, the columns point into the original until this is called.

@@ -27,6 +27,7 @@ class BlockPivoting {
   void reset(const State<Real>& state) {
     separable_.forget();
     face_.reset();
+    forget();
     sort_rows(state);
   }
   void sort_rows(const State<Real>& state) { separable_.choose_budgets(state); }

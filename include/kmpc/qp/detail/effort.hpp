@@ -16,10 +16,12 @@ class Effort {
 
   /// Takes one iteration, unless a limit is reached.
   bool spend() {
-    exhausted_ = iterations_ >= max_iterations_ || is_late();
-    iterations_ += exhausted_ ? 0 : 1;
+    iterations_ += is_spent() ? 0 : 1;
     return !exhausted_;
   }
+
+  /// Whether a limit rules out another iteration. If so, the effort is exhausted.
+  bool is_spent() { return exhausted_ = iterations_ >= max_iterations_ || is_late(); }
 
   /// Whether that share of the time has passed.
   bool is_late(double share = 1) const {

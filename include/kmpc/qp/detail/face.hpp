@@ -18,7 +18,7 @@ class FaceSolver {
     arena.place(state.constraints, minimum_, held_, factored_);
     arena.place(most_rows, prices_);
     arena.place_matrix(state.first_row * padded(most_rows), images_);
-    held_factor_.lay_out(arena, state.hessian.is_diagonal() ? most_rows : state.n);
+    held_factor_.lay_out(arena, state.n);
   }
 
   /// Call these for a new problem, and when the gradient may have changed.

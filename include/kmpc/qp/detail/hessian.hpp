@@ -15,25 +15,21 @@ enum class Curvature : std::uint8_t { definite, semidefinite, nearly_convex, ind
 template <class Real>
 class Hessian {
  public:
-  /// `matrix` is either empty or size x size.
-  void measure(const Matrix& matrix, Index size) {
+  void lay_out(Arena& arena, Index size) {
     size_ = size;
     stride_ = stride_for(size);
-    is_diagonal_ = true;
-    for (Index j = 0; is_diagonal_ && matrix.size() > 0 && j < size; ++j) {
-      const double* column = matrix.data() + j * size;
-      is_diagonal_ = magnitude(column, j) + magnitude(column + j + 1, size - j - 1) == 0;
-    }
-  }
-
-  void lay_out(Arena& arena) {
     arena.place(size_, diagonal_, root_, shifted_, all_, factored_);
-    arena.place_matrix(is_diagonal_ ? 0 : stride_ * padded(size_), dense_);
-    cholesky_.lay_out(arena, is_diagonal_ ? 0 : size_);
+    arena.place_matrix(stride_ * padded(size_), dense_);
+    cholesky_.lay_out(arena, size_);
   }
 
-  /// Throws unless the matrix that was measured is finite and symmetric.
+  /// `matrix` is empty or has the right size. Throws unless it is finite and symmetric.
   void assign(const Matrix& matrix, double convexity_tolerance) {
+    is_diagonal_ = true;
+    for (Index j = 0; is_diagonal_ && matrix.size() > 0 && j < size_; ++j) {
+      const double* column = matrix.data() + j * size_;
+      is_diagonal_ = magnitude(column, j) + magnitude(column + j + 1, size_ - j - 1) == 0;
+    }
     all_.clear();
     factor_is_plain_ = false;
     least_diagonal_ = infinity;

@@ -27,9 +27,8 @@ class InverseHessian {
     const bool with_rows = has_few_rows(state) || (state.rows() <= most_rows_a_variable * state.n &&
                                                    state.constraints <= most_constraints);
     size_ = with_rows ? state.constraints : state.first_row;
-    size_ = state.hessian.is_diagonal() && !is_small(state) ? 0 : size_;
     stride_ = stride_for(size_);
-    const Index depth = std::min(size_, state.first_row);
+    const Index depth = state.first_row;
     arena.place_matrix(stride_ * padded(size_), entries_);
     arena.place_matrix(Cholesky<Real>::triangle_size(depth) + padded(size_ - depth) * depth,
                        strips_);
@@ -39,7 +38,8 @@ class InverseHessian {
 
   /// Forgets the last inverse.
   void reset(const State<Real>& state) {
-    stage_ = size_ > 0 && state.hessian.is_definite() ? Stage::pending : Stage::unusable;
+    const bool pays = !state.hessian.is_diagonal() || is_small(state);
+    stage_ = pays && state.hessian.is_definite() ? Stage::pending : Stage::unusable;
     doubts_ = 0;
     computed_ = 0;
     wanted_ = std::min(size_, has_few_rows(state) ? state.constraints : state.first_row);

@@ -83,18 +83,12 @@ struct Normal {
 template <class Real>
 class Normals {
  public:
-  void measure(const Matrix& rows, Index variables) {
+  void lay_out(Arena& arena, Index variables, Index rows) {
     variables_ = variables;
-    rows_ = rows.rows();
-    const Index nonzeros = count_nonzeros(rows.data(), rows.size());
-    // Entries are written before they are known to be kept, which needs one row to spare.
-    capacity_ = 2 * variables + std::min(rows.size(), 2 * nonzeros);
-  }
-
-  void lay_out(Arena& arena) {
+    rows_ = rows;
     arena.place(padded(variables_) + rows_ + 1, starts_);
-    arena.place_matrix(capacity_, values_);
-    arena.place_matrix(capacity_, columns_);
+    arena.place_matrix((rows + 1) * variables, values_);
+    arena.place_matrix((rows + 1) * variables, columns_);
     arena.place(keeps_dense() ? stride_for(rows_) * variables_ : 0, dense_);
   }
 
@@ -176,7 +170,6 @@ class Normals {
   Column<Real> dense_;
   Index variables_ = 0;
   Index rows_ = 0;
-  Index capacity_ = 0;
 };
 
 }  // namespace kmpc::detail::qp

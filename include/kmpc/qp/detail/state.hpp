@@ -50,24 +50,29 @@ struct State {
     first_row = padded(n);
     constraints = first_row + m;
     require(n > 0, field("gradient"), " is empty, but must have an entry for each variable");
+    require_shapes(problem);
+    require_memory((7 * dense_bytes(n, n) + 2 * dense_bytes(m, n)) * sizeof(Real) / sizeof(double),
+                   "the dense QP solver", "use fewer variables, or a sparse QPSolver");
+  }
+
+  void require_shapes(const QPProblem& problem) const {
+    require_size("gradient", problem.gradient.size(), n);
     if (problem.hessian.size() != 0) {
       require_shape("hessian", problem.hessian, n, n);
     }
-    if (m != 0) {
-      require_shape("rows", problem.rows, m, n);
-      require_finite("rows", problem.rows.data(), m, n, m);
+    if (rows() != 0 || problem.rows.rows() != 0) {
+      require_shape("rows", problem.rows, rows(), n);
+      require_finite("rows", problem.rows.data(), rows(), n, rows());
     }
-    require_memory((7 * dense_bytes(n, n) + 2 * dense_bytes(m, n)) * sizeof(Real) / sizeof(double),
-                   "the dense QP solver", "use fewer variables, or a sparse QPSolver");
-    hessian.measure(problem.hessian, n);
-    normals.measure(problem.rows, n);
   }
 
+  /// The iterate comes before `gradient`, so that all else can be cleared without it.
   void lay_out(Arena& arena) {
-    arena.place(n, gradient, x);
-    arena.place(constraints, lower, upper, scale, y, side);
-    hessian.lay_out(arena);
-    normals.lay_out(arena);
+    arena.place(constraints, y, side);
+    arena.place(n, x, gradient);
+    arena.place(constraints, lower, upper, scale);
+    hessian.lay_out(arena, n);
+    normals.lay_out(arena, n, rows());
   }
 
   void assign(const QPProblem& problem) {
