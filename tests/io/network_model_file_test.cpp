@@ -32,6 +32,14 @@ TEST_CASE("A saved model with compartments, layers and groups gives its predicti
   }
 }
 
+TEST_CASE("A saved network model keeps the highest input of its data") {
+  NetworkSystem system = std::get<NetworkKoopman<>>(io::parse_model(sample()).model).system();
+  system.highest_input = 0.75;
+  const io::SavedModel saved = io::parse_model(io::format_model(NetworkKoopman<>(system)));
+  CHECK(saved.highest_input == 0.75);
+  CHECK(std::get<NetworkKoopman<>>(saved.model).system().highest_input == 0.75);
+}
+
 TEST_CASE("A model file names what is wrong with its compartments, layers and groups") {
   const auto refuses = [](const std::string& good, const std::string& bad, const char* message) {
     std::string text = sample();

@@ -52,6 +52,9 @@ M read_model(const Field& file, const ModelInfo& info, D dictionary) {
   require(kind == kind_name(system), "holds a model of the kind ", quote(kind), ", but a ",
           kind_name(system), " one was asked for");
   describe(file, system, std::ssize(info.state_labels), std::ssize(info.input_labels));
+  if constexpr (requires { system.highest_input; }) {
+    system.highest_input = info.highest_input;
+  }
   M model = [&] {
     if constexpr (Dictionary<D>) {
       return M(std::move(dictionary), std::move(system));
@@ -122,9 +125,11 @@ std::optional<Kernel> kernel_named(std::string_view name) {
 /// some of its values, and the model must be loaded with that dictionary in hand.
 template <SavableModel M>
 std::string format_model(const M& model, const ModelInfo& info = {}) {
-  detail::JsonWriter file =
-      detail::write_info(detail::with_labels(info, model.state_size(), model.input_size()),
-                         detail::kind_in_file(model.system()));
+  ModelInfo head = detail::with_labels(info, model.state_size(), model.input_size());
+  if constexpr (requires { model.system().highest_input; }) {
+    head.highest_input = info.highest_input ? info.highest_input : model.system().highest_input;
+  }
+  detail::JsonWriter file = detail::write_info(head, detail::kind_in_file(model.system()));
   detail::require(
       Dictionary<std::remove_cvref_t<decltype(model.dictionary())>> || info.delays == Delays{},
       "a network model takes no delays");

@@ -94,6 +94,9 @@ class Disturbed {
   [[nodiscard]] Index input_size() const { return model_.input_size() - count_; }
   [[nodiscard]] Index lifted_size() const { return model_.lifted_size(); }
   [[nodiscard]] Index disturbance_size() const { return count_; }
+  [[nodiscard]] InputRange usable_range(Index input) const {
+    return kmpc::usable_range(model_, input);
+  }
   /// The model that takes the disturbances as inputs.
   [[nodiscard]] const M& model() const { return model_; }
 

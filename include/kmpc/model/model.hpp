@@ -119,6 +119,24 @@ concept DifferentiableModel =
       model_in(model, 0).pull_back(in, in, in, in, out, out);
     };
 
+/// The values of one input between which it has an effect. Default: all.
+struct InputRange {
+  double lower = -infinity;
+  double upper = infinity;
+};
+
+/// The optional member `usable_range(input)` of a model says that the plant takes any value beyond
+/// that range as its nearer end, whatever `advance` makes of it. A controller then spends nothing
+/// there. The range holds in every period, and is not asked of an AffineModel.
+template <Model M>
+InputRange usable_range([[maybe_unused]] const M& model, [[maybe_unused]] Index input) {
+  if constexpr (requires { model.usable_range(input); }) {
+    return model.usable_range(input);
+  } else {
+    return {};
+  }
+}
+
 namespace detail {
 
 /// D of an AffineModel. Empty for none.

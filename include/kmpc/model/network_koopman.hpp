@@ -26,7 +26,12 @@ class NetworkKoopman {
  public:
   explicit NetworkKoopman(NetworkSystem system, D dictionary = {})
       : dictionary_(std::move(dictionary)),
-        tables_(detail::make_network_tables(std::move(system), detail::node_terms<D>)) {}
+        tables_(detail::make_network_tables(std::move(system), detail::node_terms<D>,
+                                            [this](double x, double s, double* values) {
+                                              for (const auto& term : dictionary_(x, s)) {
+                                                *values++ = term.value;
+                                              }
+                                            })) {}
 
   [[nodiscard]] Index nodes() const { return system().nodes(); }
   [[nodiscard]] Index compartments() const { return system().compartments; }
@@ -51,6 +56,14 @@ class NetworkKoopman {
     const auto found = detail::node_rate<detail::cell_tile>(
         dictionary_(x, s), tables_->coefficients_of(transition, node), input);
     return {found.value, found.by_state, found.by_exposure};
+  }
+
+  /// The range beyond which an input has switched off the rates that it acts on. `advance` would go
+  /// on to negative rates there.
+  [[nodiscard]] InputRange usable_range(Index input) const {
+    detail::require(input >= 0 && input < input_size(), "input is ", input, ", but the model has ",
+                    input_size());
+    return tables_->usable.begin()[input];
   }
 
   void lift(const VectorView& state, VectorRef lifted) const {

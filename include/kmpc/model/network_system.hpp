@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "kmpc/network/adjacency.hpp"
@@ -70,6 +71,8 @@ struct NetworkSystem {
   std::vector<NetworkLayer> further_layers{};
   /// The input that acts on each node. Empty (the default) unless inputs go by group.
   std::vector<Index> groups{};
+  /// The highest input in the data that the rates were fitted to. Default: they were not fitted.
+  std::optional<double> highest_input{};
 
   [[nodiscard]] Index nodes() const { return influence.rows(); }
   [[nodiscard]] Index layers() const { return 1 + std::ssize(further_layers); }

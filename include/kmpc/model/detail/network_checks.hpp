@@ -102,6 +102,7 @@ void validate_network_system(const NetworkSystem& system, Index terms) {
           system.compartments, ", but must be between 2 and ", most_compartments);
   static_cast<void>(system.input_map());
   validate_rates(system, terms);
+  require(std::isfinite(system.highest_input.value_or(0)), "highest_input must be finite");
   require_positive("period", system.period);
   require_moderate("period", system.period);
   require(system.steps >= 1 && system.steps <= most_network_steps, "steps is ", system.steps,

@@ -11,6 +11,7 @@
 #include "kmpc/model/detail/sliced_matrix.hpp"
 #include "kmpc/model/detail/stage.hpp"
 #include "kmpc/model/detail/tiled_matrix.hpp"
+#include "kmpc/model/detail/usable_inputs.hpp"
 
 namespace kmpc::detail {
 
@@ -53,8 +54,9 @@ struct NetworkTables {
   std::vector<Product> outgoing;
   CoefficientTiles<double> coefficients;
   CoefficientTiles<float> rough_coefficients;
+  std::vector<InputRange> usable;
 
-  NetworkTables(NetworkSystem given, Index term_count)
+  NetworkTables(NetworkSystem given, Index term_count, TermValues term_values)
       : system(std::move(given)), terms(term_count) {
     system.influence.makeCompressed();
     for (NetworkLayer& layer : system.further_layers) {
@@ -73,6 +75,7 @@ struct NetworkTables {
     }
     coefficients = {transitions, stride, 1};
     rough_coefficients = {transitions, stride, 1};
+    usable = usable_inputs(system, transitions, term_values);
   }
 
   /// A node's coefficient number k of a transition lies k tiles of cells further on.
@@ -84,9 +87,11 @@ struct NetworkTables {
 };
 
 template <class = void>
-std::shared_ptr<const NetworkTables<>> make_network_tables(NetworkSystem system, Index terms) {
-  return std::make_shared<const NetworkTables<>>(std::move(system), terms);
+std::shared_ptr<const NetworkTables<>> make_network_tables(NetworkSystem system, Index terms,
+                                                           TermValues term_values) {
+  return std::make_shared<const NetworkTables<>>(std::move(system), terms, term_values);
 }
-KMPC_PRECOMPILED(std::shared_ptr<const NetworkTables<>> make_network_tables(NetworkSystem, Index));
+KMPC_PRECOMPILED(std::shared_ptr<const NetworkTables<>> make_network_tables(NetworkSystem, Index,
+                                                                            TermValues));
 
 }  // namespace kmpc::detail

@@ -38,6 +38,9 @@ NetworkSystem fitted_system(const Fitting& fitting, const NetworkIdentifierOptio
                        .upper = samples.bounds.upper,
                        .compartments = shape.plan.compartments,
                        .groups = options.groups};
+  if (system.inputs > 0) {
+    system.highest_input = samples.input_centre + samples.input_radius;
+  }
   system.influence = to_influence(iterate.arcs, shape.nodes);
   for (Index layer = 1; layer < shape.plan.layers; ++layer) {
     system.further_layers.emplace_back().influence = to_influence(iterate.arcs, shape.nodes, layer);
