@@ -6,6 +6,7 @@
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/detail/block.hpp"
 #include "kmpc/core/detail/signed_vector.hpp"
+#include "kmpc/model/detail/forecast.hpp"
 #include "kmpc/model/model.hpp"
 
 namespace kmpc {
@@ -54,7 +55,7 @@ class Disturbed {
       const Index size = whole_->model_.input_size();
       thread_local detail::SignedVector<double> buffer;
       double* const first = buffer.claim(2 * size);
-      std::copy_n(whole_->disturbance_in(period_), whole_->count_,
+      std::copy_n(whole_->forecast_.in(period_), whole_->disturbance_size(),
                   std::copy_n(input.data(), input.size(), first));
       return {first, size};
     }
@@ -65,9 +66,10 @@ class Disturbed {
 
   /// The forecast has a row for each disturbance; see `set_disturbances`.
   Disturbed(M model, const MatrixView& forecast)
-      : model_(std::move(model)), count_(forecast.rows()) {
-    detail::require(count_ <= model_.input_size(), detail::field("disturbances"), " has ", count_,
-                    " rows, but the model has only ", model_.input_size(), " inputs");
+      : model_(std::move(model)), forecast_(forecast.rows()) {
+    detail::require(forecast.rows() <= model_.input_size(), detail::field("disturbances"), " has ",
+                    forecast.rows(), " rows, but the model has only ", model_.input_size(),
+                    " inputs");
     set_disturbances(forecast);
   }
 
@@ -80,27 +82,22 @@ class Disturbed {
   /// The same from a given period on, which becomes the present. Earlier periods get the first
   /// column.
   void set_disturbances(const MatrixView& forecast, Index first_period) {
-    detail::require_shape("disturbances", forecast, count_, forecast.cols());
-    detail::require(forecast.cols() > 0, detail::field("disturbances"),
-                    " has no column, but needs one for the coming period");
-    detail::require_finite("disturbances", forecast);
-    detail::assign({forecast_.claim(forecast.size()), count_, forecast.cols(), 1, count_},
-                   forecast);
-    periods_ = forecast.cols();
-    first_period_ = first_period;
+    forecast_.set(forecast, first_period);
   }
 
   [[nodiscard]] Index state_size() const { return model_.state_size(); }
-  [[nodiscard]] Index input_size() const { return model_.input_size() - count_; }
+  [[nodiscard]] Index input_size() const { return model_.input_size() - disturbance_size(); }
   [[nodiscard]] Index lifted_size() const { return model_.lifted_size(); }
-  [[nodiscard]] Index disturbance_size() const { return count_; }
+  [[nodiscard]] Index disturbance_size() const { return forecast_.count(); }
   [[nodiscard]] InputRange usable_range(Index input) const {
     return kmpc::usable_range(model_, input);
   }
   /// The model that takes the disturbances as inputs.
   [[nodiscard]] const M& model() const { return model_; }
+  /// For observers, which keep it beside that model.
+  [[nodiscard]] const detail::DisturbanceForecast& forecast() const { return forecast_; }
 
-  [[nodiscard]] Index present_period() const { return first_period_; }
+  [[nodiscard]] Index present_period() const { return forecast_.first_period(); }
   [[nodiscard]] TimeAxis time_axis() const { return time_axis_of(model_).value_or(TimeAxis{}); }
   [[nodiscard]] Stage in_period(Index period) const { return {*this, period}; }
 
@@ -109,7 +106,7 @@ class Disturbed {
   /// In the present period.
   void advance(const VectorView& lifted, const VectorView& input, VectorRef lifted_next,
                VectorRef state_next) const {
-    in_period(first_period_).advance(lifted, input, lifted_next, state_next);
+    in_period(present_period()).advance(lifted, input, lifted_next, state_next);
   }
 
   [[nodiscard]] decltype(auto) a() const
@@ -134,20 +131,13 @@ class Disturbed {
   }
 
  private:
-  [[nodiscard]] const double* disturbance_in(Index period) const {
-    return forecast_.data() + count_ * std::clamp<Index>(period - first_period_, 0, periods_ - 1);
-  }
-
   [[nodiscard]] Matrix chosen_columns(const MatrixView& all) const {
     return detail::copy_of(
         detail::ConstBlock(all).middle_cols(0, all.size() > 0 ? input_size() : 0));
   }
 
   M model_;
-  Index count_;
-  detail::SignedVector<double> forecast_;
-  Index periods_ = 0;
-  Index first_period_ = 0;
+  detail::DisturbanceForecast forecast_;
 };
 
 }  // namespace kmpc

@@ -23,7 +23,7 @@ class Evidence {
   template <class = void>
   Evidence(Measurement measurement, Index nodes, Index compartments)
       : measurement_(std::move(measurement)), nodes_(nodes), compartments_(compartments) {
-    measurement_.validate();
+    measurement_.validate(row_size());
     if (is_coded()) {
       table_ = measurement_.likelihoods(compartments);
     }
@@ -73,8 +73,8 @@ class Evidence {
     for (Index c = 0; c < compartments_; ++c) {
       weights[c] = 0;
       for (Index entry = 1; entry < compartments_; ++entry) {
-        weights[c] +=
-            measurement_.log_likelihood(row[(entry - 1) * nodes_ + node], entry == c ? 1 : 0);
+        const Index cell = (entry - 1) * nodes_ + node;
+        weights[c] += measurement_.log_likelihood(row[cell], entry == c ? 1 : 0, cell);
       }
     }
     const double most = *std::max_element(weights, weights + compartments_);

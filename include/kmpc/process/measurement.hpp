@@ -50,13 +50,34 @@ struct Measurement {
   double dispersion = 0;
   /// The standard deviation of a level's noise. Default: 0.
   double noise = 0;
+  /// The same for each cell of a row, in place of `noise`. Default: none.
+  std::vector<double> sensor_noise{};
 
   friend bool operator==(const Measurement&, const Measurement&) = default;
 
   /// Whether an observed cell can differ from the state.
   [[nodiscard]] bool errs() const {
     return cell == Cell::compartment ? sensitivity < 1 || specificity < 1 || !reports.empty()
-                                     : cell == Cell::count || noise > 0;
+                                     : cell == Cell::count || has_noise();
+  }
+
+  /// The standard deviation of the noise of a row's cell. Only `sensor_noise` needs its index.
+  [[nodiscard]] double noise_of(Index index) const {
+    if (sensor_noise.empty()) {
+      return noise;
+    }
+    detail::require(index >= 0 && index < std::ssize(sensor_noise), detail::field("sensor_noise"),
+                    " has ", sensor_noise.size(),
+                    " entries, so the index of a cell must be given, ", "and be less than that");
+    return sensor_noise[static_cast<std::size_t>(index)];
+  }
+
+  /// Throws InvalidArgument unless the fields suit a row of so many cells.
+  void validate(Index cells) const {
+    validate();
+    if (!sensor_noise.empty()) {
+      detail::require_size("sensor_noise", std::ssize(sensor_noise), cells);
+    }
   }
 
   /// Throws InvalidArgument for a field that is out of range.
@@ -72,7 +93,12 @@ struct Measurement {
     detail::require(cell == Cell::compartment || (!is_test && reports.empty()),
                     "only a cell that holds a compartment has a sensitivity or a specificity");
     detail::require(cell == Cell::count || dispersion == 0, "only Cell::count has a dispersion");
-    detail::require(cell == Cell::level || noise == 0, "only Cell::level has noise");
+    for (const double level : sensor_noise) {
+      detail::require_non_negative("sensor_noise", level);
+    }
+    detail::require(noise == 0 || sensor_noise.empty(), detail::field("sensor_noise"), " replaces ",
+                    detail::field("noise"), ", which must then be 0");
+    detail::require(cell == Cell::level || !has_noise(), "only Cell::level has noise");
     for (const auto& row : reports) {
       detail::require_size("a row of reports", std::ssize(row), std::ssize(reports));
       double sum = 0;
@@ -119,8 +145,8 @@ struct Measurement {
   }
 
   /// For counts and levels: the log of the chance or density of `value`, where the state's entry
-  /// is `mean`. It is 0 for a cell that was not observed.
-  [[nodiscard]] double log_likelihood(double value, double mean) const {
+  /// is `mean`. It is 0 for a cell that was not observed. `index` is as for `noise_of`.
+  [[nodiscard]] double log_likelihood(double value, double mean, Index index = -1) const {
     detail::require(cell != Cell::compartment, "for compartments, use likelihoods()");
     if (std::isnan(value)) {
       return 0;
@@ -128,16 +154,18 @@ struct Measurement {
     if (cell == Cell::count) {
       return value < 0 ? -infinity : detail::log_count_chance(value, mean, dispersion);
     }
-    if (noise == 0) {
+    const double level = noise_of(index);
+    if (level == 0) {
       return value == mean ? 0 : -infinity;
     }
-    const double z = (value - mean) / noise;
-    return -z * z / 2 - std::log(noise * std::sqrt(2 * std::numbers::pi));
+    const double z = (value - mean) / level;
+    return -z * z / 2 - std::log(level * std::sqrt(2 * std::numbers::pi));
   }
 
   /// For counts and levels: the variance of a cell, where the state's entry is `mean`.
-  [[nodiscard]] double variance(double mean) const {
-    return cell == Cell::count ? mean + dispersion * mean * mean : noise * noise;
+  [[nodiscard]] double variance(double mean, Index index = -1) const {
+    const double level = noise_of(index);
+    return cell == Cell::count ? mean + dispersion * mean * mean : level * level;
   }
 
   /// Draws a row of data. For compartments, `state` is a simulator's: with n cells, its entry
@@ -151,19 +179,25 @@ struct Measurement {
     const Index blocks = coded ? compartments - 1 : 1;
     const Index cells = state.size() / blocks;
     detail::require_size("state", state.size(), cells * blocks);
+    validate(cells);
     Vector row = detail::filled(cells, not_observed);
     for (Index k = 0; k < (sensors.empty() ? cells : std::ssize(sensors)); ++k) {
       const Index i = sensors.empty() ? k : sensors[static_cast<std::size_t>(k)];
       detail::require(i >= 0 && i < cells, detail::field("sensors"), " holds ", i,
                       ", but there are ", cells, " cells");
       if (random.uniform() < share_seen) {
-        row[i] = coded ? draw_report(table, state, i, random) : draw_around(state[i], random);
+        row[i] = coded ? draw_report(table, state, i, random) : draw_around(state[i], i, random);
       }
     }
     return row;
   }
 
  private:
+  [[nodiscard]] bool has_noise() const {
+    return noise > 0 || std::any_of(sensor_noise.begin(), sensor_noise.end(),
+                                    [](double level) { return level > 0; });
+  }
+
   static double draw_report(const Matrix& table, const VectorView& state, Index node,
                             RandomStream& random) {
     const Index last = table.rows() - 1;
@@ -181,9 +215,9 @@ struct Measurement {
     return static_cast<double>(report);
   }
 
-  double draw_around(double mean, RandomStream& random) const {
+  double draw_around(double mean, Index index, RandomStream& random) const {
     if (cell == Cell::level) {
-      return mean + noise * random.normal();
+      return mean + noise_of(index) * random.normal();
     }
     detail::require_non_negative("the mean of a count", mean);
     return detail::draw_count(mean, dispersion, random);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 
 #include "kmpc/core/compiled.hpp"
 #include "kmpc/core/detail/block.hpp"
@@ -72,14 +73,18 @@ void add_tile(Scalar* to, Index stride, Scalar factor, const Scalar* panel, cons
 template <class Scalar>
 class Panels {
  public:
-  Panels(Index rows, Index terms, Index height)
-      : height_(height), memory_((rows + height - 1) / height * height * terms) {}
+  /// In memory of its own, unless it is lent some.
+  Panels(Index rows, Index terms, Index height, Scalar* lent) : height_(height), memory_(lent) {
+    if (lent == nullptr) {
+      memory_ = own_.emplace((rows + height - 1) / height * height * terms).data();
+    }
+  }
 
   [[gnu::noinline]] void pack(const BasicBlock<const Scalar>& factor) {
     terms_ = factor.cols;
     for (Index first = 0; first < factor.rows; first += height_) {
       const Index rows = std::min(height_, factor.rows - first);
-      Scalar* to = memory_.data() + first * terms_;
+      Scalar* to = memory_ + first * terms_;
       for (Index term = 0; term < terms_; ++term, to += height_) {
         const Scalar* from = &factor(first, term);
         if (factor.row_step == 1) {
@@ -95,31 +100,34 @@ class Panels {
   }
 
   const Scalar* at_row(Index row) {
-    return memory_.data() + (row - row % height_) * terms_ + row % height_;
+    return memory_ + (row - row % height_) * terms_ + row % height_;
   }
 
  private:
   Index height_;
   Index terms_ = 0;
-  AlignedArray<Scalar> memory_;
+  std::optional<AlignedArray<Scalar>> own_;
+  Scalar* memory_;
 };
 
 /// Which entries of a product are wanted.
 enum class Entries : std::uint8_t { all, lower_triangle };
 
-/// `add_product` by tiles, also in single precision. No matrix is empty.
+/// `add_product` by tiles, also in single precision. No matrix is empty. The panels of each
+/// factor may be lent their memory.
 template <class Scalar>
 void add_blocked_product(const BasicBlock<Scalar>& c, Scalar factor,
                          const BasicBlock<const Scalar>& a, const BasicBlock<const Scalar>& b,
-                         Entries wanted = Entries::all) {
+                         Entries wanted = Entries::all, Scalar* for_a = nullptr,
+                         Scalar* for_b = nullptr) {
   const bool lower = wanted == Entries::lower_triangle;
   const TileShape shape =
       with_widest_vectors([](auto width) { return TileShape::of<Scalar, decltype(width)>(); });
   const bool is_gram =
       a.data == b.data && a.row_step == b.col_step && a.col_step == b.row_step && b.cols <= a.rows;
   const Index depth = std::min(shape.depth, a.cols);
-  Panels<Scalar> left(a.rows, depth, shape.height);
-  Panels<Scalar> own_right(is_gram ? 0 : b.cols, depth, shape.height);
+  Panels<Scalar> left(a.rows, depth, shape.height, for_a);
+  Panels<Scalar> own_right(is_gram ? 0 : b.cols, depth, shape.height, for_b);
   Panels<Scalar>& right = is_gram ? left : own_right;
   for (Index first = 0; first < a.cols; first += depth) {
     const Index terms = std::min(depth, a.cols - first);
@@ -151,7 +159,7 @@ void add_blocked_product(const BasicBlock<Scalar>& c, Scalar factor,
 }
 KMPC_PRECOMPILED(void add_blocked_product(const BasicBlock<float>&, float,
                                           const BasicBlock<const float>&,
-                                          const BasicBlock<const float>&, Entries));
+                                          const BasicBlock<const float>&, Entries, float*, float*));
 
 /// C += factor A B. C must not overlap A or B. If B is one column, nothing is allocated. If B is
 /// leading columns of A', as in a Gram matrix, the two are packed as one.
@@ -185,6 +193,40 @@ void add_product_in_place(const Block& c, double factor, const ConstBlock& a, co
 }
 KMPC_PRECOMPILED(void add_product_in_place(const Block&, double, const ConstBlock&,
                                            const ConstBlock&, Entries));
+
+/// Products that allocate nothing and are fast at any size, in memory that is claimed beforehand.
+template <class = void>
+class ProductMemory {
+ public:
+  /// No matrix will have more rows or columns than `size`.
+  explicit ProductMemory(Index size)
+      : half_(size < least_tiled ? 0 : (size / highest + 1) * highest * std::min(size, deepest)),
+        memory_(half_ > 0 ? 2 * half_ + line : 0) {}
+
+  /// As the function of this name.
+  void add_product(const Block& c, double factor, const ConstBlock& a, const ConstBlock& b,
+                   Entries wanted = Entries::all) {
+    if (c.rows < least_tiled || c.cols < least_terms || a.cols < least_terms) {
+      add_product_in_place(c, factor, a, b, wanted);
+      return;
+    }
+    const auto entry = reinterpret_cast<std::uintptr_t>(memory_.data()) / sizeof(double);
+    double* const first = memory_.data() + (line - static_cast<Index>(entry % line));
+    add_blocked_product<double>(c, factor, a, b, wanted, first, first + half_);
+  }
+
+ private:
+  /// The most of any TileShape. Every other height divides this one.
+  static constexpr Index highest = 24;
+  static constexpr Index deepest = 128;
+  /// For less, packing costs more than it saves.
+  static constexpr Index least_tiled = 16;
+  static constexpr Index least_terms = 8;
+  static constexpr Index line = 64 / sizeof(double);
+
+  Index half_;
+  Vector memory_;
+};
 
 /// C = A B.
 template <class = void>
