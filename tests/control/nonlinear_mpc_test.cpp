@@ -26,14 +26,15 @@ TEST_CASE("The projection on a budget is that of bisection") {
     const auto whole = [&](Index count) -> Vector {
       return Vector::NullaryExpr(size, [&] { return static_cast<double>(random.below(count)); });
     };
-    detail::Limits limits(-whole(2), whole(3), size, "");
-    limits.lower[0] = trial % 3 == 0 ? -infinity : limits.lower[0];
-    limits.upper[size - 1] = trial % 4 == 0 ? infinity : limits.upper[size - 1];
+    Vector lower = -whole(2);
+    Vector upper = whole(3);
+    lower[0] = trial % 3 == 0 ? -infinity : lower[0];
+    upper[size - 1] = trial % 4 == 0 ? infinity : upper[size - 1];
     const Vector prices = whole(3);
     const Vector point = (whole(7).array() - 2) * (trial % 2 == 0 ? 1 : 1e3 * random.uniform());
     const double budget = 0.5 * static_cast<double>(random.below(12) - 3);
     const auto at = [&](double t) -> Vector {
-      return (point - t * prices).cwiseMax(limits.lower).cwiseMin(limits.upper);
+      return (point - t * prices).cwiseMax(lower).cwiseMin(upper);
     };
     double low = 0;
     double high = 1e5;
@@ -42,12 +43,9 @@ TEST_CASE("The projection on a budget is that of bisection") {
       (prices.dot(at(middle)) > budget ? low : high) = middle;
     }
     Vector projected = point;
-    detail::InputSet<>({.input_lower = limits.lower,
-                        .input_upper = limits.upper,
-                        .budget = budget,
-                        .prices = prices},
-                       size)
-        .project(projected.data());
+    detail::InputSet<>(
+        {.input_lower = lower, .input_upper = upper, .budget = budget, .prices = prices}, {1, size})
+        .project(0, projected.data());
     CHECK(max_difference(projected, at(high)) < 1e-9);
   }
 }
@@ -55,10 +53,10 @@ TEST_CASE("The projection on a budget is that of bisection") {
 TEST_CASE("A point far outside is projected exactly on the budget") {
   constexpr Index size = 50;
   for (const double budget : {20.0, 20.25}) {
-    detail::InputSet<> inputs(budget_problem({.budget = budget}), size);
+    detail::InputSet<> inputs(budget_problem({.budget = budget}), {1, size});
     for (std::uint64_t seed = 0; seed < 20; ++seed) {
       Vector point = 1e8 * random_state(size, seed);
-      inputs.project(point.data());
+      inputs.project(0, point.data());
       CHECK(std::abs(point.sum() - budget) < 1e-13);
       CHECK((point.array() == 1).count() == 20);
       CHECK((point.array() == 0).count() == (budget == 20 ? 30 : 29));

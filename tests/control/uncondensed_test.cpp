@@ -214,6 +214,7 @@ TEST_CASE("Every MPC method agrees with the uncondensed problem") {
       CHECK(max_difference(step.states, roll_out(given.model, given.state, step.inputs)) < 1e-12);
     };
     check(KoopmanMPC(given.model, given.problem), 1e-6);
+    check(KoopmanMPC(given.model, given.problem, {.form = QPForm::stagewise}), 1e-6);
     const Smooth hidden = disguised(given.model);
     check(KoopmanMPC(hidden, given.problem, {.method = MPCMethod::gauss_newton}), 1e-6);
     check(KoopmanMPC(hidden, given.problem,

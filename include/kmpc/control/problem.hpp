@@ -56,7 +56,7 @@ struct StageCost {
   QuadraticCost state{};
   /// On the lifted state z_k. A function in the dictionary becomes a nonlinear cost this way.
   QuadraticCost lifted{};
-  /// On u_k.
+  /// On u_k. The quadratic part is on u_k minus the input reference.
   QuadraticCost input{};
   /// On u_k - u_{k-1}.
   QuadraticCost input_change{};
@@ -82,6 +82,9 @@ struct Constraint {
   /// The stages k at which the rows hold. Empty (the default) for all that a plan can affect:
   /// 0 to horizon - 1 with `input`, and 1 to horizon without.
   std::vector<Index> stages{};
+  /// The cost of the square of a violation. If positive, it makes the rows soft, and adds to a
+  /// finite `penalty`. Default: 0.
+  double quadratic_penalty = 0;
 };
 
 /// What a controller minimises over the inputs u_0 to u_{horizon-1}, and within which limits.
@@ -129,6 +132,20 @@ struct ControlProblem {
   std::vector<Index> groups{};
   /// Whole doses: each input is at one of its bounds, which must be finite. Default: false.
   bool whole = false;
+
+  /// The input to stay near: one column, or one for each stage from 0 to horizon - 1. Default:
+  /// zero.
+  Matrix input_reference{};
+  /// Move blocking: the lengths of the runs of stages over which the input is held. The last runs
+  /// to the horizon. Empty (the default) for a new input at each stage.
+  std::vector<Index> blocks{};
+  /// As `quadratic_penalty` of a Constraint, for the state bounds and for the cap. Default: 0.
+  double state_quadratic_penalty = 0;
+  double prevalence_quadratic_penalty = 0;
+  /// For an AffineModel, in place of `terminal_cost`: the least cost of all later periods without
+  /// limits, from the Riccati equation. The last stage's costs, references and disturbances hold
+  /// from then on. Default: false.
+  bool riccati_terminal_cost = false;
 };
 
 }  // namespace kmpc

@@ -12,14 +12,24 @@ namespace kmpc {
 /// search that stalls short of either is a `numerical_failure`. Its plan may still be feasible.
 using MPCStatus = QPStatus;
 
-/// How a nonlinear model is optimised. A linear model is always condensed to one QP.
+/// How a nonlinear model is optimised. A linear model always gives one QP.
 enum class MPCMethod : std::uint8_t {
   /// Gauss-Newton for a few inputs with a quadratic state cost or constraints; else the other.
   automatic,
-  /// A dense QP about the predicted trajectory at each iteration.
+  /// A QP about the predicted trajectory at each iteration.
   gauss_newton,
   /// Adjoint gradients and projections. It forms no matrix, so it suits any number of inputs.
   projected_gradient,
+};
+
+/// How the QP of a linear model, or of a Gauss-Newton iteration, is solved.
+enum class QPForm : std::uint8_t {
+  /// Stagewise if condensing would lose accuracy, as it does on an unstable plant.
+  automatic,
+  /// The states are eliminated, and a QPSolver gets a dense problem in the inputs.
+  condensed,
+  /// By Riccati recursions, in time linear in the horizon and cubic in the lifted size.
+  stagewise,
 };
 
 /// With a linear model the two limits go to the built-in solver. Another solver keeps its own.
@@ -31,11 +41,13 @@ struct MPCOptions {
   double time_limit = infinity;
   /// A nonlinear step ends when it can gain no more than this share of the cost. Default: 1e-5.
   double tolerance = 1e-5;
-  /// The violation that still counts as feasible, times the limit if that is above 1 in magnitude.
-  /// Default: 1e-6.
+  /// The violation that still counts as feasible, as a share of the limit. For a limit of zero it
+  /// is a share of the limited value's largest size over the horizon. Default: 1e-6.
   double feasibility_tolerance = 1e-6;
   /// Default: automatic.
   MPCMethod method = MPCMethod::automatic;
+  /// Default: automatic.
+  QPForm form = QPForm::automatic;
 };
 
 /// The result of one step of a controller.

@@ -127,9 +127,7 @@ class InformedPlanner {
         groups_(groups, network_.nodes()),
         upper_(detail::checked_upper(allowance, network_.nodes())),
         budget_(allowance.budget) {
-    detail::Limits limits(0.0, upper_, upper_.size(), "");
-    groups_.intersect(limits);
-    upper_ = std::move(limits.upper);
+    groups_.intersect(detail::filled(upper_.size(), 0).data(), upper_.data());
   }
 
   template <class = void>

@@ -56,10 +56,12 @@ class AugmentedLagrangian {
     double sum = with_cost_ ? iterate.objective : 0;
     for (Index i = 0; i < stiffness_.size(); ++i) {
       if (stiffness_[i] > 0) {
-        // The Moreau envelope of penalty * |excess|: quadratic near the limit, linear far from it.
+        // The Moreau envelope of the penalty: quadratic near the limit, and like it far from there.
         const double excess = shifted_excess(i, iterate);
         const double force = capped_force(i, excess);
-        sum += force * (excess - force / (2 * stiffness_[i]));
+        const double beyond = excess - force / stiffness_[i];
+        sum += force * (excess - force / (2 * stiffness_[i])) -
+               formulation_.rows[i].penalty.quadratic * beyond * beyond;
         if (slopes != nullptr) {
           formulation_.rows.add_to(formulation_.rows[i], force, *slopes);
         }
@@ -76,9 +78,11 @@ class AugmentedLagrangian {
     for (Index i = 0; i < stiffness_.size(); ++i) {
       if (stiffness_[i] > 0) {
         forces[i] = capped_force(i, shifted_excess(i, iterate));
-        const double scale = std::max(1.0, std::abs(level(i, iterate)));
-        residual =
-            std::max(residual, std::abs(forces[i] - multipliers_[i]) / stiffness_[i] / scale);
+        const Row& row = formulation_.rows[i];
+        const double limit = forces[i] + multipliers_[i] > 0 ? row.upper : row.lower;
+        const double distance = std::abs(forces[i] - multipliers_[i]) / stiffness_[i];
+        residual = std::max(residual,
+                            formulation_.rows.relative(row, limit, distance, iterate.trajectory));
       }
     }
     if (residual > tolerance) {
@@ -94,7 +98,7 @@ class AugmentedLagrangian {
     for (Index i = 0; i < stiffness_.size(); ++i) {
       const Row& row = formulation_.rows[i];
       const double length = formulation_.rows.squared_norm(row);
-      stiffness_[i] = row.kind == RowKind::budget || length == 0 ? 0 : common / length;
+      stiffness_[i] = row.kind() == RowKind::budget || length == 0 ? 0 : common / length;
     }
   }
 
@@ -107,8 +111,10 @@ class AugmentedLagrangian {
   }
 
   [[nodiscard]] double capped_force(Index i, double excess) const {
-    const double penalty = formulation_.rows[i].penalty;
-    return std::clamp(stiffness_[i] * excess, -penalty, penalty);
+    const Penalty& penalty = formulation_.rows[i].penalty;
+    const double cap =
+        penalty.slope(std::abs(excess)) / (1 + 2 * penalty.quadratic / stiffness_[i]);
+    return std::clamp(stiffness_[i] * excess, -cap, cap);
   }
 
   Formulation<>& formulation_;

@@ -7,13 +7,6 @@
 
 namespace kmpc::detail {
 
-/// Plans the same input for every stage.
-inline void hold_input(const Layout& layout, const Vector& input, Iterate& iterate) {
-  for (Index k = 0; k < layout.horizon; ++k) {
-    std::copy_n(input.data(), layout.inputs, layout.input(iterate.trajectory, k));
-  }
-}
-
 /// Offers a search its starts under a budget that cannot buy every input in full.
 ///
 /// Rationing is close to combinatorial, and descent from a feasible plan stops at a poor vertex.
@@ -46,8 +39,12 @@ class BudgetPath {
   bool lower_budget(Index parts) {
     // In ranges of an input: so long that most inputs end at a bound.
     constexpr double stride = 6;
-    const double excess = inputs_.price_of(inputs_.bounds.upper.data()) - inputs_.budget();
-    hold_input(layout_, inputs_.bounds.upper, iterate_);
+    const Schedule& full = inputs_.bounds().upper;
+    set_plan(layout_, full.table(), iterate_);
+    Vector excess(layout_.horizon);
+    for (Index k = 0; k < layout_.horizon; ++k) {
+      excess[k] = std::max(0.0, inputs_.price_of(k, full.at(k)) - inputs_.budget(k));
+    }
     Index left = parts;
     while (left > 0 && find_gradient()) {
       --left;
@@ -55,7 +52,8 @@ class BudgetPath {
         double* const input = layout_.input(iterate_.trajectory, k);
         add_multiple(input, -stride * crossing_step(reach_, slope(k), layout_.inputs), slope(k),
                      layout_.inputs);
-        inputs_.project(input, excess * static_cast<double>(left) / static_cast<double>(parts));
+        inputs_.project(k, input,
+                        excess[k] * static_cast<double>(left) / static_cast<double>(parts));
       }
     }
     search_.offer_plan(iterate_);
@@ -71,7 +69,6 @@ class BudgetPath {
     constexpr double last_range = 0.28;
     // With none of the last benefits, inputs that stand in for each other would swing together.
     constexpr double memory = 0.2;
-    const Limits& bounds = inputs_.bounds;
     const Index size = layout_.inputs;
     Vector benefits = filled(layout_.plan_size(), 0);
     for (Index round = 1; round <= annealing_rounds && find_gradient(); ++round) {
@@ -85,13 +82,14 @@ class BudgetPath {
         }
         const double mean = sum / static_cast<double>(size);
         const double weight = (1 - kept) * crossing_step(1, &mean, 1);
+        const Range bounds = inputs_.bounds().at(k);
         double* const benefit = &benefits[k * size];
         double* const input = layout_.input(iterate_.trajectory, k);
         for (Index i = 0; i < size; ++i) {
           benefit[i] = kept * benefit[i] - weight * slope(k)[i];
           input[i] = (bounds.lower[i] + bounds.upper[i]) / 2 + benefit[i] * (reach_ / range);
         }
-        inputs_.project(input);
+        inputs_.project(k, input);
       }
     }
     search_.offer_plan(iterate_);
@@ -119,7 +117,7 @@ class BudgetPath {
   Iterate& iterate_;
   const Layout& layout_ = search_.layout;
   InputSet<>& inputs_ = search_.formulation.inputs;
-  double reach_ = inputs_.bounds.widest();
+  double reach_ = inputs_.bounds().widest();
   Vector slopes_ = filled(layout_.size(), 0);
   Vector gradient_ = filled(layout_.plan_size(), 0);
 };

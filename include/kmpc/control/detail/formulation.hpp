@@ -1,9 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "kmpc/control/detail/input_set.hpp"
-#include "kmpc/control/detail/layout.hpp"
+#include "kmpc/control/detail/iterate.hpp"
 #include "kmpc/control/detail/objective.hpp"
 #include "kmpc/control/detail/rows.hpp"
 #include "kmpc/control/step.hpp"
@@ -12,35 +14,8 @@
 
 namespace kmpc::detail {
 
-/// A plan with what the model predicts for it.
-struct Iterate {
-  Vector trajectory{};
-  /// A column for each stage. A linear model needs only the first.
-  Matrix lifted{};
-  /// The part of the objective that a plan can change. Infinite if the prediction is not finite.
-  double objective = infinity;
-  Violation violation{};
-  /// Whether the hard rows are met within their tolerance.
-  bool is_feasible = false;
-  /// Which of a step's predictions this is.
-  Index number = 0;
-
-  [[nodiscard]] bool is_finite() const { return objective < infinity; }
-  [[nodiscard]] double cost() const { return objective + violation.penalties; }
-
-  void mark_not_finite() {
-    objective = infinity;
-    violation = {.largest = infinity, .hard_sum = infinity, .hard = infinity};
-    is_feasible = false;
-  }
-
-  /// A feasible plan beats one that is not, and the less infeasible of two wins. Among feasible
-  /// plans this one must cost at least `margin` less.
-  [[nodiscard]] bool beats(const Iterate& other, double margin = 0) const {
-    return other.is_feasible ? is_feasible && cost() <= other.cost() - margin
-                             : is_feasible || violation.hard_sum < other.violation.hard_sum;
-  }
-};
+/// The most iterations of a step, unless a QPSolver counts them.
+inline constexpr Index default_iterations = 500;
 
 /// How a planner's work ended.
 struct Outcome {
@@ -59,14 +34,40 @@ class Formulation {
       : options(checked(given)),
         layout(checked(sizes)),
         objective(problem, layout),
-        inputs(problem, layout.inputs),
+        inputs(problem, layout),
         rows(problem, settle_layout(problem), inputs) {}
+
+  /// Begins a step from the trajectory's previous input. A rate or budget that cannot be met is
+  /// widened for this step, by no more than it must be. Returns the largest such widening.
+  [[gnu::noinline]] double relax_conflicts(const Vector& trajectory) {
+    inputs.start_from(layout.input(trajectory, -1));
+    double largest = 0;
+    for (Row& row : rows) {
+      if (row.kind() >= RowKind::state_bound) {
+        continue;
+      }
+      const bool is_rate = row.kind() == RowKind::input_change;
+      const double lower = is_rate ? inputs.changes().lower.at(row.stage)[row.entry] : -infinity;
+      const double upper =
+          is_rate ? inputs.changes().upper.at(row.stage)[row.entry] : inputs.budget(row.stage);
+      const auto [least, most] =
+          is_rate ? viable_change(row, trajectory) : std::pair{least_spending(row.stage), infinity};
+      row.lower = std::min(lower, most);
+      row.upper = std::max(upper, least);
+      const double widening = least > upper ? least - upper : most < lower ? lower - most : 0;
+      if (rows.relative(row, least > upper ? upper : lower, widening, trajectory) >
+          options.feasibility_tolerance) {
+        largest = std::max(largest, widening);
+      }
+    }
+    return largest;
+  }
 
   /// Moves the plan within the hard limits on inputs alone, as far as they can be met together.
   [[gnu::noinline]] void repair(Vector& trajectory) {
     // General rows have no joint projection. Projecting on each in turn converges to a common
     // point if there is one, and costs no evaluation of the model.
-    const bool has_general = rows.any(is_general_input_limit);
+    const bool has_general = has_general_input_limits();
     constexpr int max_sweeps = 2000;
     inputs.project_in_turn(layout, trajectory);
     for (int sweep = 0; has_general && sweep < max_sweeps && project_on_rows(trajectory); ++sweep) {
@@ -84,13 +85,17 @@ class Formulation {
     }
   }
 
-  /// Whether a step can fail on the state's account.
-  [[nodiscard]] bool has_hard_state_rows() const {
-    return rows.any([](const Row& row) { return row.is_hard() && row.reads_state; });
+  /// Whether a step can fail although `relax_conflicts` has found nothing.
+  [[nodiscard]] bool may_conflict() const {
+    return rows.any([](const Row& row) { return row.may_conflict(); });
+  }
+
+  [[nodiscard]] bool has_general_input_limits() const {
+    return rows.any([](const Row& row) { return row.is_general_input_limit(); });
   }
 
   [[nodiscard]] bool has_rows_beyond_budget() const {
-    return rows.any([](const Row& row) { return row.kind != RowKind::budget; });
+    return rows.any([](const Row& row) { return row.kind() != RowKind::budget; });
   }
 
   MPCOptions options;
@@ -100,8 +105,27 @@ class Formulation {
   Rows<> rows;
 
  private:
-  static bool is_general_input_limit(const Row& row) {
-    return row.kind == RowKind::general && row.is_hard() && !row.reads_state && row.count > 0;
+  /// The least and the most that a rate's row can be.
+  [[nodiscard]] std::pair<double, double> viable_change(const Row& row,
+                                                        const Vector& trajectory) const {
+    if (inputs.blocks.is_held(row.stage)) {
+      return {0, 0};
+    }
+    const double* const previous = layout.input(trajectory, -1);
+    const Range before = row.stage > 0 ? inputs.viable(row.stage - 1) : Range{previous, previous};
+    const Range after = inputs.viable(row.stage);
+    return {after.lower[row.entry] - before.upper[row.entry],
+            after.upper[row.entry] - before.lower[row.entry]};
+  }
+
+  [[nodiscard]] double least_spending(Index stage) const {
+    const double* const prices = inputs.prices(stage);
+    const double* const lowest = inputs.viable(stage).lower;
+    double sum = 0;
+    for (Index i = 0; i < layout.inputs; ++i) {
+      sum += prices[i] > 0 ? prices[i] * lowest[i] : 0;
+    }
+    return sum;
   }
 
   static MPCOptions checked(const MPCOptions& given) {
@@ -139,11 +163,11 @@ class Formulation {
     constexpr double tolerance = 1e-9;
     bool moved = false;
     for (const Row& row : rows) {
-      if (!is_general_input_limit(row)) {
+      if (!row.is_general_input_limit() || row.count == 0) {
         continue;
       }
       const double level = rows.value(row, trajectory);
-      if (row.relative_excess(level) > tolerance) {
+      if (rows.relative_excess(row, level, trajectory) > tolerance) {
         rows.add_to(row, -row.excess(level) / rows.squared_norm(row), trajectory);
         moved = true;
       }
@@ -166,7 +190,8 @@ class Predictor {
 
   Formulation<D>& formulation;
   const Layout& layout = formulation.layout;
-  Effort effort{formulation.options.max_iterations.value_or(500), formulation.options.time_limit};
+  Effort effort{formulation.options.max_iterations.value_or(default_iterations),
+                formulation.options.time_limit};
   /// The share of the cost that is too small a gain to pursue.
   double tolerance = formulation.options.tolerance;
 

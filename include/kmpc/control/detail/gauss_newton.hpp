@@ -78,12 +78,18 @@ class GaussNewton final : Descent<> {
   MPCStatus aim() {
     is_relaxed_ = false;
     MPCStatus status = solve(strict_);
-    if (status == MPCStatus::infeasible && search_.formulation.has_hard_state_rows()) {
+    if (status == MPCStatus::infeasible && search_.formulation.may_conflict()) {
       if (!elastic_) {
         elastic_.emplace(search_.formulation, true, solver_);
       }
       is_relaxed_ = true;
-      status = solve(*elastic_);
+      for (const bool with_inputs : {false, true}) {
+        elastic_->relax_input_limits(search_.formulation.rows, with_inputs);
+        status = solve(*elastic_);
+        if (status != MPCStatus::infeasible) {
+          break;
+        }
+      }
     }
     return status;
   }
@@ -131,11 +137,12 @@ class GaussNewton final : Descent<> {
     double needed = 0;
     for (Index i = 0; i < qp.rows.rows(); ++i) {
       const Row row{.lower = qp.row_lower[i], .upper = qp.row_upper[i]};
-      const double gain = std::abs(row.excess(0)) - std::abs(row.excess(levels(i, 0)));
-      if (const double penalty = search_.formulation.rows[i].penalty; penalty < infinity) {
-        cost_gain += penalty * gain;
+      const double before = std::abs(row.excess(0));
+      const double after = std::abs(row.excess(levels(i, 0)));
+      if (const Row& stated = search_.formulation.rows[i]; !stated.is_hard()) {
+        cost_gain += stated.penalty.cost(before) - stated.penalty.cost(after);
       } else {
-        violation_gain += gain;
+        violation_gain += stated.weight * (before - after);
         needed = std::max(needed, i < multipliers.size() ? 2 * std::abs(multipliers[i]) : 0);
       }
     }

@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "kmpc/control/detail/layout.hpp"
-#include "kmpc/control/detail/limits.hpp"
 #include "kmpc/process/input_map.hpp"
 
 namespace kmpc::detail {
@@ -57,15 +56,15 @@ class Groups : public InputMap {
   }
 
   /// Gives each input the tightest limits in its group. They may cross.
-  [[gnu::noinline]] void intersect(Limits& limits) const {
+  [[gnu::noinline]] void intersect(double* lower, double* upper) const {
     for (Index i = 0; ties_any() && i < nodes(); ++i) {
       const Index first = first_[of(i)];
-      limits.lower[first] = std::max(limits.lower[first], limits.lower[i]);
-      limits.upper[first] = std::min(limits.upper[first], limits.upper[i]);
+      lower[first] = std::max(lower[first], lower[i]);
+      upper[first] = std::min(upper[first], upper[i]);
     }
     for (Index i = 0; ties_any() && i < nodes(); ++i) {
-      limits.lower[i] = limits.lower[first_[of(i)]];
-      limits.upper[i] = limits.upper[first_[of(i)]];
+      lower[i] = lower[first_[of(i)]];
+      upper[i] = upper[first_[of(i)]];
     }
   }
 

@@ -41,6 +41,23 @@ struct Layout {
   }
   [[nodiscard]] auto* plan(auto& trajectory) const { return trajectory.data() + inputs; }
   [[nodiscard]] auto* response(auto& trajectory) const { return trajectory.data() + state_at(1); }
+
+  /// Numbers the inputs and then the outputs, alike at every stage.
+  [[nodiscard]] Index signal_of(Index at) const {
+    return at < state_at(0) ? at % inputs : inputs + (at - state_at(0)) % outputs();
+  }
+
+  /// The largest magnitude, at any stage, of the signal that has an entry at `at`.
+  [[nodiscard]] double largest_over_stages(const Vector& trajectory, Index at) const {
+    const bool is_input = at < state_at(0);
+    const Index first = is_input ? 0 : state_at(0);
+    const Index stride = is_input ? inputs : outputs();
+    double largest = 0;
+    for (Index k = 0, entry = first + (at - first) % stride; k <= horizon; ++k, entry += stride) {
+      largest = std::max(largest, std::abs(trajectory[entry]));
+    }
+    return largest;
+  }
 };
 
 /// Consecutive entries as a column, for the dense kernels.

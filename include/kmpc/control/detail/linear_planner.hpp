@@ -1,177 +1,207 @@
 #pragma once
 
-#include <algorithm>
+#include <optional>
 #include <utility>
-#include <vector>
 
-#include "kmpc/control/detail/condensed_qp.hpp"
-#include "kmpc/control/detail/dynamics.hpp"
-#include "kmpc/control/detail/whole_doses.hpp"
+#include "kmpc/control/detail/condensed_planner.hpp"
+#include "kmpc/control/detail/stagewise_planner.hpp"
+#include "kmpc/control/detail/tail_cost.hpp"
 
 namespace kmpc::detail {
 
-/// The matrices of a LinearModel. D is empty for none.
-struct LinearMatrices {
-  const MatrixView& a;
-  const MatrixView& b;
-  const MatrixView& c;
-  const MatrixView& d;
-};
-
-/// The response of a linear model over the horizon: free z_0 + sensitivity plan.
-template <class = void>
-struct LinearResponse {
-  LinearResponse(const Layout& layout, const LinearMatrices& model)
-      : sensitivity(empty_sensitivity(layout)), free(zeros(layout.response_size(), layout.lifted)) {
-    require_shape("A", model.a, layout.lifted, layout.lifted);
-    require_shape("B", model.b, layout.lifted, layout.inputs);
-    require_shape("C", model.c, layout.states, layout.lifted);
-    const Index p = layout.outputs();
-    const Index m = layout.inputs;
-    const Block by_plan = sensitivity;
-    Matrix output = zeros(p, layout.lifted);
-    assign(Block(output).middle_rows(0, layout.states), model.c);
-    for (Index i = layout.states; i < p; ++i) {
-      output(i, i - layout.states) = 1;
-    }
-    // `reader` is the map from z to a stage's output, times A^k.
-    ConstBlock reader = output;
-    for (Index k = 0; k < layout.horizon; ++k) {
-      const Block next = Block(free).middle_rows(k * p, p);
-      add_product(by_plan.block(k * p, 0, p, m), 1, reader, model.b);
-      add_product(next, 1, reader, model.a);
-      reader = next;
-    }
-    if (model.d.size() > 0) {
-      require_shape("D", model.d, layout.states, m);
-      add_multiple(by_plan.block(0, 0, layout.states, m), 1, model.d);
-    }
-    // A later input has the same effect as the first, delayed.
-    for (Index k = 1; k < layout.horizon; ++k) {
-      const Index later = (layout.horizon - k) * p;
-      assign(by_plan.block(k * p, k * m, later, m), by_plan.block(0, 0, later, m));
-    }
-  }
-
-  /// Writes the response to no input.
-  void predict_free(const Layout& layout, Iterate& iterate) const {
-    std::fill_n(layout.response(iterate.trajectory), layout.response_size(), 0.0);
-    add_product(as_column(layout.response(iterate.trajectory), layout.response_size()), 1, free,
-                ConstBlock(iterate.lifted).col(0));
-  }
-
-  /// Adds the response to the plan.
-  [[gnu::noinline]] void add_forced(const Layout& layout, Vector& trajectory) const {
-    for (Index k = 0; k < layout.horizon; ++k) {
-      const Index later = (layout.horizon - k) * layout.outputs();
-      add_product(as_column(layout.state(trajectory, k + 1), later), 1,
-                  ConstBlock(sensitivity).block(0, 0, later, layout.inputs),
-                  as_column(layout.input(trajectory, k), layout.inputs));
-    }
-  }
-
-  Matrix sensitivity;
-  Matrix free;
-};
-
-/// Plans for a linear model by one QP, whose matrices are set up once.
+/// Plans for an AffineModel, in the QPForm that suits it.
 template <class = void>
 class LinearPlanner {
  public:
-  static constexpr bool lifts_every_stage = false;
-
   LinearPlanner(const LinearMatrices& model, Formulation<>& formulation, AnySolver solver,
                 const Iterate& shape)
       : solver_(std::move(solver)),
-        response_(formulation.layout, model),
-        whole_doses_(formulation, shape),
-        plan_(formulation.layout.plan_size()) {
+        has_offsets_(model.has_offsets),
+        response_(formulation.layout, checked(model, formulation.layout)),
+        growth_(response_.growth()),
+        start_(shape) {
+    // A recursion needs only one period at a time to be finite, but a plan needs a few.
+    constexpr Index few_stages = 3;
+    require_finite_over(response_.is_finite(few_stages), formulation);
+    require(formulation.options.form != QPForm::stagewise || !formulation.inputs.whole,
+            field("whole"), " doses need the condensed ", field("form"));
     solver_->limit(formulation.options);
+    formulation.objective.reserve();
+    formulation.inputs.reserve();
+    if (may_be_stagewise(formulation) || formulation.objective.has_tail()) {
+      model_.emplace(formulation.layout, model);
+    }
     set_up(formulation);
   }
 
-  /// Also for the same problem with more rows. On an exception nothing has changed.
+  /// Also for the same problem with more rows or weights. On an exception this has not changed.
   [[gnu::noinline]] void set_up(Formulation<>& formulation) {
-    std::vector<CondensedQP<>> programs;
-    programs.emplace_back(formulation, false, solver_);
-    if (formulation.has_hard_state_rows()) {
-      programs.emplace_back(formulation, true, solver_);
+    weigh_rows(formulation.layout, response_, formulation.rows);
+    Parts parts;
+    if (formulation.objective.has_tail()) {
+      require(
+          parts.tail.emplace(model_->stages(formulation), formulation).set_curvature(formulation),
+          field("riccati_terminal_cost"),
+          " has no finite value: the cost sees a part of the model that grows, and that the "
+          "inputs cannot steady");
     }
-    const Vector origin = filled(formulation.layout.size(), 0);
-    for (CondensedQP<>& program : programs) {
-      require(program.set_matrices(formulation, response_.sensitivity, 0) &&
-                  program.set_vectors(formulation, response_.sensitivity, origin) &&
-                  all_finite(response_.free.data(), response_.free.size()),
-              "the model's predictions or their cost overflow within a horizon of ",
-              formulation.layout.horizon, "; shorten it, or use a stable model");
-      program.set_up();
+    const bool may_recur = may_be_stagewise(formulation);
+    parts.condenses = !must_be_stagewise(formulation) ||
+                      (!solver_->is_built_in() && response_.is_finite(formulation.layout.horizon) &&
+                       formulation.options.form == QPForm::automatic);
+    if (parts.condenses) {
+      parts.condenses =
+          parts.condensed.emplace(response_, formulation, solver_, start_).is_finite() &&
+          response_.is_finite(formulation.layout.horizon);
+      require_finite_over(parts.condenses || may_recur, formulation);
     }
-    programs_ = std::move(programs);
+    if (may_recur && (must_be_stagewise(formulation) || !parts.condenses ||
+                      !parts.condensed->has_accurate_hessian())) {
+      parts.stagewise.emplace(*model_, response_, formulation, start_);
+      parts.condenses = parts.condenses && !solver_->is_built_in();
+    }
+    if (parts.condenses) {
+      parts.condensed->start_cold();
+    } else if (!is_qp_wanted_) {
+      parts.condensed.reset();
+    }
+    parts_ = std::move(parts);
   }
 
-  [[nodiscard]] const QPProblem* qp() const { return &programs_.front().problem(); }
+  /// For new weights or prices of the budget.
+  void update_matrices(Formulation<>& formulation) {
+    has_tail_failed_ = parts_.tail && !parts_.tail->set_curvature(formulation);
+    if (parts_.condensed) {
+      parts_.condensed->update_matrices(formulation);
+    }
+    if (parts_.stagewise) {
+      parts_.stagewise->update_matrices(formulation);
+    }
+  }
+
+  /// The stagewise form needs no such QP, so it is built when it is first asked for.
+  const QPProblem* qp(Formulation<>& formulation) {
+    is_qp_wanted_ = true;
+    if (!parts_.condensed) {
+      CondensedPlanner<> condensed(response_, formulation, solver_, start_);
+      require_finite_over(condensed.is_finite(), formulation);
+      condensed.state(response_, has_offsets_ ? &*model_ : nullptr, formulation, start_);
+      parts_.condensed.emplace(std::move(condensed));
+    }
+    return &parts_.condensed->qp();
+  }
+
+  [[nodiscard]] bool reads_last_states() const { return parts_.stagewise.has_value(); }
 
   void reset() {
-    for (CondensedQP<>& program : programs_) {
-      program.set_up();
+    if (parts_.condenses) {
+      parts_.condensed->start_cold();
+    }
+    if (parts_.stagewise) {
+      parts_.stagewise->reset();
     }
   }
 
-  /// Replaces the plan in `iterate`, which is the fallback, and predicts its response.
-  Outcome plan(const Dynamics* /*model*/, Formulation<>& formulation, Iterate& iterate) {
-    LinearPredictor predictor(response_, formulation);
-    const Layout& layout = formulation.layout;
-    Vector& trajectory = iterate.trajectory;
-    std::copy_n(layout.plan(trajectory), layout.plan_size(), plan_.data());
-    std::fill_n(layout.plan(trajectory), layout.plan_size(), 0.0);
-    response_.predict_free(layout, iterate);
-
-    const auto solve = [&](CondensedQP<>& program) {
-      const QPResult& result = program.solve(formulation, response_.sensitivity, trajectory, plan_);
-      return Outcome{result.status, result.iterations};
-    };
-    Outcome outcome = solve(programs_.front());
-    if (outcome.status == MPCStatus::infeasible && programs_.size() > 1) {
-      outcome.iterations += solve(programs_.back()).iterations;
+  /// Replaces the shifted last plan in `iterate`, and predicts its response. `model` is read only
+  /// if it has offsets.
+  Outcome plan(const Dynamics* model, Formulation<>& formulation, Iterate& iterate) {
+    const MPCOptions& options = formulation.options;
+    const Effort effort(options.max_iterations.value_or(default_iterations), options.time_limit);
+    if (has_offsets_ && model_) {
+      model_->read_offsets(*model);
     }
-    std::copy_n(plan_.data(), layout.plan_size(), layout.plan(trajectory));
-    formulation.repair(trajectory);
-    response_.add_forced(layout, trajectory);
-    formulation.assess(iterate);
-    if (formulation.inputs.whole) {
-      whole_doses_.round(predictor, iterate, outcome);
+    if (parts_.tail) {
+      parts_.tail->set_slope(formulation, model_->offset(formulation.layout.horizon));
+    }
+    const Dynamics* const offsets = has_offsets_ ? model : nullptr;
+    Outcome outcome = parts_.stagewise
+                          ? plan_stagewise(offsets, formulation, effort, iterate)
+                          : parts_.condensed->plan(response_, offsets, formulation, iterate);
+    if (has_tail_failed_ && outcome.status == MPCStatus::optimal) {
+      outcome.status = MPCStatus::numerical_failure;
     }
     return outcome;
   }
 
  private:
-  struct LinearPredictor final : Predictor<> {
-    LinearPredictor(const LinearResponse<>& model, Formulation<>& problem)
-        : Predictor(problem), response(model) {}
+  /// Condensing loses twice as many digits as the response grows by. Below the first growth that
+  /// is harmless, and above the second it is too much. Between them the Hessian decides.
+  static constexpr double harmless_growth = 30;
+  static constexpr double harmful_growth = 1e3;
 
-    void predict(Iterate& iterate) override {
-      response.predict_free(layout, iterate);
-      response.add_forced(layout, iterate.trajectory);
-      formulation.assess(iterate);
-    }
-
-    bool plan_gradient(const Iterate& /*iterate*/, const Vector& slopes,
-                       Vector& gradient) override {
-      condense_gradient(layout, response.sensitivity, slopes, gradient);
-      return all_finite(gradient.data(), gradient.size());
-    }
-
-    const LinearResponse<>& response;
+  struct Parts {
+    std::optional<TailCost<>> tail;
+    std::optional<CondensedPlanner<>> condensed;
+    std::optional<StagewisePlanner<>> stagewise;
+    /// Whether the condensed QP is solved, and not only kept for `qp`.
+    bool condenses = false;
   };
+
+  static const LinearMatrices& checked(const LinearMatrices& model, const Layout& layout) {
+    const auto check = [](const char* name, const ConstBlock& matrix, Index rows, Index cols) {
+      require(matrix.rows == rows && matrix.cols == cols, field(name), " is ", matrix.rows, " x ",
+              matrix.cols, ", but must be ", rows, " x ", cols);
+    };
+    check("A", model.a, layout.lifted, layout.lifted);
+    check("B", model.b, layout.lifted, layout.inputs);
+    check("C", model.c, layout.states, layout.lifted);
+    if (model.d.rows * model.d.cols > 0) {
+      check("D", model.d, layout.states, layout.inputs);
+    }
+    return model;
+  }
+
+  static void require_finite_over(bool is_finite, const Formulation<>& formulation) {
+    require(is_finite, "the model's predictions or their cost overflow within a horizon of ",
+            formulation.layout.horizon, "; shorten it, or use a stable model");
+  }
+
+  [[nodiscard]] bool is_stagewise_from(double growth, const Formulation<>& formulation) const {
+    const QPForm form = formulation.options.form;
+    return form == QPForm::stagewise ||
+           (form == QPForm::automatic && !formulation.inputs.whole && growth_ > growth);
+  }
+  [[nodiscard]] bool may_be_stagewise(const Formulation<>& formulation) const {
+    return is_stagewise_from(harmless_growth, formulation);
+  }
+  [[nodiscard]] bool must_be_stagewise(const Formulation<>& formulation) const {
+    return is_stagewise_from(harmful_growth, formulation);
+  }
+
+  /// A solver of the user's is asked too. Its plan stands if the recursion confirms it.
+  Outcome plan_stagewise(const Dynamics* offsets, Formulation<>& formulation, const Effort& effort,
+                         Iterate& iterate) {
+    start_ = iterate;
+    const Outcome outcome = parts_.stagewise->plan(*model_, formulation, effort, iterate);
+    if (parts_.condenses) {
+      const Outcome theirs = parts_.condensed->plan(response_, offsets, formulation, start_);
+      const Layout& layout = formulation.layout;
+      const double* const ours = layout.plan(iterate.trajectory);
+      constexpr double alike = 1e-7;
+      if (theirs.status == outcome.status && start_.is_feasible == iterate.is_feasible &&
+          squared_distance(layout.plan(start_.trajectory), ours, layout.plan_size()) <=
+              alike * alike * dot(ours, ours, layout.plan_size())) {
+        std::swap(iterate.trajectory, start_.trajectory);
+        formulation.assess(iterate);
+        return theirs;
+      }
+    } else if (parts_.condensed) {
+      parts_.condensed->state(response_, offsets, formulation, start_);
+    }
+    return outcome;
+  }
 
   /// Without a problem: each set-up starts from a copy.
   AnySolver solver_;
+  bool has_offsets_;
   LinearResponse<> response_;
-  /// The strict QP. If it can fail on the state's account, an elastic one finds the least
-  /// violation.
-  std::vector<CondensedQP<>> programs_;
-  WholeDoses<> whole_doses_;
-  Vector plan_;
+  double growth_;
+  std::optional<AffineDynamics<>> model_;
+  Parts parts_;
+  /// Where the last stagewise step began.
+  Iterate start_;
+  bool is_qp_wanted_ = false;
+  bool has_tail_failed_ = false;
 };
 
 }  // namespace kmpc::detail

@@ -14,11 +14,11 @@ namespace kmpc::detail {
 template <class = void>
 class NonlinearPlanner {
  public:
-  static constexpr bool lifts_every_stage = true;
-
   NonlinearPlanner(const Layout& /*model*/, Formulation<>& formulation, AnySolver solver,
                    const Iterate& shape)
       : solver_(std::move(solver)), whole_doses_(formulation, shape) {
+    require(!formulation.objective.has_tail(), field("riccati_terminal_cost"),
+            " needs a linear model");
     set_up(formulation);
   }
 
@@ -39,7 +39,12 @@ class NonlinearPlanner {
     follows_budget_path_ = !needs_dense;
   }
 
-  [[nodiscard]] const QPProblem* qp() const { return nullptr; }
+  [[nodiscard]] bool reads_last_states() const { return false; }
+
+  /// Each step linearises anew.
+  void update_matrices(Formulation<>& /*formulation*/) {}
+
+  const QPProblem* qp(Formulation<>& /*formulation*/) { return nullptr; }
 
   /// The warm start is the iterate's plan, so there is nothing here to forget.
   void reset() {}
@@ -93,8 +98,8 @@ class NonlinearPlanner {
     if (!is_rationed) {
       search.offer_plan(last_plan);
     }
-    if (all_finite(inputs.bounds.upper.data(), layout.inputs)) {
-      hold_input(layout, inputs.bounds.upper, start);
+    set_plan(layout, inputs.bounds().upper.table(), start);
+    if (all_finite(layout.plan(start.trajectory), layout.plan_size())) {
       search.offer_plan(start);
     }
     if (is_rationed && follows_budget_path_) {

@@ -205,17 +205,15 @@ class ProjectedGradient final : Descent<> {
   double aim(bool with_memory) {
     InputSet<>& inputs = search_.formulation.inputs;
     if (with_memory) {
-      memory_.aim(inputs.bounds, layout_.plan(current_.trajectory), gradient_,
+      memory_.aim(inputs.bounds(), layout_.plan(current_.trajectory), gradient_,
                   layout_.plan(trial_.trajectory));
     }
-    for (Index k = 0; k < layout_.horizon; ++k) {
+    for (Index k = 0; !with_memory && k < layout_.horizon; ++k) {
       double* const target = layout_.input(trial_.trajectory, k);
-      if (!with_memory) {
-        std::copy_n(layout_.input(current_.trajectory, k), layout_.inputs, target);
-        add_multiple(target, -steps_[k], stage(gradient_, k), layout_.inputs);
-      }
-      inputs.project(target);
+      std::copy_n(layout_.input(current_.trajectory, k), layout_.inputs, target);
+      add_multiple(target, -steps_[k], stage(gradient_, k), layout_.inputs);
     }
+    inputs.project_plan(layout_.plan(trial_.trajectory));
     set_move(trial_);
     return -dot(gradient_.data(), move_.data(), move_.size());
   }
@@ -236,7 +234,7 @@ class ProjectedGradient final : Descent<> {
     }
   }
 
-  double range_ = search_.formulation.inputs.bounds.widest();
+  double range_ = search_.formulation.inputs.bounds().widest();
   AugmentedLagrangian<> merit_{search_.formulation};
   Vector gradient_ = move_;
   /// Before an iteration the last gradient, and within it that less the new one.

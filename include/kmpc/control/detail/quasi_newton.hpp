@@ -44,10 +44,11 @@ class QuasiNewton {
   /// Writes the plan that a full step leads to, before it is projected on the bounds.
   void aim(const Limits& bounds, const double* plan, const Vector& gradient, double* target) {
     const auto clear_held = [&] {
+      const Index inputs = bounds.lower.table().rows;
       for (Index at = 0; at < step_.size();) {
-        for (Index i = 0; i < bounds.lower.size(); ++i, ++at) {
-          const bool is_held =
-              gradient[at] > 0 ? plan[at] <= bounds.lower[i] : plan[at] >= bounds.upper[i];
+        const auto [lower, upper] = bounds.at(at / inputs);
+        for (Index i = 0; i < inputs; ++i, ++at) {
+          const bool is_held = gradient[at] > 0 ? plan[at] <= lower[i] : plan[at] >= upper[i];
           step_[at] = is_held ? 0 : step_[at];
         }
       }

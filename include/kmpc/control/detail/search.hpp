@@ -45,27 +45,12 @@ class Search final : public Predictor<> {
   }
 
   void predict(Iterate& iterate) override {
-    Vector& trajectory = iterate.trajectory;
-    iterate.mark_not_finite();
     iterate.number = taped_ = ++predictions_;
-    if (!all_finite(layout.plan(trajectory), layout.plan_size())) {
-      return;
+    iterate.mark_not_finite();
+    if (all_finite(layout.plan(iterate.trajectory), layout.plan_size()) &&
+        roll_out(model_, layout, iterate, [&](Index k) { return start_of(iterate, k); })) {
+      formulation.assess(iterate);
     }
-    for (Index k = 0; k < layout.horizon; ++k) {
-      Period period = start_of(iterate, k);
-      period.lifted_next = &iterate.lifted(0, k + 1);
-      period.state_next = layout.state(trajectory, k + 1);
-      model_.advance(period);
-      if (!all_finite(period.lifted_next, layout.lifted) ||
-          !all_finite(period.state_next, layout.states)) {
-        std::fill(period.state_next, trajectory.data() + layout.size(), infinity);
-        return;
-      }
-      if (layout.keeps_lifted) {
-        std::copy_n(period.lifted_next, layout.lifted, layout.lifted_state(trajectory, k + 1));
-      }
-    }
-    formulation.assess(iterate);
   }
 
   /// The gradient through one period, as `pull_back` in DifferentiableModel.
@@ -100,9 +85,11 @@ class Search final : public Predictor<> {
     return true;
   }
 
-  /// The inputs of a group share their slopes equally, so that a step keeps them equal.
+  /// The inputs of a group or block share their slopes equally, so that a step keeps them equal.
   bool plan_gradient(const Iterate& iterate, const Vector& slopes, Vector& gradient) override {
-    return plan_gradient(iterate, slopes, layout.horizon, gradient);
+    const bool is_finite = plan_gradient(iterate, slopes, layout.horizon, gradient);
+    formulation.inputs.blocks.average(gradient.data(), layout.inputs);
+    return is_finite;
   }
 
   /// Keeps a plan that is within the limits on inputs, if it is the best so far: the cheapest
@@ -140,11 +127,10 @@ class Search final : public Predictor<> {
 
  private:
   Period start_of(const Iterate& iterate, Index stage) {
-    return {.stage = stage,
-            .lifted = &iterate.lifted(0, stage),
-            .input = layout.input(iterate.trajectory, stage),
-            .tape = sketches() ? &tapes_[stage] : nullptr,
-            .coarseness = coarseness_};
+    Period period = period_of(layout, iterate, stage);
+    period.tape = sketches() ? &tapes_[stage] : nullptr;
+    period.coarseness = coarseness_;
+    return period;
   }
 
   /// Central differences, for a model that has no derivative.

@@ -35,27 +35,26 @@ class WholeDoses {
   /// Replaces `plan`, which has been predicted, and amends what was found of it.
   [[gnu::noinline]] void round(Predictor<>& predictor, Iterate& plan, Outcome& outcome) {
     const Formulation<>& formulation = predictor.formulation;
-    const Index horizon = formulation.layout.horizon;
-    set_prices(formulation.inputs);
+    const Index blocks = formulation.inputs.blocks.count();
     relaxed_ = trial_ = plan;
     // Whether half a dose does half the good depends on the model, so several thresholds are tried.
     for (bool is_first = true; const double threshold : {0.5, 1e-6, 0.25, 0.75}) {
-      for (Index k = 0; k < horizon; ++k) {
-        round_stage(formulation, k, threshold);
+      for (Index block = 0; block < blocks; ++block) {
+        round_block(formulation, block, threshold);
       }
       predictor.predict(trial_);
       if (std::exchange(is_first, false) || trial_.beats(plan)) {
         plan = trial_;
       }
     }
-    Index left = most_exchanges * horizon;
-    for (Index k = 0, idle = 0; idle < horizon && left > 0;) {
-      if (plan.is_finite() && !predictor.effort.is_late() && exchange(predictor, plan, k)) {
+    Index left = most_exchanges * blocks;
+    for (Index block = 0, idle = 0; idle < blocks && left > 0;) {
+      if (plan.is_finite() && !predictor.effort.is_late() && exchange(predictor, plan, block)) {
         --left;
         idle = 0;
       } else {
         ++idle;
-        k = (k + 1) % horizon;
+        block = (block + 1) % blocks;
       }
     }
     // The rounded plan is itself a relaxed one, so it never loses less than nothing.
@@ -68,7 +67,7 @@ class WholeDoses {
   }
 
  private:
-  /// For each stage. The first few exchanges bring nearly all the gain.
+  /// For each block. The first few exchanges bring nearly all the gain.
   static constexpr Index most_exchanges = 20;
   /// With so few groups every pair is tried. With more, those whose ranks add up to less than
   /// `search_depth`.
@@ -77,23 +76,32 @@ class WholeDoses {
 
   [[nodiscard]] Index groups() const { return price_.size(); }
 
-  void set_prices(const InputSet<>& inputs) {
-    const auto& [lower, upper] = inputs.bounds;
+  /// Where the prices or budgets differ within the block, it takes the highest and the lowest.
+  void set_prices(const InputSet<>& inputs, Index block) {
+    const auto [lower, upper] = inputs.bounds().at(inputs.blocks.first(block));
     fill(price_, 0);
-    for (Index i = 0; i < lower.size(); ++i) {
-      price_[inputs.groups.of(i)] += inputs.prices[i] * (upper[i] - lower[i]);
+    allowance_ = infinity;
+    for (Index k = inputs.blocks.first(block); k < inputs.blocks.end(block); ++k) {
+      fill(rank_, 0);
+      for (Index i = 0; i < inputs.groups.nodes(); ++i) {
+        const Index group = inputs.groups.of(i);
+        rank_[group] += inputs.prices(k)[i] * (upper[i] - lower[i]);
+        price_[group] = std::max(price_[group], rank_[group]);
+      }
+      // Twenty doses of 0.4 must fit a budget of 8, although their sum is rounded up.
+      constexpr double rounding = 1e-12;
+      const double budget = inputs.budget(k) + rounding * std::abs(inputs.budget(k));
+      allowance_ = std::min(allowance_, budget - inputs.price_of(k, lower));
     }
-    // Twenty doses of 0.4 must fit a budget of 8, although their sum is rounded up.
-    constexpr double rounding = 1e-12;
-    allowance_ =
-        inputs.budget() + rounding * std::abs(inputs.budget()) - inputs.price_of(lower.data());
   }
 
   /// The share of its dose that a group gets; none if its bounds are equal.
-  static double share(const InputSet<>& inputs, const double* input, Index group) {
-    const Index i = inputs.groups.first_input(group);
-    const double dose = inputs.bounds.upper[i] - inputs.bounds.lower[i];
-    return dose > 0 ? (input[i] - inputs.bounds.lower[i]) / dose : 0;
+  static double share(const Formulation<>& formulation, const Iterate& plan, Index stage,
+                      Index group) {
+    const Index i = formulation.inputs.groups.first_input(group);
+    const auto [lower, upper] = formulation.inputs.bounds().at(stage);
+    const double input = formulation.layout.input(plan.trajectory, stage)[i];
+    return upper[i] > lower[i] ? (input - lower[i]) / (upper[i] - lower[i]) : 0;
   }
 
   /// The doses that are given come first. Each part is in the order of falling rank.
@@ -106,12 +114,14 @@ class WholeDoses {
     });
   }
 
-  [[gnu::noinline]] void write_stage(const Formulation<>& formulation, Index stage) {
-    const InputSet<>& inputs = formulation.inputs;
-    double* const input = formulation.layout.input(trial_.trajectory, stage);
-    for (Index i = 0; i < formulation.layout.inputs; ++i) {
-      input[i] = given_[inputs.groups.of(i)] > 0 ? inputs.bounds.upper[i] : inputs.bounds.lower[i];
+  [[gnu::noinline]] void write_block(const Formulation<>& formulation, Index block) {
+    const auto& [options, layout, objective, inputs, rows] = formulation;
+    const auto [lower, upper] = inputs.bounds().at(inputs.blocks.first(block));
+    double* const input = layout.input(trial_.trajectory, inputs.blocks.first(block));
+    for (Index i = 0; i < layout.inputs; ++i) {
+      input[i] = given_[inputs.groups.of(i)] > 0 ? upper[i] : lower[i];
     }
+    inputs.blocks.repeat(block, layout.plan(trial_.trajectory), layout.inputs);
   }
 
   /// From the position `first` in the order on, gives each dose above the rank that still fits.
@@ -124,19 +134,19 @@ class WholeDoses {
     }
   }
 
-  void round_stage(const Formulation<>& formulation, Index stage, double threshold) {
-    const double* const input = formulation.layout.input(relaxed_.trajectory, stage);
+  void round_block(const Formulation<>& formulation, Index block, double threshold) {
+    set_prices(formulation.inputs, block);
     for (Index group = 0; group < groups(); ++group) {
-      rank_[group] = share(formulation.inputs, input, group);
+      rank_[group] = share(formulation, relaxed_, formulation.inputs.blocks.first(block), group);
       given_[group] = 0;
     }
     sort_groups();
     give_while_affordable(0, threshold, allowance_);
-    write_stage(formulation, stage);
+    write_block(formulation, block);
   }
 
   /// Ranks by the gain in feasibility if the plan lacks that, and else by the gain in cost.
-  bool rank_groups(Predictor<>& predictor, const Iterate& plan, Index stage) {
+  bool rank_groups(Predictor<>& predictor, const Iterate& plan, Index block) {
     auto& [options, layout, objective, inputs, rows] = predictor.formulation;
     const Vector& trajectory = plan.trajectory;
     objective.value(layout, trajectory, &slopes_);
@@ -146,22 +156,26 @@ class WholeDoses {
     for (const Row& row : rows) {
       const double excess = row.excess(rows.value(row, trajectory));
       if (excess != 0 && row.is_hard() != plan.is_feasible) {
-        rows.add_to(row, std::copysign(plan.is_feasible ? row.penalty : 1, excess), slopes_);
+        const double slope = plan.is_feasible ? row.penalty.slope(std::abs(excess)) : row.weight;
+        rows.add_to(row, std::copysign(slope, excess), slopes_);
       }
     }
     if (!predictor.plan_gradient(plan, slopes_, gradient_)) {
       return false;
     }
+    set_prices(inputs, block);
     fill(rank_, 0);
-    for (Index i = 0; i < layout.inputs; ++i) {
-      rank_[inputs.groups.of(i)] -=
-          gradient_[stage * layout.inputs + i] * (inputs.bounds.upper[i] - inputs.bounds.lower[i]);
+    for (Index k = inputs.blocks.first(block); k < inputs.blocks.end(block); ++k) {
+      const auto [lower, upper] = inputs.bounds().at(k);
+      for (Index i = 0; i < layout.inputs; ++i) {
+        rank_[inputs.groups.of(i)] -= gradient_[k * layout.inputs + i] * (upper[i] - lower[i]);
+      }
     }
     for (Index group = 0; group < groups(); ++group) {
-      if (inputs.budget() < infinity && rank_[group] != 0) {
+      if (allowance_ < infinity && rank_[group] != 0) {
         rank_[group] = price_[group] > 0 ? rank_[group] / price_[group] : rank_[group] * infinity;
       }
-      given_[group] = share(inputs, layout.input(trajectory, stage), group);
+      given_[group] = share(predictor.formulation, plan, inputs.blocks.first(block), group);
     }
     sort_groups();
     return true;
@@ -187,9 +201,9 @@ class WholeDoses {
     return left >= 0 && adds + drops > 0;
   }
 
-  /// Makes the first exchange within the stage that helps, if there is one.
-  bool exchange(Predictor<>& predictor, Iterate& plan, Index stage) {
-    if (!rank_groups(predictor, plan, stage)) {
+  /// Makes the first exchange within the block that helps, if there is one.
+  bool exchange(Predictor<>& predictor, Iterate& plan, Index block) {
+    if (!rank_groups(predictor, plan, block)) {
       return false;
     }
     const auto count = static_cast<Index>(dot(given_.data(), given_.data(), groups()));
@@ -204,7 +218,7 @@ class WholeDoses {
         if (adds > groups() - count || !propose(count, adds, ranks - adds)) {
           continue;
         }
-        write_stage(predictor.formulation, stage);
+        write_block(predictor.formulation, block);
         predictor.predict(trial_);
         if (trial_.beats(plan, margin)) {
           std::swap(plan, trial_);

@@ -28,6 +28,10 @@ class Effort {
     return time_limit_ < infinity && steady_seconds() - start_ >= share * time_limit_;
   }
 
+  double seconds_left() const {
+    return time_limit_ < infinity ? time_limit_ - (steady_seconds() - start_) : infinity;
+  }
+
   Index iterations() const { return iterations_; }
   Index max_iterations() const { return max_iterations_; }
   bool exhausted() const { return exhausted_; }

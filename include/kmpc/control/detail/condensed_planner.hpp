@@ -1,0 +1,202 @@
+#pragma once
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "kmpc/control/detail/condensed_qp.hpp"
+#include "kmpc/control/detail/linear_response.hpp"
+#include "kmpc/control/detail/whole_doses.hpp"
+
+namespace kmpc::detail {
+
+/// Plans for a linear model by one dense QP, whose matrices are set up once.
+template <class = void>
+class CondensedPlanner {
+ public:
+  /// `solver` has no problem yet.
+  [[gnu::noinline]] CondensedPlanner(const LinearResponse<>& response, Formulation<>& formulation,
+                                     const AnySolver& solver, const Iterate& shape)
+      : sensitivity_(response.sensitivity()),
+        whole_doses_(formulation, shape),
+        trial_(shape),
+        free_(filled(formulation.layout.size(), 0)),
+        shifted_(formulation.layout.plan_size()),
+        answer_(shifted_.size()) {
+    programs_.emplace_back(formulation, false, solver);
+    if (formulation.may_conflict()) {
+      programs_.emplace_back(formulation, true, solver);
+    }
+    for (CondensedQP<>& program : programs_) {
+      is_finite_ = is_finite_ && program.set_matrices(formulation, sensitivity_, 0) &&
+                   program.set_vectors(formulation, sensitivity_, free_);
+    }
+  }
+
+  [[nodiscard]] bool is_finite() const { return is_finite_; }
+  [[nodiscard]] const QPProblem& qp() const { return programs_.front().problem(); }
+
+  /// Whether eliminating the inputs from the Hessian, one by one, keeps enough digits.
+  [[nodiscard]] bool has_accurate_hessian() const {
+    // The plan loses about as many digits as a pivot does, and a few more over a long horizon.
+    constexpr double least_pivot = 1e-7;
+    const Index size = programs_.front().changes();
+    if (qp().hessian.size() == 0) {
+      return true;
+    }
+    Matrix factor = copy_of(ConstBlock(qp().hessian).block(0, 0, size, size));
+    for (Index i = 0; i < size; ++i) {
+      // An input that has no quadratic cost at all is no loss.
+      factor(i, i) = factor(i, i) > 0 ? factor(i, i) : 1;
+    }
+    bool is_accurate = factor_cholesky(factor);
+    for (Index i = 0; is_accurate && i < size; ++i) {
+      is_accurate = factor(i, i) * factor(i, i) >= least_pivot * qp().hessian(i, i);
+    }
+    return is_accurate;
+  }
+
+  /// Hands the problems to their solvers, without a warm start.
+  void start_cold() {
+    for (CondensedQP<>& program : programs_) {
+      program.set_up();
+    }
+  }
+
+  void update_matrices(const Formulation<>& formulation) {
+    for (CondensedQP<>& program : programs_) {
+      program.update_matrices(formulation, sensitivity_);
+    }
+  }
+
+  /// States the QP of a step, without solving it. `model` is null if it has no offsets.
+  void state(const LinearResponse<>& response, const Dynamics* model, Formulation<>& formulation,
+             const Iterate& start) {
+    predict_free(response, model, formulation.layout, start);
+    programs_.front().set_vectors(formulation, sensitivity_, free_);
+  }
+
+  /// Replaces the shifted last plan in `iterate`, and predicts its response.
+  Outcome plan(const LinearResponse<>& response, const Dynamics* model, Formulation<>& formulation,
+               Iterate& iterate) {
+    LinearPredictor predictor(*this, response, formulation);
+    const Layout& layout = formulation.layout;
+    std::copy_n(layout.plan(iterate.trajectory), shifted_.size(), shifted_.data());
+    answer_ = shifted_;
+    predict_free(response, model, layout, iterate);
+
+    auto [outcome, relaxation, is_solved] = solve(formulation, predictor.effort);
+    std::copy_n(answer_.data(), answer_.size(), layout.plan(iterate.trajectory));
+    if (relaxation == Relaxation::all && is_solved) {
+      formulation.inputs.project_in_turn(layout, iterate.trajectory);
+    } else {
+      formulation.repair(iterate.trajectory);
+    }
+    predictor.predict(iterate);
+    if (outcome.status == MPCStatus::optimal && !iterate.is_feasible) {
+      outcome.status = MPCStatus::numerical_failure;
+      is_solved = false;
+    }
+    if (!is_solved) {
+      std::copy_n(shifted_.data(), shifted_.size(), layout.plan(trial_.trajectory));
+      offer_trial(predictor, iterate);
+      hold_previous_input(layout, trial_);
+      offer_trial(predictor, iterate);
+    }
+    if (formulation.inputs.whole) {
+      whole_doses_.round(predictor, iterate, outcome);
+    }
+    return outcome;
+  }
+
+ private:
+  struct LinearPredictor final : Predictor<> {
+    LinearPredictor(const CondensedPlanner& whole, const LinearResponse<>& model,
+                    Formulation<>& problem)
+        : Predictor(problem), planner(whole), response(model) {}
+
+    void predict(Iterate& iterate) override {
+      std::copy_n(layout.response(planner.free_), layout.response_size(),
+                  layout.response(iterate.trajectory));
+      response.add_forced(iterate.trajectory);
+      formulation.assess(iterate);
+    }
+
+    bool plan_gradient(const Iterate& /*iterate*/, const Vector& slopes,
+                       Vector& gradient) override {
+      condense_gradient(layout, planner.sensitivity_, slopes, gradient);
+      return all_finite(gradient.data(), gradient.size());
+    }
+
+    const CondensedPlanner& planner;
+    const LinearResponse<>& response;
+  };
+
+  struct Answer {
+    Outcome outcome{};
+    Relaxation relaxation = Relaxation::none;
+    /// Whether the QP with that relaxation ended at its optimum.
+    bool is_solved = false;
+  };
+
+  void predict_free(const LinearResponse<>& response, const Dynamics* model, const Layout& layout,
+                    const Iterate& start) {
+    trial_.trajectory = start.trajectory;
+    std::copy_n(start.lifted.data(), layout.lifted, trial_.lifted.data());
+    std::fill_n(layout.plan(trial_.trajectory), layout.plan_size(), 0.0);
+    if (model == nullptr) {
+      response.predict_free(trial_);
+    } else {
+      roll_out(*model, layout, trial_, [&](Index k) { return period_of(layout, trial_, k); });
+    }
+    free_ = trial_.trajectory;
+  }
+
+  /// Relaxes more and more rows until the QP is feasible. All its solves share the step's limits.
+  Answer solve(Formulation<>& formulation, const Effort& effort) {
+    const Index allowed =
+        formulation.options.max_iterations.value_or(std::numeric_limits<Index>::max());
+    Answer answer;
+    for (const Relaxation relaxation : {Relaxation::none, Relaxation::states, Relaxation::all}) {
+      if ((relaxation == Relaxation::states && programs_.size() == 1) ||
+          (relaxation == Relaxation::all && !formulation.has_general_input_limits())) {
+        break;
+      }
+      CondensedQP<>& program =
+          relaxation == Relaxation::none ? programs_.front() : programs_.back();
+      program.relax_input_limits(formulation.rows, relaxation == Relaxation::all);
+      program.limit_next(allowed - answer.outcome.iterations, effort.seconds_left());
+      const QPResult& result = program.solve(formulation, sensitivity_, free_, answer_);
+      answer = {{relaxation == Relaxation::none ? result.status : MPCStatus::infeasible,
+                 answer.outcome.iterations + result.iterations},
+                relaxation,
+                result.status == QPStatus::optimal};
+      if (result.status != QPStatus::infeasible) {
+        break;
+      }
+    }
+    return answer;
+  }
+
+  void offer_trial(Predictor<>& predictor, Iterate& best) {
+    predictor.formulation.repair(trial_.trajectory);
+    predictor.predict(trial_);
+    if (trial_.beats(best)) {
+      std::swap(best, trial_);
+    }
+  }
+
+  Matrix sensitivity_;
+  /// The strict QP, and an elastic one if that can be infeasible.
+  std::vector<CondensedQP<>> programs_;
+  WholeDoses<> whole_doses_;
+  Iterate trial_;
+  /// The trajectory without input.
+  Vector free_;
+  Vector shifted_;
+  Vector answer_;
+  bool is_finite_ = true;
+};
+
+}  // namespace kmpc::detail
