@@ -68,18 +68,30 @@ class ActiveSetCheck {
                                                  : side.multiplier + side.weight * side.excess;
       }
       const double gain = system_.solve();
-      for (Side& side : system_.sides) {
-        side.multiplier = side.state == State::tight ? side.force + side.weight * side.change : 0;
-      }
+      const bool has_settled = update_multipliers();
       system_.move(1);
       if (pass == 0) {
         system_.measure();
-      } else if (gain <= negligible_gain * system_.scale() && std::isfinite(system_.scale()) &&
-                 are_tight()) {
+      } else if (has_settled && gain <= negligible_gain * system_.scale() &&
+                 std::isfinite(system_.scale()) && are_tight()) {
         return true;
       }
     }
     return false;
+  }
+
+  /// Returns whether each has kept enough digits to trust its sign.
+  bool update_multipliers() {
+    constexpr double most_cancellation = 1e12;
+    bool has_settled = true;
+    for (Side& side : system_.sides) {
+      if (side.state == State::tight) {
+        side.multiplier = side.force + side.weight * side.change;
+        has_settled = has_settled && (side.multiplier == 0 ||
+                                      std::abs(side.force / side.multiplier) <= most_cancellation);
+      }
+    }
+    return has_settled;
   }
 
   [[nodiscard]] bool are_tight() const {

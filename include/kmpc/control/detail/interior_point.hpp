@@ -26,7 +26,8 @@ class InteriorPoint {
   [[gnu::noinline]] MPCStatus run(NewtonSystem<>& system, const Iterate& start, int patience) {
     begin(system, start);
     double milestone = infinity;
-    for (int idle = 0; idle < patience; ++idle) {
+    double least_gap = infinity;
+    for (int idle = 0, count = 0; idle < patience && count < most_iterations; ++idle, ++count) {
       set_weights(system);
       if (!system.factor()) {
         return system.effort().limit();
@@ -47,10 +48,11 @@ class InteriorPoint {
       if (finishes(system, reach, has_new_guess)) {
         return MPCStatus::optimal;
       }
-      // The residuals fall first, and then the gap.
-      if (const double left = std::max(residual_share_, 1e-12) * (1 + gap / system.scale() * 1e14);
-          left < milestone / 2) {
-        milestone = left;
+      // The gap may have to grow while the residuals fall.
+      if (const double left = gap_after(system, 0);
+          residual_share_ > met ? residual_share_ < milestone / 2 : left < least_gap / 2) {
+        milestone = residual_share_;
+        least_gap = residual_share_ > met ? infinity : left;
         idle = -1;
       }
     }
@@ -59,6 +61,11 @@ class InteriorPoint {
 
  private:
   using State = Side::State;
+
+  /// In one run, which takes 10 to 30 as a rule.
+  static constexpr int most_iterations = 100;
+  /// The share of the first residuals, or of a side's size, that counts as none.
+  static constexpr double met = 1e-10;
 
   /// A variable and its multiplier, both positive, with their changes over the step.
   struct Pair {
@@ -211,17 +218,19 @@ class InteriorPoint {
     constexpr double negligible = 1e-14;
     const double gap = gap_after(system, 0) / system.scale();
     is_guess_tested_ = is_guess_tested_ && !has_new_guess;
-    if (!is_guess_tested_ && gap <= promising && (reach > 0.5 || gap <= negligible)) {
+    const bool is_promising =
+        gap <= negligible || (gap <= promising && reach > 0.5) || (!has_new_guess && reach > 0.95);
+    if (is_promising && (!is_guess_tested_ || gap < tested_gap_ * promising)) {
+      tested_gap_ = gap;
       is_guess_tested_ = true;
       if (check_guess(system)) {
         return true;
       }
     }
     // With more tight sides than moves, the check can fail on multipliers that are not unique.
-    constexpr double tolerance = 1e-10;
-    bool is_optimal = gap <= negligible && residual_share_ <= tolerance;
+    bool is_optimal = gap <= negligible && residual_share_ <= met;
     for_each_side(system, [&](const Side& side, const Variables& own) {
-      is_optimal = is_optimal && side.excess - own.breach.value <= tolerance * side.size;
+      is_optimal = is_optimal && side.excess - own.breach.value <= met * side.size;
     });
     if (is_optimal) {
       take_guess(system);
@@ -256,6 +265,7 @@ class InteriorPoint {
   /// What the steps have left of the first residuals.
   double residual_share_ = 1;
   bool is_guess_tested_ = false;
+  double tested_gap_ = 0;
 };
 
 }  // namespace kmpc::detail

@@ -110,7 +110,7 @@ class NewtonSystem {
         bound.upper = range.upper[side.at % layout.inputs];
       }
       const Row& row = side.row < 0 ? bound : rows[side.row];
-      const bool is_relaxed = !with_cost_ && row.may_conflict() &&
+      const bool is_relaxed = !with_cost_ && side.row >= 0 && row.may_conflict() &&
                               row.reads_state == (relaxation == Relaxation::states);
       side.limit = (side.sign < 0 ? row.lower : row.upper) + side.sign * side.widening;
       side.penalty = is_relaxed ? Penalty{row.weight} : row.penalty;
@@ -154,7 +154,7 @@ class NewtonSystem {
         side.size = std::max(side.terms, std::abs(side.limit));
         side.size = side.size > 0 ? side.size : 1;
         side.terms = side.terms > 0 ? side.terms : side.size;
-        const double broken = with_cost_ ? std::max(side.excess, 0.0) : side.terms;
+        const double broken = std::max(side.excess, with_cost_ ? 0 : side.terms);
         scale_ += side.penalty.is_hard() ? 0 : side.penalty.cost(broken);
       }
     }
@@ -169,17 +169,13 @@ class NewtonSystem {
     if (!effort_->spend()) {
       return false;
     }
-    // A proximal term this slight keeps a move that nothing decides where it is.
-    constexpr double proximal = 1e-12;
     fill(of_rows_, 0);
     fill(of_entries_, 0);
-    for (const Side& side : sides) {
+    for (std::size_t i = 0; i < sides.size(); ++i) {
+      const Side& side = sides[i];
       (side.row < 0 ? of_entries_[side.at] : of_rows_[side.row]) += side.is_on ? side.weight : 0;
       if (side.row < 0 && side.sign > 0) {
-        const double own = with_cost_ ? own_curvature_[side.at] : 0;
-        const double size = size_of(side.at);
-        of_entries_[side.at] +=
-            proximal * (own > 0 ? own : scale_ / (size * size)) + (with_cost_ ? damping_ : 0);
+        of_entries_[side.at] += proximal_weight(sides[i - 1], side) + (with_cost_ ? damping_ : 0);
       }
     }
     return riccati.factor(stages, *formulation_, {with_cost_, of_rows_, of_entries_}, *effort_);
@@ -245,9 +241,27 @@ class NewtonSystem {
 
   [[nodiscard]] double size_of(Index at) const { return sizes_[stages.layout().signal_of(at)]; }
 
-  void measure_signals(bool generously) {
-    // Larger limits are a way to write "none".
+  /// The size of a bound, or zero if it is so large that it stands for none.
+  static double extent(const Side& side) {
     constexpr double vast = 1e15;
+    return side.is_on && std::abs(side.limit) < vast ? std::abs(side.limit) : 0;
+  }
+
+  /// A slight weight that keeps a move where it is if nothing decides it.
+  [[nodiscard]] double proximal_weight(const Side& lower, const Side& upper) const {
+    constexpr double slight = 1e-12;
+    if (with_cost_ && own_curvature_[upper.at] > 0) {
+      return slight * own_curvature_[upper.at];
+    }
+    // An input that happens to be near zero must not be held there.
+    constexpr double least_share = 1e-6;
+    const double range = std::max(extent(lower), extent(upper));
+    const double usual = range > 0 ? range : largest_magnitude(sizes_.data(), sizes_.size());
+    const double size = std::max(size_of(upper.at), least_share * usual);
+    return slight * scale_ / (size * size);
+  }
+
+  void measure_signals(bool generously) {
     fill(sizes_, 0);
     const auto include = [&](Index at, double value) {
       double& size = sizes_[stages.layout().signal_of(at)];
@@ -257,8 +271,8 @@ class NewtonSystem {
       include(at, point.trajectory[at]);
     }
     for (const Side& side : sides) {
-      if (generously && side.is_on && side.row < 0 && std::abs(side.limit) < vast) {
-        include(side.at, side.limit);
+      if (generously && side.row < 0) {
+        include(side.at, extent(side));
       }
     }
     // A signal that is zero throughout has no size of its own, nor has one whose square is.
