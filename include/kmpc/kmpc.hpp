@@ -7,6 +7,7 @@
 // Under a compiler that is refused, the reason is then the only error.
 #ifdef KMPC_COMPILER_IS_SUPPORTED
 #include "kmpc/control/koopman_mpc.hpp"
+#include "kmpc/control/offset_free_mpc.hpp"
 #include "kmpc/control/per_stage.hpp"
 #include "kmpc/control/plan_each.hpp"
 #include "kmpc/control/problem.hpp"

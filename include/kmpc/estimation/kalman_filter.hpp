@@ -57,6 +57,7 @@ class BasicKalmanFilter {
   }
   /// For OffsetFreeMPC.
   [[nodiscard]] const detail::Tuning& tuning() const { return belief_.tuning; }
+  [[nodiscard]] const detail::DelayLayout& layout() const { return layout_; }
 
   /// For a TimeVaryingModel: its axis, the period that the filter is at, and the way to set that
   /// by the time of the first row. A new filter is at the model's present.

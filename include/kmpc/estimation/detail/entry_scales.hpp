@@ -129,7 +129,9 @@ class EntryScales {
       return std::clamp(*std::max_element(sources_.data(), sources_.data() + present_), moved,
                         shown);
     }
-    return std::sqrt(moved) * std::sqrt(shown);
+    // An entry may hardly show at this point of a nonlinear model, and well at the next.
+    constexpr double most = 10;
+    return std::min(std::sqrt(moved) * std::sqrt(shown), most * moved);
   }
 
   Index present_;

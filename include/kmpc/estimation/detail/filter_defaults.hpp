@@ -121,20 +121,27 @@ class FilterDefaults {
 
   /// The standard deviations of the prior. Past inputs are certain.
   void prior_deviations(const Tuning& tuning, const Vector& state, Vector& deviations) const {
-    constexpr double vague = 100;
+    // A model that needs a disturbance is wrong. Under a wide prior, the entries without a sensor
+    // would take the blame for its first errors, however little they show.
+    const bool is_wide = is_diffuse_ && adaptation_ == 0;
+    const double vague = is_diffuse_ && !is_wide ? 3 : 100;
     // Variances further apart than the square of this lose each other in rounding.
     constexpr double widest = 1e6;
-    // A guess may be off by as much as the readings are large.
+    // A guess may be off by as much as it, or any reading, is large.
+    const auto size_of = [&](Index i) {
+      return is_wide ? std::clamp(std::abs(state[i]) / tuning.scales[i], vague, widest) : vague;
+    };
     double width = vague;
-    for (Index i = 0; is_diffuse_ && i < layout_.present; ++i) {
-      width = std::max(width, std::min(std::abs(state[i]) / tuning.scales[i], widest));
+    for (Index i = 0; i < layout_.present; ++i) {
+      width = std::max(width, tuning.sensors[i] * size_of(i));
     }
     fill(deviations, 0);
     for (Index k = 0; k < layout_.states_end; ++k) {
       const Index i = k % layout_.present;
-      deviations[k] = prior_deviation_.size() > 0
-                          ? prior_deviation_[i]
-                          : tuning.scales[i] * (tuning.sensors[i] > 0 ? vague : width);
+      deviations[k] =
+          prior_deviation_.size() > 0
+              ? prior_deviation_[i]
+              : tuning.scales[i] * (tuning.sensors[i] > 0 ? vague : std::max(width, size_of(i)));
     }
   }
 

@@ -27,6 +27,11 @@ struct JointModel {
   /// The derivatives of the next joint vector's last entries, as many as `by_lifted` has rows.
   /// `by_input` may have none.
   std::function<void(const ModelPoint&, const Block& by_lifted, const Block& by_input)> slopes{};
+  /// As a DifferentiableModel's. Empty for an AffineModel.
+  std::function<void(const ModelPoint&, const double* by_lifted_next, const double* by_state_next,
+                     double* by_lifted, double* by_input)>
+      pull_back{};
+  /// Empty for a model that ignores time, apart from its measured disturbances.
   std::optional<TimeAxis> axis{};
   Index present_period = 0;
   DisturbanceForecast forecast{};
@@ -51,17 +56,18 @@ Matrix joint_slopes(const MatrixView& a, const MatrixView& b, const MatrixView& 
   return slopes;
 }
 
-/// A JointModel's `slopes`, from `pull_back(point, by_joint_next, by_lifted, by_input)`.
-template <class PullBack>
-void slopes_by_rows(const JointModel& sizes, const ModelPoint& at, const Block& by_lifted,
-                    const Block& by_input, const PullBack& pull_back) {
-  Vector unit = filled(sizes.size(), 0);
-  Vector of_lifted(sizes.lifted_size);
-  Vector of_input(sizes.input_size);
+/// A JointModel's `slopes`, from its `pull_back`.
+template <class = void>
+void slopes_by_rows(const JointModel& model, const ModelPoint& at, const Block& by_lifted,
+                    const Block& by_input) {
+  Vector unit = filled(model.size(), 0);
+  Vector of_lifted(model.lifted_size);
+  Vector of_input(model.input_size);
   for (Index row = 0; row < by_lifted.rows; ++row) {
-    double& entry = unit[sizes.size() - by_lifted.rows + row];
+    double& entry = unit[model.size() - by_lifted.rows + row];
     entry = 1;
-    pull_back(at, unit.data(), of_lifted.data(), of_input.data());
+    model.pull_back(at, unit.data(), unit.data() + model.lifted_size, of_lifted.data(),
+                    of_input.data());
     entry = 0;
     assign(by_lifted.row(row).t(), of_lifted);
     if (by_input.rows > 0) {
@@ -111,15 +117,15 @@ JointModel joint_model(const M& model) {
       assign(by_u, rows.middle_cols(order, m));
     };
   } else {
-    const auto pull_back = [shared, order, n, m](const ModelPoint& at, const double* by_next,
-                                                 double* by_z, double* by_u) {
+    joint.pull_back = [shared, order, n, m](const ModelPoint& at, const double* by_z_next,
+                                            const double* by_x_next, double* by_z, double* by_u) {
       model_in(*shared.model, at.period)
-          .pull_back(shared.in(at.lifted, order), shared.in(at.input, m), shared.in(by_next, order),
-                     shared.in(by_next + order, n), shared.out(by_z, order), shared.out(by_u, m));
+          .pull_back(shared.in(at.lifted, order), shared.in(at.input, m),
+                     shared.in(by_z_next, order), shared.in(by_x_next, n), shared.out(by_z, order),
+                     shared.out(by_u, m));
     };
-    joint.slopes = [pull_back, sizes = joint](const ModelPoint& at, const Block& by_z,
-                                              const Block& by_u) {
-      slopes_by_rows(sizes, at, by_z, by_u, pull_back);
+    joint.slopes = [joint](const ModelPoint& at, const Block& by_z, const Block& by_u) {
+      slopes_by_rows(joint, at, by_z, by_u);
     };
   }
   joint.lift = [shared](const double* state, double* lifted) { shared.lift(state, lifted); };

@@ -43,8 +43,8 @@ class KalmanRecursion {
   /// With a positive `adaptation` the filter follows the plant `with_constant_disturbance`.
   KalmanRecursion(const JointModel& plant, const DelayLayout& layout, const KalmanOptions& options,
                   double adaptation)
-      : model_(adaptation > 0 ? with_constant_disturbance<D>(plant, layout.present) : plant),
-        map_(plant),
+      : model_(adaptation > 0 ? with_constant_disturbance<D>(plant, layout) : plant),
+        map_(plant, layout),
         layout_(layout),
         measurement_(options.measurement),
         compartments_(options.compartments),

@@ -9,13 +9,6 @@
 
 namespace kmpc::detail {
 
-/// The parts of a delayed state: the present, the past states up to `states_end`, and past inputs.
-struct DelayLayout {
-  Index present;
-  Index states_end;
-  Index size;
-};
-
 /// The linearised equations of a plant at rest, (I - A) x - B u = 0, in the present entries and in
 /// units of their scales. They give a first guess of the entries without a sensor, and say which
 /// constant disturbances the sensors can tell apart. Nothing allocates.

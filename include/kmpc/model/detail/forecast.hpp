@@ -26,6 +26,8 @@ class DisturbanceForecast {
     first_period_ = first_period;
   }
 
+  /// Lets the first column act in another period.
+  void start_in(Index first_period) { first_period_ = first_period; }
   void reserve(Index periods) { values_.resize(std::max(values_.size(), count_ * periods)); }
 
   [[nodiscard]] Index count() const { return count_; }
