@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <concepts>
+#include <cstdint>
 #include <limits>
 #include <utility>
 
@@ -63,6 +64,8 @@ class ActiveSetQP {
  private:
   using Curvature = detail::qp::Curvature;
 
+  enum class Method : std::uint8_t { pivoting, range, general };
+
   struct Allowance {
     Index iterations = std::numeric_limits<Index>::max();
     double seconds = infinity;
@@ -92,6 +95,9 @@ class ActiveSetQP {
     range_method_.forget();
     block_pivoting_.reset(state_);
     inverse_.reset(state_);
+    state_.conditioning.measure(state_.hessian, inverse_.scratch());
+    state_.effort = {};
+    method_ = Method::pivoting;
     if (inverse_.is_small(state_) &&
         (!state_.hessian.is_diagonal() || block_pivoting_.has_other_rows())) {
       inverse_.prepare(state_);
@@ -121,45 +127,69 @@ class ActiveSetQP {
     if (state_.effort.is_spent()) {
       return state_.effort.limit();
     }
-    QPStatus status = QPStatus::optimal;
-    if (!solve_quickly()) {
-      status = state_.effort.exhausted() ? state_.effort.limit()
-                                         : general_method_.solve(state_, verifier_);
-    }
+    const QPStatus status = run_methods();
     if (curvature == Curvature::nearly_convex &&
         (status == QPStatus::optimal ? !is_local_minimum()
                                      : status == QPStatus::numerical_failure)) {
-      return QPStatus::not_convex;
+      return state_.effort.exhausted() ? state_.effort.limit() : QPStatus::not_convex;
     }
     return status;
   }
 
-  /// Tries the methods that are fast but may give up. Each leaves its active set to the next.
-  bool solve_quickly() {
+  /// The fast methods may give up, and each leaves its active set to the next. A solve that was cut
+  /// off is resumed by the method that it had reached, since an earlier one would undo that work.
+  QPStatus run_methods() {
+    const bool resumes_general = method_ == Method::general;
+    if (state_.conditioning.is_buried()) {
+      method_ = Method::general;
+    }
+    while (method_ != Method::general) {
+      if (method_ == Method::pivoting ? pivot_blocks() : solve_in_range()) {
+        return QPStatus::optimal;
+      }
+      if (state_.effort.exhausted()) {
+        return state_.effort.limit();
+      }
+    }
+    return general_method_.solve(state_, verifier_, resumes_general);
+  }
+
+  /// This and the next return whether they solved the problem, and otherwise name the next method.
+  bool pivot_blocks() {
     if (warm_ && block_pivoting_.has_other_rows() &&
         detail::qp::magnitude(state_.side.data() + state_.first_row, state_.rows()) > 0) {
       inverse_.include_rows();
     }
     // The rows of a small problem enter faster one at a time.
     const bool with_rows = !(inverse_.is_small(state_) && inverse_.is_ready());
-    if (block_pivoting_.solve(state_, &inverse_, warm_, with_rows)) {
-      if (accept_candidate()) {
-        return true;
-      }
-      if (!block_pivoting_.used_inverse()) {
-        return false;
-      }
-      inverse_.doubt();
-      return block_pivoting_.solve(state_, nullptr, true, with_rows) && accept_candidate();
-    }
-    if (state_.effort.exhausted() || !inverse_.has_rows(state_) || !inverse_.is_usable(state_) ||
-        !range_method_.solve(state_, inverse_, warm_ || state_.effort.iterations() > 0)) {
-      return false;
+    if (!block_pivoting_.solve(state_, &inverse_, warm_, with_rows)) {
+      return hand_over(Method::range);
     }
     if (accept_candidate()) {
       return true;
     }
-    inverse_.doubt();
+    if (block_pivoting_.used_inverse()) {
+      inverse_.doubt();
+      if (block_pivoting_.solve(state_, nullptr, true, with_rows) && accept_candidate()) {
+        return true;
+      }
+    }
+    return hand_over(Method::general);
+  }
+
+  bool solve_in_range() {
+    if (inverse_.has_rows(state_) && inverse_.is_usable(state_) &&
+        range_method_.solve(state_, inverse_, warm_ || state_.effort.iterations() > 0)) {
+      if (accept_candidate()) {
+        return true;
+      }
+      inverse_.doubt();
+    }
+    return hand_over(Method::general);
+  }
+
+  bool hand_over(Method next) {
+    method_ = state_.effort.exhausted() ? method_ : next;
     return false;
   }
 
@@ -170,7 +200,10 @@ class ActiveSetQP {
     for (Index k = 0; k < state_.constraints; ++k) {
       const Real overlap = state_.lower[k] - state_.upper[k];
       if (!(overlap <= 0)) {
-        if (!(overlap <= 0.01 * state_.tolerance(k))) {
+        // Limits that should both be zero are rounded differences of numbers that we cannot see.
+        const Real size = std::abs(state_.upper[k]);
+        const Real rounding = 4 * detail::qp::epsilon * std::max<Real>(size, 1);
+        if (!(overlap < 0.01 * state_.tolerance_at(size) + rounding)) {
           return true;
         }
         state_.lower[k] = state_.upper[k];
@@ -187,7 +220,8 @@ class ActiveSetQP {
         loose_variables_.push_back(j);
       }
     }
-    return state_.hessian.is_convex_on(loose_variables_, state_.hessian.rounding_shift);
+    return state_.hessian.is_convex_on(loose_variables_, state_.hessian.rounding_shift,
+                                       state_.effort);
   }
 
   void report(QPStatus status) {
@@ -227,6 +261,7 @@ class ActiveSetQP {
   detail::qp::IndexList loose_variables_;
   QPResult result_;
   Allowance next_;
+  Method method_ = Method::pivoting;
   bool ready_ = false;
   bool warm_ = false;
 };
@@ -266,12 +301,16 @@ const QPResult& ActiveSetQP<Real>::solve() {
       options().max_iterations.value_or(1000 + 100 * (state_.n + state_.rows()));
   state_.effort = {std::min(iterations, next.iterations),
                    next.seconds > 0 ? std::min(options().time_limit, next.seconds) : 0};
+  state_.extent = 0;
   if (!warm_) {
     start_cold();
   }
   const QPStatus status = find_status();
   report(status);
   warm_ = options().warm_start && (status == QPStatus::optimal || state_.effort.exhausted());
+  if (!warm_ || !state_.effort.exhausted()) {
+    method_ = Method::pivoting;
+  }
   return result_;
 }
 

@@ -6,6 +6,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "kmpc/control/detail/answer_check.hpp"
 #include "kmpc/control/detail/cloned.hpp"
 #include "kmpc/control/step.hpp"
 #include "kmpc/core/compiled.hpp"
@@ -82,10 +83,14 @@ class ErasedSolver final : public SolverInterface {
     ++held_->turn;
     held_->solver.setup(problem);
     turn_ = held_->turn;
+    note_matrices(problem);
   }
   void update(const QPProblem& problem) override {
     if (turn_ == held_->turn) {
       held_->solver.update(problem);
+      if constexpr (!is_active_set<Solver>) {
+        check_.set_vectors(problem);
+      }
     } else {
       setup(problem);
     }
@@ -94,20 +99,40 @@ class ErasedSolver final : public SolverInterface {
     if constexpr (UpdatesMatrices<Solver>) {
       if (turn_ == held_->turn) {
         held_->solver.update_matrices(problem);
+        note_matrices(problem);
         return;
       }
     }
     setup(problem);
   }
   const QPResult& solve() override {
-    if constexpr (std::is_same_v<decltype(held_->solver.solve()), const QPResult&>) {
+    if constexpr (is_active_set<Solver>) {
       return held_->solver.solve();
+    } else if constexpr (std::is_same_v<decltype(held_->solver.solve()), const QPResult&>) {
+      return checked(held_->solver.solve());
     } else {
-      return result_ = held_->solver.solve();
+      return checked(result_ = held_->solver.solve());
     }
   }
 
  private:
+  void note_matrices([[maybe_unused]] const QPProblem& problem) {
+    if constexpr (!is_active_set<Solver>) {
+      check_.set_matrices(problem);
+      result_.x.resize(problem.gradient.size());
+    }
+  }
+
+  const QPResult& checked(const QPResult& answer) {
+    if (answer.status != QPStatus::optimal || check_.accepts(answer)) {
+      return answer;
+    }
+    result_.status = QPStatus::numerical_failure;
+    result_.x = answer.x;
+    result_.iterations = answer.iterations;
+    return result_;
+  }
+
   struct Held {
     explicit Held(Solver&& given) : solver(std::move(given)) {}
     Solver solver;
@@ -116,7 +141,9 @@ class ErasedSolver final : public SolverInterface {
 
   std::shared_ptr<Held> held_;
   Index turn_ = -1;
-  /// For a solver that returns its result by value.
+  /// The built-in solver checks its own answers.
+  std::conditional_t<is_active_set<Solver>, std::false_type, AnswerCheck<>> check_;
+  /// For a result that was returned by value, or refused.
   QPResult result_;
 };
 

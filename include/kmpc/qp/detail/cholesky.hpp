@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "kmpc/qp/detail/effort.hpp"
 #include "kmpc/qp/detail/kernels.hpp"
 
 // A strip is one tile of rows of a matrix, stored column by column: entry (i, j) is at 8j + i.
@@ -68,15 +69,12 @@ class Cholesky {
   }
 
   /// Factors the rows and columns `which` of a symmetric matrix, with the `diagonal` that is given
-  /// for it, if any. Fails if a pivot is not above `least_pivot` times its diagonal entry.
-  /// The first `kept` of them must be those of the last factorisation, which did not fail.
+  /// for it, if any. Fails if a pivot is not above `least_pivot` times its diagonal entry,
+  /// or if the time is up. The first `kept` of them must be those of the last call.
   [[gnu::noinline]] bool factor(const Real* matrix, Index stride, const IndexList& which,
-                                const Real* diagonal, Real least_pivot, Index kept) {
-    if (kept == size_ && kept == which.size()) {
-      return true;
-    }
-    size_ = which.size();
-    for (Index top = kept & -tile; top < size_; top += tile) {
+                                const Real* diagonal, Real least_pivot, Index kept,
+                                Effort& effort) {
+    for (Index top = start(which.size(), kept); top < size_; top += tile) {
       const Index end = std::min(top + tile, size_);
       Index rows[tile];
       for (Index i = 0; i < tile; ++i) {
@@ -93,27 +91,30 @@ class Cholesky {
       for (Index j = top; diagonal && j < end; ++j) {
         entries[j * tile + j - top] = diagonal[which[j]];
       }
-      if (!factor_strip(top, least_pivot)) {
+      if (!advance(top, least_pivot, effort)) {
         return false;
       }
     }
     return true;
   }
 
-  /// Factors WW', for `size` rows in consecutive strips of `depth` columns.
-  [[gnu::noinline]] bool factor_product(const Real* w, Index size, Index depth, Real least_pivot) {
-    size_ = size;
-    for (Index top = 0; top < size_; top += tile) {
+  /// The same for WW', with `size` rows in consecutive strips of `depth` columns.
+  [[gnu::noinline]] bool factor_product(const Real* w, Index size, Index depth, Real least_pivot,
+                                        Index kept, Effort& effort) {
+    for (Index top = start(size, kept); top < size_; top += tile) {
       for (Index left = 0; left <= top; left += tile) {
         multiply_strips(strip(top) + left * tile, tile, w + top * depth, w + left * depth, depth,
                         true);
       }
-      if (!factor_strip(top, least_pivot)) {
+      if (!advance(top, least_pivot, effort)) {
         return false;
       }
     }
     return true;
   }
+
+  /// The square of a diagonal entry of L.
+  Real pivot(Index i) const { return 1 / (reciprocal_[i] * reciprocal_[i]); }
 
   /// b = inverse(L) b. This and `backward` overwrite the rest of b's last tile.
   [[gnu::noinline]] void forward(Real* b) const {
@@ -157,6 +158,24 @@ class Cholesky {
  private:
   Real* strip(Index top) { return strips_.data() + triangle_size(top); }
   const Real* strip(Index top) const { return strips_.data() + triangle_size(top); }
+
+  /// Returns the first row that is not factored already.
+  Index start(Index size, Index kept) {
+    if (size != size_ || kept < size || done_ < size) {
+      done_ = std::min(kept, done_) & -tile;
+    }
+    size_ = size;
+    return done_;
+  }
+
+  /// Returns whether to go on.
+  bool advance(Index top, Real least_pivot, Effort& effort) {
+    if (!factor_strip(top, least_pivot)) {
+      return false;
+    }
+    done_ = std::min(top + tile, size_);
+    return done_ == size_ || !effort.is_overdue();
+  }
 
   [[gnu::noinline]] void divide(Real* x, Index first, Index end) const {
     for (Index left = first; left < end; left += tile) {
@@ -261,6 +280,8 @@ class Cholesky {
   Column<Real> strips_;
   Column<Real> reciprocal_;
   Index size_ = 0;
+  /// The rows of L that are complete.
+  Index done_ = 0;
 };
 
 }  // namespace kmpc::detail::qp

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "kmpc/qp/detail/determinacy.hpp"
 #include "kmpc/qp/detail/verifier.hpp"
 #include "kmpc/qp/detail/working_set.hpp"
 
@@ -25,28 +26,36 @@ class DualMethod {
   void lay_out(Arena& arena, const State<Real>& state) {
     set_.lay_out(arena, state.n);
     arena.place(state.n, step_, multiplier_step_);
-    arena.place(state.constraints, activity_, excused_, entries_);
+    arena.place(state.constraints, activity_, excused_, entries_, is_member_);
   }
 
   /// The next solve factors again, because the metric has changed.
-  void invalidate() { factored_ = false; }
+  void invalidate() {
+    factored_ = false;
+    set_.forget();
+  }
 
   /// Starts from `state.side` and `state.y`. `optimal` is a claim for the caller to verify;
   /// `infeasible` is proven by `state.y`.
   QPStatus solve(State<Real>& state, const ProximalTerm<Real>& term, Verifier<Real>& verifier) {
     if (!adopt_sides(state, term)) {
-      return QPStatus::numerical_failure;
+      return state.effort.exhausted() ? state.effort.limit() : QPStatus::numerical_failure;
     }
     excused_.set_zero();
     entries_.set_zero();
     settle(state, term, 1);
+    Real peak = 0;
     while (state.effort.spend()) {
       const Real size = state.scaled_size(state.x);
       if (!std::isfinite(size) || !is_finite(state.x)) {
         return QPStatus::numerical_failure;
       }
       reach_ = std::max(reach_, size);
-      const Index k = most_violated(state, size);
+      peak = std::max(peak, reach_);
+      const Index k = most_violated(state, std::max<Real>(size, vanished * peak));
+      if (k >= 0 && entries_[k] > cycling_entries) {
+        return QPStatus::numerical_failure;
+      }
       // A small violation may be only the error that x gathered on its way here.
       const bool doubtful =
           k < 0 || state.violation(k, activity_[k]) < 1e-10 * reach_ * state.scale[k];
@@ -54,7 +63,7 @@ class DualMethod {
         settle(state, term, most_passes);
       } else if (k < 0) {
         return QPStatus::optimal;
-      } else if (!enforce(state, k)) {
+      } else if (!enforce(state, k) && !state.effort.exhausted()) {
         if (proves_infeasible(state, k, verifier)) {
           return QPStatus::infeasible;
         }
@@ -69,11 +78,20 @@ class DualMethod {
     return state.effort.limit();
   }
 
+  /// After `optimal`: whether rounding the data leaves x where it is.
+  bool determines_x(State<Real>& state) {
+    return is_determined(state, set_, step_, multiplier_step_);
+  }
+
  private:
   static constexpr int most_passes = 4;
   /// A constraint that comes back this often is chasing rounding errors, if its violation is
   /// tolerable or if only refinement would release it.
   static constexpr int most_entries = 4;
+  /// One that comes back this often is in a cycle, which only another metric can break.
+  static constexpr int cycling_entries = 50;
+  /// At the apex of a cone each refinement shrinks x. At this share of its peak it is zero.
+  static constexpr double vanished = 1e-40;
   /// Parts of a split normal: below the first they are checked, below the second they are zero.
   static constexpr double suspect = 1e-8;
   static constexpr double negligible = 1e-14;
@@ -84,8 +102,9 @@ class DualMethod {
   };
 
   /// Makes the working set agree with `state.side`, leaving out what is infinite or dependent.
+  /// Fails if the metric is singular, or if the time is up.
   bool adopt_sides(State<Real>& state, const ProximalTerm<Real>& term) {
-    Index held = 0;
+    Index missing = 0;
     for (Index k = 0; k < state.constraints; ++k) {
       if (state.side[k] != 0 && !std::isfinite(state.limit(k, state.side[k]))) {
         state.side[k] = 0;
@@ -93,23 +112,39 @@ class DualMethod {
       if (state.side[k] * state.y[k] <= 0 && (state.side[k] == 0 || !state.is_equality(k))) {
         state.y[k] = 0;
       }
-      held += state.side[k] != 0 ? 1 : 0;
+      missing += state.side[k] != 0 ? 1 : 0;
     }
-    Index kept = 0;
     for (Index p = 0; factored_ && p < set_.size(); ++p) {
-      kept += state.side[set_[p]] != 0 ? 1 : 0;
+      missing -= state.side[set_[p]] != 0 ? 1 : 0;
     }
-    if (factored_ && kept == held && set_.updates() < 1000 + 20 * state.n) {
-      for (Index p = set_.size() - 1; p >= 0; --p) {
-        if (state.side[set_[p]] == 0) {
-          set_.remove(p);
+    // An iteration that was cut off leaves one missing.
+    if (factored_ && adopted_ == state.constraints && missing > 0) {
+      factored_ = missing == 1;
+      adopted_ = 0;
+    }
+    if (!factored_ || set_.updates() >= 1000 + 20 * state.n) {
+      factored_ = set_.factor(state, term.enabled ? &term.weights : nullptr);
+      adopted_ = 0;
+    }
+    for (Index p = set_.size() - 1; factored_ && p >= 0; --p) {
+      if (state.side[set_[p]] == 0) {
+        set_.remove(p);
+        if (state.effort.is_overdue()) {
+          return false;
         }
       }
-      return true;
     }
-    factored_ = set_.factor(state, term.enabled ? &term.weights : nullptr);
-    for (Index k = state.n; factored_ && k < state.constraints; ++k) {
-      if (state.side[k] == 0 && !state.is_equality(k)) {
+    return factored_ && (adopted_ == state.constraints || add_missing(state));
+  }
+
+  bool add_missing(State<Real>& state) {
+    is_member_.set_zero();
+    for (Index p = 0; p < set_.size(); ++p) {
+      is_member_[set_[p]] = true;
+    }
+    while (adopted_ < state.constraints) {
+      const Index k = adopted_++;
+      if (is_member_[k] || (state.side[k] == 0 && (k < state.n || !state.is_equality(k)))) {
         continue;
       }
       set_.split(state.normals[k]);
@@ -121,14 +156,20 @@ class DualMethod {
         state.side[k] = 0;
         state.y[k] = 0;
       }
+      if (state.effort.is_overdue()) {
+        return false;
+      }
     }
-    return factored_;
+    return true;
   }
 
+  /// Once the time is up, the factors are left for the next solve to mend.
   void release(State<Real>& state, Index position) {
     state.side[set_[position]] = 0;
     state.y[set_[position]] = 0;
-    set_.remove(position);
+    if (!state.effort.is_overdue()) {
+      set_.remove(position);
+    }
   }
 
   /// The Newton step to the minimum with every member at its limit, from fresh residuals.
@@ -179,9 +220,14 @@ class DualMethod {
       reach_ = state.scaled_size(state.x);
       const Real moved = state.scaled_size(step_);
       if (!(fraction < 1)) {
-        passes = moved <= 1e-11 * reach_ ? 0 : passes - 1;
+        const bool settled = moved <= 1e-11 * reach_;
+        accurate_ = accurate_ || settled;
+        passes = settled ? 0 : passes - 1;
       }
       reach_ = std::max(reach_, moved);
+      if (passes > 0 && state.effort.is_overdue()) {
+        return;
+      }
     }
   }
 
@@ -207,12 +253,14 @@ class DualMethod {
   Index most_violated(const State<Real>& state, Real size) {
     state.normals.multiply(state.x, activity_);
     const Real aim = 0.01 * state.options.feasibility_tolerance;
+    const Real scaled_aim = std::min<Real>(aim * zero_share, 1e-12) * size;
     Index worst = -1;
     Real farthest = 0;
     for (Index k = 0; k < state.constraints; ++k) {
       const Real violation = state.violation(k, activity_[k]);
       if (violation <= farthest * state.scale[k] || state.side[k] != 0 ||
-          violation <= excused_[k] || violation <= std::min(aim, 1e-12 * size * state.scale[k]) ||
+          violation <= excused_[k] ||
+          (violation <= std::min(aim, scaled_aim * state.scale[k]) && state.normals[k].size > 0) ||
           violation <= 2 * epsilon * state.normals[k].magnitude_times(state.x.data()) ||
           (entries_[k] > most_entries && violation <= state.tolerance(k) / 2)) {
         continue;
@@ -241,7 +289,8 @@ class DualMethod {
     return block;
   }
 
-  /// Raises the multiplier of constraint k until it is met. Fails if the members rule that out.
+  /// Raises the multiplier of constraint k until it is met. Fails if the members rule that out, or
+  /// if the time is up.
   bool enforce(State<Real>& state, Index k) {
     const Normal<Real> normal = state.normals[k];
     const Real sign = activity_[k] > state.upper[k] ? 1 : -1;
@@ -280,6 +329,10 @@ class DualMethod {
         return true;
       }
       release(state, block.position);
+      if (state.effort.exhausted()) {
+        state.side[k] = sign;  // The next solve adopts it.
+        return false;
+      }
     }
   }
 
@@ -313,10 +366,13 @@ class DualMethod {
   /// Violations that could be neither removed nor proven unavoidable.
   Column<Real> excused_;
   Column<int> entries_;
+  Column<bool> is_member_;
   /// The largest scaled x since it was last settled, which its error is proportional to.
   Real reach_ = 0;
   /// A scaled multiplier this small has no meaningful sign.
   Real multiplier_noise_ = 0;
+  /// The constraints before this one are members if they should be.
+  Index adopted_ = 0;
   bool accurate_ = false;
   bool factored_ = false;
 };

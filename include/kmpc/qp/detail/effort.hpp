@@ -23,6 +23,10 @@ class Effort {
   /// Whether a limit rules out another iteration. If so, the effort is exhausted.
   bool is_spent() { return exhausted_ = iterations_ >= max_iterations_ || is_late(); }
 
+  /// Whether the time is up, in the middle of an iteration. If so, the effort is exhausted. Long
+  /// work asks between its parts, and keeps those that it has done for the next solve.
+  bool is_overdue() { return is_late() && (exhausted_ = true); }
+
   /// Whether that share of the time has passed.
   bool is_late(double share = 1) const {
     return time_limit_ < infinity && steady_seconds() - start_ >= share * time_limit_;

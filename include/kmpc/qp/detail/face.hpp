@@ -25,7 +25,8 @@ class FaceSolver {
   void reset() { factored_.clear(); }
   void forget() { knows_minimum_ = used_inverse_ = false; }
 
-  /// Sets x and the multipliers of the rows. Fails if they are not unique. `inverse` may be null.
+  /// Sets x and the multipliers of the rows. Fails if they are not unique, or if the time is up.
+  /// `inverse` may be null.
   [[gnu::noinline]] bool solve(State<Real>& state, InverseHessian<Real>* inverse,
                                Column<Real>& slope) {
     list_constraints(state);
@@ -33,7 +34,7 @@ class FaceSolver {
       return false;
     }
     used_inverse_ = inverse && suits(state, *inverse) && solve_for_held(state, *inverse);
-    return used_inverse_ || solve_for_free(state, slope);
+    return used_inverse_ || (!state.effort.exhausted() && solve_for_free(state, slope));
   }
 
   bool holds_nothing() const { return held_.size() == 0; }
@@ -98,13 +99,13 @@ class FaceSolver {
       state.x.copy_from(minimum_);
       return true;
     }
-    const Index kept = factored_.common_prefix(held_);
-    factored_.clear();
-    if (!held_factor_.factor(inverse.column(0), inverse.stride(), held_, nullptr, least_pivot,
-                             kept)) {
+    const Index kept = is_of_rows_ ? 0 : factored_.common_prefix(held_);
+    is_of_rows_ = false;
+    factored_.copy_from(held_);
+    if (!held_factor_.factor(inverse.column(0), inverse.stride(), held_, nullptr, least_pivot, kept,
+                             state.effort)) {
       return false;
     }
-    factored_.copy_from(held_);
 
     for (Index h = 0; h < held_.size(); ++h) {
       step_[h] = state.limit(held_[h], state.side[held_[h]]) - minimum_[held_[h]];
@@ -123,12 +124,12 @@ class FaceSolver {
   }
 
   bool solve_for_free(State<Real>& state, Column<Real>& slope) {
+    if (!state.hessian.factor(free_, state.effort) || !factor_rows(state)) {
+      return false;
+    }
     state.x.set_zero();
     for (Index h = 0; h < held_bounds_; ++h) {
       state.x[held_[h]] = state.limit(held_[h], state.side[held_[h]]);
-    }
-    if (!state.hessian.factor(free_) || !factor_rows(state)) {
-      return false;
     }
     state.hessian.multiply(state.x, slope, state.gradient.data());
     step_.set_zero();
@@ -152,11 +153,17 @@ class FaceSolver {
   /// A strip of W = A inverse(L'), for the held rows on the free variables.
   Real* image(Index top) { return images_.data() + top * padded(free_.size()); }
 
-  /// Factors WW'.
-  bool factor_rows(const State<Real>& state) {
-    factored_.clear();
+  /// Factors WW', or what is left to do if the face is that of the last call.
+  bool factor_rows(State<Real>& state) {
+    if (!is_of_rows_ || factored_.size() != held_.size() ||
+        factored_.common_prefix(held_) < held_.size()) {
+      imaged_ = 0;
+    }
+    is_of_rows_ = true;
+    factored_.copy_from(held_);
+    const Index kept = imaged_ < held_rows() ? 0 : held_rows();
     const Index depth = padded(free_.size());
-    for (Index top = 0; top < held_rows(); top += tile) {
+    for (Index top = imaged_; top < held_rows(); top += tile) {
       Real* strip = image(top);
       std::fill_n(strip, depth * tile, Real{0});
       for (Index i = 0; i < std::min(tile, held_rows() - top); ++i) {
@@ -167,8 +174,13 @@ class FaceSolver {
         }
       }
       state.hessian.divide(strip, 0);
+      imaged_ = top + tile;
+      if (imaged_ < held_rows() && state.effort.is_overdue()) {
+        return false;
+      }
     }
-    return held_factor_.factor_product(images_.data(), held_rows(), depth, least_pivot);
+    return held_factor_.factor_product(images_.data(), held_rows(), depth, least_pivot, kept,
+                                       state.effort);
   }
 
   /// Adds the multipliers that solve WW'y = W step + Ax - limits, and takes W'y from the step.
@@ -200,8 +212,11 @@ class FaceSolver {
   IndexList free_;
   /// The bounds, and then the rows.
   IndexList held_;
-  /// Those whose block of G is in `held_factor_`.
+  /// The face of `held_factor_`, which is of WW' if `is_of_rows_`, and otherwise of a block of G.
   IndexList factored_;
+  bool is_of_rows_ = false;
+  /// The rows of W that are complete.
+  Index imaged_ = 0;
   Index held_bounds_ = 0;
   bool knows_minimum_ = false;
   bool used_inverse_ = false;

@@ -24,31 +24,39 @@ class GeneralMethod {
   }
 
   /// Whether it has replaced the state's units since `forget`.
-  bool has_rescaled() const { return term_.enabled; }
+  bool has_rescaled() const { return term_.enabled || equilibration_.is_under_way(); }
 
   /// Drops the factors and the units of earlier solves.
   void forget() {
     dual_.invalidate();
-    term_.enabled = false;
+    equilibration_.forget();
+    term_.enabled = is_retrying_ = false;
     size_ = curvature_ = 0;
   }
 
   /// Starts from the state's iterate, and afresh with other proximal weights if that fails.
-  QPStatus solve(State<Real>& state, Verifier<Real>& verifier) {
+  /// If it `resumes` a solve that was cut off, it keeps that one's proximal term and factors.
+  QPStatus solve(State<Real>& state, Verifier<Real>& verifier, bool resumes) {
     QPStatus status = QPStatus::numerical_failure;
-    if (state.hessian.is_definite() && !term_.enabled) {
+    if (state.hessian.is_definite() && !has_rescaled()) {
+      measure_extent(state);
       state.x.set_zero();
       status = dual_.solve(state, term_, verifier);
       if (status == QPStatus::optimal && !accept(state, verifier)) {
         status = QPStatus::numerical_failure;
       }
     } else {
-      status = iterate(state, verifier, first_weight);
+      status = iterate(state, verifier, first_weight, resumes);
     }
     for (const double weight : {1e-4, 1e-9, 1.0}) {
       if (status == QPStatus::numerical_failure) {
         status = retry(state, verifier, weight);
       }
+    }
+    if (state.conditioning.is_buried() &&
+        (status == QPStatus::optimal ? !dual_.determines_x(state)
+                                     : status == QPStatus::unbounded)) {
+      return state.effort.exhausted() ? state.effort.limit() : QPStatus::numerical_failure;
     }
     return status;
   }
@@ -68,6 +76,7 @@ class GeneralMethod {
   /// set that rounding has made empty or too thin to find.
   QPStatus retry(State<Real>& state, Verifier<Real>& verifier, Real weight) {
     forget();
+    is_retrying_ = true;
     state.restart();
     lower_.copy_from(state.lower);
     upper_.copy_from(state.upper);
@@ -75,7 +84,7 @@ class GeneralMethod {
       state.lower[k] -= widening * state.tolerance(k);
       state.upper[k] += widening * state.tolerance(k);
     }
-    const QPStatus status = iterate(state, verifier, weight);
+    const QPStatus status = iterate(state, verifier, weight, false);
     state.lower.exchange_with(lower_);
     state.upper.exchange_with(upper_);
     return status == QPStatus::optimal && !verifier.is_optimal(state) ? QPStatus::numerical_failure
@@ -83,29 +92,39 @@ class GeneralMethod {
   }
 
   /// The proximal-point method. A search for a ray follows if x runs away or is slow to settle.
-  QPStatus iterate(State<Real>& state, Verifier<Real>& verifier, Real weight) {
-    prepare(state, weight);
+  QPStatus iterate(State<Real>& state, Verifier<Real>& verifier, Real weight, bool resumes) {
+    if (!prepare(state, weight, resumes)) {
+      return state.effort.limit();
+    }
     const Real distant = 1000 * size_;
-    bool searched = false;
-    for (int round = 1; round <= most_rounds; ++round) {
-      const QPStatus status = dual_.solve(state, term_, verifier);
+    // A search replaces the factors, so one in each of a series of short solves would stall them.
+    searched_ = searched_ && resumes;
+    last_move_ = infinity;
+    for (int round = resumes && is_centred_ ? 2 : 1; round <= most_rounds; ++round) {
+      const QPStatus status = round > 1 && state.effort.is_overdue()
+                                  ? state.effort.limit()
+                                  : dual_.solve(state, term_, verifier);
       if (status != QPStatus::optimal) {
         return status;
       }
       const Real size = state.scaled_size(state.x);
-      if (!searched && (size > distant || round == rounds_per_weight)) {
-        searched = true;
+      if (!searched_ && (size > distant || round == rounds_per_weight)) {
+        searched_ = true;
         if (ray_search_.run(state, term_, dual_, verifier)) {
           return confirm_unbounded(state, verifier);
         }
-      }
-      if (accept(state, verifier)) {
-        return status;
+        if (state.effort.exhausted()) {
+          return state.effort.limit();
+        }
       }
       for (Index j = 0; j < state.n; ++j) {
         direction_[j] = state.x[j] - term_.centre[j];
       }
+      if (has_settled(state) && accept(state, verifier)) {
+        return status;
+      }
       term_.centre.copy_from(state.x);
+      is_centred_ = true;
       if (round == 1) {
         continue;  // The first centre need not be feasible, so its step says nothing.
       }
@@ -124,19 +143,31 @@ class GeneralMethod {
     return QPStatus::numerical_failure;
   }
 
-  /// Chooses units and weights, unless the last ones still fit, and the first centre.
-  void prepare(State<Real>& state, Real weight) {
+  /// Chooses units and weights, unless the last ones still fit, and the first centre. Fails if the
+  /// time is up.
+  bool prepare(State<Real>& state, Real weight, bool resumes) {
     const auto similar = [](Real a, Real b) { return a < 100 * b && b < 100 * a; };
-    const Real size =
-        size_ > 0 && equilibration_.still_fits(state) ? equilibration_.typical_size(state) : 0;
-    if (!similar(size, size_) ||
-        !similar(equilibration_.typical_curvature(state, size), curvature_)) {
-      equilibration_.apply(state);
+    bool fits = size_ > 0 && equilibration_.still_fits(state);
+    if (fits && !resumes) {
+      const Real size = equilibration_.typical_size(state);
+      fits = similar(size, size_) &&
+             similar(equilibration_.typical_curvature(state, size), curvature_);
+    }
+    if (!fits) {
+      size_ = 0;
+      if (!equilibration_.apply(state)) {
+        return false;
+      }
       set_size(state, equilibration_.typical_size(state));
       set_weights(state, weight);
-    } else if (weight_ != weight) {
+    } else if (weight_ != weight && !resumes) {
       set_weights(state, weight);
     }
+    measure_extent(state);
+    if (fits && resumes) {
+      return true;
+    }
+    is_centred_ = false;
     // Starting on a huge limit that stands for none could lead to a solution out there.
     const Real distant = 1e4 * size_;
     for (Index k = 0; k < state.constraints; ++k) {
@@ -150,6 +181,25 @@ class GeneralMethod {
       state.y.set_zero();
     }
     term_.centre.copy_from(state.x);
+    return true;
+  }
+
+  /// A high guess, since a low one could make a rounding error in a limit pass for a conflict.
+  void measure_extent(State<Real>& state) {
+    state.extent = equilibration_.typical_size(state, 0.75);
+  }
+
+  /// With a graded H the residual is small long before x is right. So the steps must become small
+  /// too, or stop shrinking at a size that rounding explains.
+  bool has_settled(const State<Real>& state) {
+    if (!state.conditioning.is_graded()) {
+      return true;
+    }
+    const Real move = state.hessian.reach(direction_);
+    const bool shrinks = move < last_move_;
+    last_move_ = move;
+    return move <= (shrinks ? 1e-7 : 1e-5) * state.hessian.reach(state.x) ||
+           state.scaled_size(direction_) <= 1e-12 * size_;
   }
 
   void set_size(const State<Real>& state, Real size) {
@@ -159,9 +209,15 @@ class GeneralMethod {
 
   void set_weights(const State<Real>& state, Real weight) {
     weight_ = weight;
+    // A weight that outweighs the curvature makes the steps short long before x is right. Only a
+    // fresh attempt may need one, and never with a graded H.
+    const Conditioning<Real>& conditioning = state.conditioning;
+    const bool capped = conditioning.is_graded() || (conditioning.is_regular() && !is_retrying_);
     for (Index j = 0; j < state.n; ++j) {
-      term_.weights[j] = weight * curvature_ / state.scale[j] / state.scale[j] +
-                         2 * state.hessian.convexifying_shift() * state.hessian.diagonal()[j];
+      const Real own = state.hessian.diagonal()[j];
+      const Real most = capped && own > 0 ? 1e-3 * conditioning.least_curvature() * own : infinity;
+      term_.weights[j] = std::min(weight * curvature_ / state.scale[j] / state.scale[j], most) +
+                         2 * state.hessian.convexifying_shift() * own;
     }
     term_.enabled = true;
     dual_.invalidate();
@@ -255,6 +311,11 @@ class GeneralMethod {
   Real size_ = 0;
   Real curvature_ = 0;
   Real weight_ = 0;
+  Real last_move_ = 0;
+  bool searched_ = false;
+  bool is_retrying_ = false;
+  /// Whether the centre is the solution of a round.
+  bool is_centred_ = false;
 };
 
 }  // namespace kmpc::detail::qp

@@ -31,7 +31,7 @@ class Hessian {
       is_diagonal_ = magnitude(column, j) + magnitude(column + j + 1, size_ - j - 1) == 0;
     }
     all_.clear();
-    factor_is_plain_ = false;
+    factored_.clear();
     least_diagonal_ = infinity;
     largest_diagonal_ = 0;
     for (Index j = 0; j < size_; ++j) {
@@ -57,6 +57,8 @@ class Hessian {
   bool is_definite() const { return curvature_ == Curvature::definite; }
   Curvature curvature() const { return curvature_; }
   const Column<Real>& diagonal() const { return diagonal_; }
+  /// Not for a diagonal H.
+  const Real* column(Index j) const { return dense_.data() + j * stride_; }
   /// The square roots of the diagonal. Their products bound the entries of a convex H.
   const Column<Real>& root() const { return root_; }
   /// H plus this multiple of its diagonal has no negative eigenvalue, rounding included.
@@ -78,28 +80,38 @@ class Hessian {
   }
 
   /// Factors H on `variables`, in their order, keeping what it can of the factor already held.
-  /// A diagonal H must be definite.
-  [[gnu::noinline]] bool factor(const IndexList& variables) {
-    const Index kept = factor_is_plain_ ? factored_.common_prefix(variables) : 0;
-    factor_is_plain_ = is_diagonal_ || factor_with(variables, diagonal_, least_pivot, kept);
+  /// A diagonal H must be definite. This and the next two also fail if the time is up.
+  [[gnu::noinline]] bool factor(const IndexList& variables, Effort& effort) {
+    const Index kept = is_shifted_ ? 0 : factored_.common_prefix(variables);
+    is_shifted_ = false;
     factored_.copy_from(variables);
-    return factor_is_plain_;
+    return is_diagonal_ || cholesky_.factor(dense_.data(), stride_, variables, diagonal_.data(),
+                                            least_pivot, kept, effort);
   }
 
   /// Factors H + diag(shift) on `variables`. This and the next need an H that is not diagonal.
-  bool factor(const IndexList& variables, const Column<Real>& shift) {
+  bool factor(const IndexList& variables, const Column<Real>& shift, Effort& effort) {
     for (Index j = 0; j < size_; ++j) {
-      shifted_[j] = diagonal_[j] + shift[j];
+      set_shifted(j, diagonal_[j] + shift[j]);
     }
-    return factor_with(variables, shifted_, 0);
+    return factor_shifted(variables, effort);
   }
 
   /// Whether H on `variables` is positive definite once `shift` times its diagonal is added.
-  [[gnu::noinline]] bool is_convex_on(const IndexList& variables, Real shift) {
+  [[gnu::noinline]] bool is_convex_on(const IndexList& variables, Real shift, Effort& effort) {
     for (Index j = 0; j < size_; ++j) {
-      shifted_[j] = diagonal_[j] + (diagonal_[j] > 0 ? shift * diagonal_[j] : 1);
+      set_shifted(j, diagonal_[j] + (diagonal_[j] > 0 ? shift * diagonal_[j] : 1));
     }
-    return factor_with(variables, shifted_, 0);
+    return factor_shifted(variables, effort);
+  }
+
+  /// Of a factor on all variables, in their own order.
+  Real least_relative_pivot() const {
+    Real least = 1;
+    for (Index j = 0; j < size_; ++j) {
+      least = diagonal_[j] > 0 ? std::min(least, cholesky_.pivot(j) / diagonal_[j]) : least;
+    }
+    return least;
   }
 
   /// As in Cholesky, with the last factor.
@@ -109,20 +121,14 @@ class Hessian {
     is_diagonal_ ? divide_by_roots(strip, first, tile) : cholesky_.divide(strip, first);
   }
 
-  /// Writes inverse(L') for a factor on all variables, as strips that start at the diagonal.
-  [[gnu::noinline]] void invert(Real* strips) const {
-    for (Index top = 0; top < size_; top += tile) {
-      Real* strip = strips + inverse_strip(top);
-      std::fill(strip + top * tile, strip + padded(size_) * tile, Real{0});
-      for (Index i = 0; i < tile; ++i) {
-        strip[(top + i) * tile + i] = 1;
-      }
-      divide(strip, top);
+  /// Writes a strip of inverse(L') from its diagonal on, for a factor on all variables.
+  [[gnu::noinline]] void invert(Real* strip, Index top) const {
+    std::fill(strip + top * tile, strip + padded(size_) * tile, Real{0});
+    for (Index i = 0; i < tile; ++i) {
+      strip[(top + i) * tile + i] = 1;
     }
+    divide(strip, top);
   }
-
-  /// Where `invert` would put column 0 of the strip that starts at row `top`.
-  Index inverse_strip(Index top) const { return top * padded(size_) - top * (top + tile) / 2; }
 
   /// The negative curvature, relative to the diagonal, that computing a convex H can leave.
   static constexpr double rounding_shift = 1e-10;
@@ -133,10 +139,18 @@ class Hessian {
 
   Real& at(Index i, Index j) { return dense_[j * stride_ + i]; }
 
-  bool factor_with(const IndexList& variables, const Column<Real>& diagonal, Real least,
-                   Index kept = 0) {
-    factor_is_plain_ = false;
-    return cholesky_.factor(dense_.data(), stride_, variables, diagonal.data(), least, kept);
+  void set_shifted(Index j, Real value) {
+    if (shifted_[j] != value && is_shifted_) {
+      factored_.clear();
+    }
+    shifted_[j] = value;
+  }
+
+  bool factor_shifted(const IndexList& variables, Effort& effort) {
+    const Index kept = is_shifted_ ? factored_.common_prefix(variables) : 0;
+    is_shifted_ = true;
+    factored_.copy_from(variables);
+    return cholesky_.factor(dense_.data(), stride_, variables, shifted_.data(), 0, kept, effort);
   }
 
   [[gnu::noinline]] void divide_by_roots(Real* entries, Index first, Index rows) const {
@@ -185,7 +199,8 @@ class Hessian {
 
   void classify(double convexity_tolerance) {
     shift_ = rounding_shift;
-    if (is_diagonal_ ? least_diagonal_ > 0 : factor(all_)) {
+    Effort unlimited;
+    if (is_diagonal_ ? least_diagonal_ > 0 : factor(all_, unlimited)) {
       curvature_ = Curvature::definite;
       return;
     }
@@ -193,16 +208,16 @@ class Hessian {
     const Real noise = is_diagonal_ ? 0 : 64 * epsilon * largest_diagonal_;
     if (!clear_flat_variables(0, noise)) {
       curvature_ = Curvature::indefinite;
-    } else if (is_diagonal_ || is_convex_on(all_, shift_) ||
+    } else if (is_diagonal_ || is_convex_on(all_, shift_, unlimited) ||
                (least_diagonal_ <= noise && clear_flat_variables(noise, noise) &&
-                is_convex_on(all_, shift_))) {
+                is_convex_on(all_, shift_, unlimited))) {
       curvature_ = Curvature::semidefinite;
     } else {
       const Real most = convexity_tolerance * scaled_norm();
       bool convex = false;
       while (!convex && shift_ < most && std::isfinite(most)) {
         shift_ = std::min(100 * shift_, most);
-        convex = is_convex_on(all_, shift_);
+        convex = is_convex_on(all_, shift_, unlimited);
       }
       curvature_ = convex ? Curvature::nearly_convex : Curvature::indefinite;
     }
@@ -212,6 +227,7 @@ class Hessian {
   /// diagonal is at most `flat`, unless one of them holds more than `noise`.
   [[gnu::noinline]] bool clear_flat_variables(Real flat, Real noise) {
     const Index stored = is_diagonal_ ? 0 : size_;
+    factored_.clear();
     for (const Index j : all_) {
       Real most = -diagonal_[j];
       for (Index i = 0; diagonal_[j] <= flat && i < stored; ++i) {
@@ -258,7 +274,7 @@ class Hessian {
   Real largest_diagonal_ = 0;
   Curvature curvature_ = Curvature::definite;
   bool is_diagonal_ = true;
-  bool factor_is_plain_ = false;
+  bool is_shifted_ = false;
 };
 
 }  // namespace kmpc::detail::qp

@@ -52,17 +52,20 @@ class InverseHessian {
   bool has_room_for_rows(const State<Real>& state) const { return size_ == state.constraints; }
   bool has_rows(const State<Real>& state) const { return wanted_ == state.constraints; }
 
-  /// Computes what is missing of G.
+  /// Room for a square matrix of the variables, from `reset` until `prepare`.
+  Real* scratch() { return entries_.data(); }
+
+  /// Computes what is missing of G, as far as the time allows.
   void prepare(State<Real>& state) {
     if (stage_ != Stage::unusable && computed_ < wanted_) {
-      stage_ = compute(state) ? Stage::ready : Stage::unusable;
+      stage_ = compute(state) ? Stage::ready : state.effort.exhausted() ? stage_ : Stage::unusable;
     }
   }
 
-  /// Whether H is so well conditioned that G is as good as its factors.
+  /// Whether G is complete, and H so well conditioned that G is as good as its factors.
   bool is_usable(State<Real>& state) {
     prepare(state);
-    return is_ready();
+    return is_ready() && computed_ >= wanted_;
   }
 
   /// Notes a solution from G that was not accurate enough. After a few, G is given up.
@@ -100,31 +103,14 @@ class InverseHessian {
     return is_small(state) || 2 * state.rows() <= state.n;
   }
 
-  /// G = WW', for W = C inverse(L').
+  /// G = WW', for W = C inverse(L'), a tile of constraints at a time.
   [[gnu::noinline]] bool compute(State<Real>& state) {
-    Hessian<Real>& hessian = state.hessian;
-    if (!hessian.factor(hessian.all_variables())) {
+    if (!state.hessian.factor(state.hessian.all_variables(), state.effort)) {
       return false;
     }
-    if (computed_ == 0) {
-      hessian.invert(strips_.data());
-      if (!is_well_conditioned(state)) {
-        return false;
-      }
-    }
     const Index depth = state.first_row;
-    for (Index top = depth; top < wanted_; top += tile) {
-      Real* rows = strip(state, top);
-      std::fill_n(rows, depth * tile, Real{0});
-      for (Index k = top; k < std::min(top + tile, wanted_); ++k) {
-        const Normal<Real> row = state.normals[k];
-        for (Index e = 0; e < row.size; ++e) {
-          rows[row.columns[e] * tile + k - top] = row.values[e];
-        }
-      }
-      hessian.divide(rows, 0);
-    }
     for (Index left = computed_; left < wanted_; left += tile) {
+      find_strip(state, left);
       for (Index top = 0; top <= left; top += tile) {
         // The strips of bounds are zero before their diagonal.
         const Index first = left < depth ? left : top < depth ? top : 0;
@@ -134,33 +120,51 @@ class InverseHessian {
           mirror_tile(entries_.data(), stride_, top, left);
         }
       }
+      if (left < depth && !is_well_conditioned(state, left)) {
+        return false;
+      }
+      computed_ = std::min(left + tile, wanted_);
+      if (computed_ < wanted_ && state.effort.is_overdue()) {
+        return false;
+      }
     }
-    computed_ = wanted_;
     for (Index k = 0; k < computed_; ++k) {
       weights_[k] = column(k)[k] > 0 ? 1 / std::sqrt(column(k)[k]) : 0;
     }
     return is_finite(weights_);
   }
 
+  void find_strip(const State<Real>& state, Index top) {
+    Real* rows = strip(state, top);
+    if (top < state.first_row) {
+      state.hessian.invert(rows, top);
+      return;
+    }
+    std::fill_n(rows, state.first_row * tile, Real{0});
+    for (Index k = top; k < std::min(top + tile, wanted_); ++k) {
+      const Normal<Real> row = state.normals[k];
+      for (Index e = 0; e < row.size; ++e) {
+        rows[row.columns[e] * tile + k - top] = row.values[e];
+      }
+    }
+    state.hessian.divide(rows, 0);
+  }
+
+  /// Where column 0 of a strip of W would be. Those of bounds are stored from their diagonal on.
   Real* strip(const State<Real>& state, Index top) {
     const Index depth = state.first_row;
     return strips_.data() + (top < depth
-                                 ? state.hessian.inverse_strip(top)
+                                 ? top * depth - top * (top + tile) / 2
                                  : Cholesky<Real>::triangle_size(depth) + (top - depth) * depth);
   }
 
-  /// Judges by the product of the diagonals of H and its inverse, which units do not change.
-  bool is_well_conditioned(const State<Real>& state) {
+  /// Judges a tile by the product of the diagonals of H and its inverse, which units do not change.
+  bool is_well_conditioned(const State<Real>& state, Index top) const {
     // It costs this factor in accuracy, which leaves room below the default tolerance.
     constexpr double worst_conditioning = 2e4;
-    for (Index top = 0; top < state.n; top += tile) {
-      const Real* rows = strip(state, top) + top * tile;
-      Real squares[tile_area];
-      multiply_strips(squares, tile, rows, rows, state.first_row - top, true);
-      for (Index i = 0; i < tile; ++i) {
-        if (!(squares[i * tile + i] * state.hessian.diagonal()[top + i] <= worst_conditioning)) {
-          return false;
-        }
+    for (Index j = top; j < top + tile; ++j) {
+      if (!(column(j)[j] * state.hessian.diagonal()[j] <= worst_conditioning)) {
+        return false;
       }
     }
     return true;

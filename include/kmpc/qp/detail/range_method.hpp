@@ -30,8 +30,8 @@ class RangeMethod {
   /// multipliers of the right signs.
   [[gnu::noinline]] bool solve(State<Real>& state, InverseHessian<Real>& inverse, bool holds_any) {
     inverse.minimise(state, minimum_);
-    if (holds_any || state.has_closed_limits) {
-      adopt_sides(state, inverse);
+    if ((holds_any || state.has_closed_limits) && !adopt_sides(state, inverse)) {
+      return false;
     }
     // Without rounding errors a constraint seldom enters twice.
     constexpr Index most_entries = 3;
@@ -68,7 +68,8 @@ class RangeMethod {
   Real* row(Index p) { return factor_.data() + p * (p + 1) / 2; }
 
   /// Makes the members those of `state.side`, and lets go of any whose multiplier is then wrong.
-  void adopt_sides(State<Real>& state, const InverseHessian<Real>& inverse) {
+  /// Fails if the time is up.
+  bool adopt_sides(State<Real>& state, const InverseHessian<Real>& inverse) {
     if (removals_ > most_removals) {
       forget();
     }
@@ -79,6 +80,9 @@ class RangeMethod {
       is_member_[k] = state.side[k] != 0 && std::isfinite(state.limit(k, state.side[k]));
       if (!is_member_[k]) {
         release(state, p);
+        if (state.effort.is_overdue()) {
+          return false;
+        }
       }
     }
     for (Index k = 0; k < state.constraints; ++k) {
@@ -90,6 +94,9 @@ class RangeMethod {
       state.side[k] = outside > 0 && size() < state.n ? side : 0;
       if (state.side[k] != 0) {
         add(k, outside);
+        if (state.effort.is_overdue()) {
+          return false;
+        }
       }
     }
     for (Index before = -1; size() != before;) {
@@ -105,9 +112,13 @@ class RangeMethod {
         state.y[k] = shares_[p];
         if (state.side[k] * state.y[k] < 0 && !state.is_equality(k)) {
           release(state, p);
+          if (state.effort.is_overdue()) {
+            return false;
+          }
         }
       }
     }
+    return true;
   }
 
   /// The constraint that x is farthest from in the metric of H, or -1 if it meets them all.
@@ -137,7 +148,8 @@ class RangeMethod {
         });
   }
 
-  /// Raises the multiplier of constraint k until it is met. Fails if the members rule that out.
+  /// Raises the multiplier of constraint k until it is met. Fails if the members rule that out, or
+  /// if the time is up.
   bool enforce(State<Real>& state, const InverseHessian<Real>& inverse, Index k) {
     const Real sign = values_[k] > state.upper[k] ? 1 : -1;
     Real violation = state.violation(k, values_[k]);
@@ -176,6 +188,10 @@ class RangeMethod {
       }
       violation = std::max<Real>(violation - step * rate, 0);
       release(state, block);
+      if (state.effort.is_overdue()) {
+        state.side[k] = sign;  // The next solve adopts it.
+        return false;
+      }
     }
   }
 

@@ -32,22 +32,25 @@ class Equilibration {
  public:
   void lay_out(Arena& arena, const State<Real>& state) {
     arena.place(state.n, sums_, cost_);
+    arena.place(state.n + 1, parent_);
     arena.place(state.constraints, counts_);
     arena.place(2 * state.constraints, samples_);
   }
 
   /// Scales A, with the cost as one more row, until the nonzeros of each row and column average 1.
   /// That matrix is the same whatever units the user chose, and tiny entries hardly move it.
-  void apply(State<Real>& state) {
+  /// Fails if the time is up, and then the next call carries on.
+  bool apply(State<Real>& state) {
     const Index n = state.n;
-    measure_cost(state, cost_);
-    count_nonzeros(state);
-    std::fill_n(state.scale.data(), n, Real{1});
-    Real cost_factor = 1;
-    bool moving = true;
-    for (int sweep = 0; moving && sweep < most_sweeps; ++sweep) {
+    if (!is_under_way()) {
+      measure_cost(state, cost_);
+      count_nonzeros(state);
+      std::fill_n(state.scale.data(), n, Real{1});
+      cost_factor_ = 1;
+    }
+    for (bool moving = true; moving;) {
       for (Index j = 0; j < n; ++j) {
-        sums_[j] = cost_factor * cost_[j];
+        sums_[j] = cost_factor_ * cost_[j];
       }
       for (Index k = n; k < state.constraints; ++k) {
         if (counts_[k] > 0) {
@@ -55,7 +58,7 @@ class Equilibration {
           row.add_magnitude_to(counts_[k] / row.magnitude_times(state.scale.data()), sums_.data());
         }
       }
-      moving = sweep == 0;
+      moving = sweeps_ == 0;
       Real cost_sum = 0;
       Real cost_count = 0;
       for (Index j = 0; j < n; ++j) {
@@ -65,10 +68,20 @@ class Equilibration {
         cost_sum += cost_[j] * state.scale[j];
         cost_count += cost_[j] != 0 ? 1 : 0;
       }
-      cost_factor = cost_sum > 0 ? cost_count / cost_sum : 1;
+      cost_factor_ = cost_sum > 0 ? cost_count / cost_sum : 1;
+      moving = ++sweeps_ < most_sweeps && moving;
+      if (moving && state.effort.is_overdue()) {
+        return false;
+      }
     }
+    forget();
     scale_rows(state);
+    scale_islands(state);
+    return true;
   }
+
+  bool is_under_way() const { return sweeps_ > 0; }
+  void forget() { sweeps_ = 0; }
 
   /// Whether the units from `apply` still suit the problem: the same rows have limits, and the
   /// entries of the cost have kept their proportions roughly.
@@ -90,17 +103,12 @@ class Equilibration {
     return least == infinity ? most == 0 : most < 1e4 * least;
   }
 
-  /// A low guess at the scaled size of the solution: from the limits, leaving out those that may
-  /// stand for zero or for none, or else from the minimum along each variable.
-  Real typical_size(const State<Real>& state) {
+  /// A guess at the scaled size of the solution, which `fraction` of the evidence is below. That is
+  /// the limits, leaving out those that may stand for zero or for none; or else the minimum along
+  /// each variable; or else any limits, since they may be in very large or small units.
+  Real typical_size(const State<Real>& state, double fraction = 0.25) {
     sampled_ = 0;
-    for (Index k = 0; k < state.constraints; ++k) {
-      for (const Real limit : {std::abs(state.lower[k]), std::abs(state.upper[k])}) {
-        if (limit > 1e-13 && limit < 1e6 && counts_[k] > 0) {
-          sample(limit / state.scale[k]);
-        }
-      }
-    }
+    sample_limits(state, 1e-13, 1e6);
     const bool limited = sampled_ > 0;
     for (Index j = 0; !limited && j < state.n; ++j) {
       if (const Real curvature = state.hessian.diagonal()[j];
@@ -108,7 +116,10 @@ class Equilibration {
         sample(std::abs(state.gradient[j]) / curvature / state.scale[j]);
       }
     }
-    return quantile_or(0.25, 1);
+    if (sampled_ == 0) {
+      sample_limits(state, 0, infinity);
+    }
+    return quantile_or(fraction, 1);
   }
 
   /// The scaled curvature that would matter as much as the cost does over a distance of `size`.
@@ -161,6 +172,66 @@ class Equilibration {
     }
   }
 
+  /// The last variable that rows link with variable j, or n if they link it with the cost.
+  Index island(Index j) {
+    while (parent_[j] != j) {
+      j = parent_[j] = parent_[parent_[j]];
+    }
+    return j;
+  }
+
+  /// The sweeps cannot tell how an island, a set of variables that no row links with the cost,
+  /// compares with the rest. Its units are chosen so that its limits force it to the typical size.
+  void scale_islands(State<Real>& state) {
+    const Index n = state.n;
+    for (Index j = 0; j <= n; ++j) {
+      parent_[j] = j < n && cost_[j] == 0 ? j : n;
+    }
+    if (qp::count_nonzeros(cost_.data(), n) == n) {
+      return;
+    }
+    for (Index k = n; k < state.constraints; ++k) {
+      const Normal<Real> row = state.normals[k];
+      for (Index e = 1; counts_[k] > 0 && e < row.size; ++e) {
+        if (row.values[e] != 0) {
+          const Index a = island(row.columns[0]);
+          const Index b = island(row.columns[e]);
+          parent_[std::min(a, b)] = std::max(a, b);
+        }
+      }
+    }
+    Column<Real>& forced = sums_;
+    forced.set_zero();
+    for (Index k = 0; k < state.constraints; ++k) {
+      if (const Index j = state.normals[k].size > 0 ? island(state.normals[k].columns[0]) : n;
+          j < n) {
+        const Real nearest = clip(Real{0}, state.lower[k], state.upper[k]);
+        forced[j] = std::max(forced[j], std::abs(nearest) / state.scale[k]);
+      }
+    }
+    const Real size = typical_size(state);
+    for (Index j = 0; j < n; ++j) {
+      if (const Index i = island(j); i < n && forced[i] > 0) {
+        state.scale[j] = clip<Real>(state.scale[j] * forced[i] / size, 1e-100, 1e100);
+      }
+    }
+    scale_rows(state);
+  }
+
+  /// Leaves out empty rows and islands. A definite H has no islands, and needs no `apply`.
+  void sample_limits(const State<Real>& state, Real least, Real most) {
+    for (Index k = 0; k < state.constraints; ++k) {
+      const Normal<Real> normal = state.normals[k];
+      const bool has_units =
+          normal.size > 0 && (state.hessian.is_definite() || island(normal.columns[0]) == state.n);
+      for (const Real limit : {std::abs(state.lower[k]), std::abs(state.upper[k])}) {
+        if (limit > least && limit < most && has_units) {
+          sample(limit / state.scale[k]);
+        }
+      }
+    }
+  }
+
   void sample(Real value) { samples_[sampled_++] = value; }
 
   [[gnu::noinline]] Real quantile_or(double fraction, Real fallback) {
@@ -176,7 +247,10 @@ class Equilibration {
   Column<Real> sums_;
   Column<Real> counts_;
   Column<Real> samples_;
+  Column<Index> parent_;
   Index sampled_ = 0;
+  Real cost_factor_ = 1;
+  int sweeps_ = 0;
 };
 
 }  // namespace kmpc::detail::qp

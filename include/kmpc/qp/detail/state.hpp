@@ -7,6 +7,7 @@
 #include "kmpc/core/checks.hpp"
 #include "kmpc/core/memory.hpp"
 #include "kmpc/qp/active_set_options.hpp"
+#include "kmpc/qp/detail/conditioning.hpp"
 #include "kmpc/qp/detail/effort.hpp"
 #include "kmpc/qp/detail/hessian.hpp"
 #include "kmpc/qp/detail/normals.hpp"
@@ -16,6 +17,10 @@ namespace kmpc::detail::qp {
 
 /// By the convention of other solvers, a limit this far out stands for none.
 inline constexpr double no_limit = 1e20;
+
+/// A value near zero has no size of its own, so it gets this share of what is usual for its
+/// constraint. That is well above rounding, and leaves room for a poor guess at what is usual.
+inline constexpr double zero_share = 1e-3;
 
 /// The problem and the iterate that the solver's methods share. Constraint k is a bound for k < n,
 /// and row k - first_row from `first_row` on. Those between are empty rows without limits.
@@ -27,6 +32,7 @@ struct State {
   Index first_row = 0;
   Index constraints = 0;
   Hessian<Real> hessian;
+  Conditioning<Real> conditioning;
   Normals<Real> normals;
   Column<Real> gradient;
   Column<Real> lower;
@@ -35,6 +41,8 @@ struct State {
   bool has_closed_limits = false;
   /// The unit of each constraint's value, and so of each variable.
   Column<Real> scale;
+  /// The usual size of a limit in those units, or zero if it has not been measured.
+  Real extent = 0;
 
   Column<Real> x;
   /// The multiplier of each constraint.
@@ -72,6 +80,7 @@ struct State {
     arena.place(n, x, gradient);
     arena.place(constraints, lower, upper, scale);
     hessian.lay_out(arena, n);
+    conditioning.lay_out(arena, n);
     normals.lay_out(arena, n, rows());
   }
 
@@ -119,10 +128,21 @@ struct State {
   /// By how much `value` lies outside the limits of constraint k; negative inside.
   Real violation(Index k, Real value) const { return std::max(lower[k] - value, value - upper[k]); }
 
-  /// The violation that is tolerated: less for a row of small coefficients.
+  /// The violation that is tolerated at any x: less for a constraint in small units.
   [[gnu::noinline]] Real tolerance(Index k) const {
-    const Real largest = normals[k].largest();
-    return options.feasibility_tolerance * (largest > 0 ? std::min<Real>(largest, 1) : 1);
+    const Real nearer = std::min(std::abs(lower[k]), std::abs(upper[k]));
+    const Real farther = std::max(std::abs(lower[k]), std::abs(upper[k]));
+    if (normals[k].size > 0) {
+      return tolerance_at(std::max(nearer < infinity ? nearer : 0, zero_share * scale[k] * extent));
+    }
+    // An empty row has no size but that of its other limit. Without one, this stands for zero.
+    constexpr double negligible = 1e-5;
+    return tolerance_at(std::max<Real>(farther < infinity ? farther : 0, negligible));
+  }
+
+  /// The tolerance for a value of this size. It is relative below 1, and absolute above.
+  Real tolerance_at(Real size) const {
+    return options.feasibility_tolerance * std::min<Real>(size, 1);
   }
 
   bool meets_bounds() const {

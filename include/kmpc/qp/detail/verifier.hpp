@@ -26,18 +26,24 @@ class Verifier {
   /// Whether x is within the limits, and at the limit wherever it has a multiplier.
   [[gnu::noinline]] bool is_feasible(const State<Real>& state) {
     state.normals.multiply(state.x, activity_);
-    const Real tolerance = state.options.feasibility_tolerance;
-    if (measure_errors(state) <= tolerance) {
+    const Real largest = measure_errors(state);
+    if (largest <= state.options.feasibility_tolerance && looseness_ <= 0) {
       return true;
     }
+    const Real least_size = zero_share * state.scaled_size(state.x);
     for (Index k = 0; k < state.constraints; ++k) {
-      const Real excess = errors_[k] - tolerance;
-      if (!(excess <= 0 ||
-            excess <= 4 * epsilon * state.normals[k].magnitude_times(state.x.data()))) {
+      if (errors_[k] <= 0) {
+        continue;
+      }
+      const Normal<Real> normal = state.normals[k];
+      const Real terms = normal.magnitude_times(state.x.data());
+      const Real size = normal.size > 0 ? std::max(terms, least_size * state.scale[k]) : 0;
+      const Real error = errors_[k] - 4 * epsilon * terms;
+      if (!(error <= state.tolerance_at(size) || error <= state.tolerance(k))) {
         return false;
       }
     }
-    return true;
+    return !std::isnan(largest);
   }
 
   /// After `is_optimal`: whether the rows hold as tightly as the general method would hold them.
@@ -210,9 +216,11 @@ class Verifier {
     bool homogeneous = true;
     Real steepest = 0;
     Real shared = 0;
+    Real curved = 0;
     for (Index j = 0; j < state.n; ++j) {
       const Real slope = std::abs(state.gradient[j]) + std::abs(curvature_[j]);
       steepest = std::max(steepest, slope * state.scale[j]);
+      curved = root[j] > 0 ? std::max(curved, (slope + magnitude_[j]) / root[j]) : curved;
       homogeneous = homogeneous && state.gradient[j] == 0;
       // Errors spread among the variables that no bound holds.
       if (state.y[j] == 0) {
@@ -226,7 +234,11 @@ class Verifier {
     for (Index j = 0; j < state.n; ++j) {
       const Real sure = root[j] * sure_reach + (state.y[j] != 0 ? 16 * epsilon * magnitude_[j] : 0);
       const Real rounding = std::max(shared, root[j] * reach * state.scale[j]);
-      if (!((excess_[j] - sure) * state.scale[j] <= std::min(rounding, most))) {
+      // The units may be far from those of H, in which a curved variable must be right as well.
+      const bool is_off =
+          root[j] > 0 && state.y[j] == 0 &&
+          excess_[j] - sure > root[j] * (reach + state.options.optimality_tolerance * curved);
+      if (is_off || !((excess_[j] - sure) * state.scale[j] <= std::min(rounding, most))) {
         return false;
       }
     }

@@ -21,46 +21,37 @@ class WorkingSet {
     arena.place(n_, image_, shares_, move_, lengths_, work_, spare_, members_, order_);
   }
 
-  /// Factors M = H + diag(shift), or H if `shift` is null, with the held bounds as members.
+  /// Drops what is done of a factorisation that was cut off.
+  void forget() { parts_done_ = 0; }
+
+  /// Factors M = H + diag(shift), or H if `shift` is null, with the held bounds as members. If it
+  /// fails because the time is up, the next call carries on with the same members.
   bool factor(State<Real>& state, const Column<Real>* shift) {
-    order_.clear();
-    members_.clear();
-    updates_ = 0;
-    for (const bool held : {false, true}) {
-      for (Index j = 0; j < n_; ++j) {
-        if ((state.side[j] != 0) == held) {
-          order_.push_back(j);
-        }
-      }
+    if (parts_done_ == 0) {
+      order_variables(state);
     }
-    // With the held variables last, inverse(L') with its columns reversed is J already.
-    basis_.set_zero();
-    if (state.hessian.is_diagonal()) {
-      for (Index c = 0; c < n_; ++c) {
-        const Index j = order_[n_ - 1 - c];
-        basis(c)[j] = 1 / std::sqrt(state.hessian.diagonal()[j] + (shift ? (*shift)[j] : 0));
-      }
-    } else if (shift ? state.hessian.factor(order_, *shift) : state.hessian.factor(order_)) {
-      state.hessian.invert(triangle_.data());
-      for (Index top = 0; top < n_; top += tile) {
-        const Real* strip = triangle_.data() + state.hessian.inverse_strip(top);
-        for (Index c = top; c < n_; ++c) {
-          for (Index r = top; r < std::min(top + tile, n_); ++r) {
-            basis(n_ - 1 - c)[order_[r]] = strip[c * tile + r - top];
-          }
-        }
-      }
-    } else {
+    Hessian<Real>& hessian = state.hessian;
+    if (!hessian.is_diagonal() && !(shift ? hessian.factor(order_, *shift, state.effort)
+                                          : hessian.factor(order_, state.effort))) {
       return false;
     }
-    for (Index c = 0; c < n_ && state.side[order_[n_ - 1 - c]] != 0; ++c) {
-      const Index j = order_[n_ - 1 - c];
-      for (Index r = 0; r <= c; ++r) {
-        triangle(c)[r] = basis(r)[j];
+    // Three sweeps, a tile at a time: clear J, fill it, and copy R from it.
+    const Index tiles = padded(n_) / tile;
+    while (parts_done_ < 3 * tiles) {
+      const Index top = parts_done_ % tiles * tile;
+      const Index end = std::min(top + tile, n_);
+      if (parts_done_ < tiles) {
+        std::fill(basis(top), basis(end), Real{0});
+      } else if (parts_done_ < 2 * tiles) {
+        fill_basis(hessian, shift, top, end);
+      } else {
+        fill_triangle(top, std::min(end, size()));
       }
-      lengths_[c] = std::sqrt(dot(triangle(c), triangle(c), c + 1));
-      members_.push_back(j);
+      if (++parts_done_ < 3 * tiles && state.effort.is_overdue()) {
+        return false;
+      }
     }
+    forget();
     return true;
   }
 
@@ -178,9 +169,60 @@ class WorkingSet {
     add_product<Real>(basis(0), stride_, padded(n_), n_, u.data(), nullptr, residual.data());
   }
 
+  /// The most that a variable gives way to a force while the members hold, as a multiple of what
+  /// its own curvature would allow: the largest entry of diag(J2 J2') diag(H).
+  Real softness(const Hessian<Real>& hessian) {
+    work_.set_zero();
+    for (Index c = size(); c < n_; ++c) {
+      for (Index j = 0; j < n_; ++j) {
+        const Real entry = basis(c)[j] * hessian.root()[j];
+        work_[j] += entry * entry;
+      }
+    }
+    return *std::max_element(work_.data(), work_.data() + n_);
+  }
+
  private:
   Real* basis(Index c) { return basis_.data() + c * stride_; }
   Real* triangle(Index c) { return triangle_.data() + c * stride_; }
+
+  /// With the held variables last, inverse(L') with its columns reversed is J already.
+  void order_variables(const State<Real>& state) {
+    state.hessian.all_variables().split(state.side, order_, members_);
+    for (const Index j : members_) {
+      order_.push_back(j);
+    }
+    for (Index c = 0; c < size(); ++c) {
+      members_[c] = order_[n_ - 1 - c];
+    }
+    updates_ = 0;
+  }
+
+  void fill_basis(const Hessian<Real>& hessian, const Column<Real>* shift, Index top, Index end) {
+    if (hessian.is_diagonal()) {
+      for (Index r = top; r < end; ++r) {
+        const Index j = order_[r];
+        basis(n_ - 1 - r)[j] = 1 / std::sqrt(hessian.diagonal()[j] + (shift ? (*shift)[j] : 0));
+      }
+      return;
+    }
+    Real* strip = triangle_.data();
+    hessian.invert(strip, top);
+    for (Index c = top; c < n_; ++c) {
+      for (Index r = top; r < end; ++r) {
+        basis(n_ - 1 - c)[order_[r]] = strip[c * tile + r - top];
+      }
+    }
+  }
+
+  void fill_triangle(Index left, Index end) {
+    for (Index c = left; c < end; ++c) {
+      for (Index r = 0; r <= c; ++r) {
+        triangle(c)[r] = basis(r)[members_[c]];
+      }
+      lengths_[c] = std::sqrt(dot(triangle(c), triangle(c), c + 1));
+    }
+  }
 
   /// image = J'a.
   void project(const Column<Real>& a, Column<Real>& image) {
@@ -221,6 +263,7 @@ class WorkingSet {
   Index n_ = 0;
   Index stride_ = 0;
   Index updates_ = 0;
+  Index parts_done_ = 0;
 };
 
 }  // namespace kmpc::detail::qp
