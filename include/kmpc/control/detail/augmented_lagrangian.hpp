@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "kmpc/control/detail/formulation.hpp"
+#include "kmpc/qp/detail/state.hpp"
 
 namespace kmpc::detail {
 
@@ -26,10 +27,10 @@ class AugmentedLagrangian {
   /// `overshoot` times its violation, so that descent reaches it in finitely many steps.
   void measure_infeasibility(const Iterate& iterate, double overshoot) {
     with_cost_ = false;
-    set_stiffness(1);
+    const Vector sizes = signal_sizes(iterate, 1);
     for (Index i = 0; i < stiffness_.size(); ++i) {
       const Row& row = formulation_.rows[i];
-      stiffness_[i] = row.is_hard() ? stiffness_[i] : 0;
+      stiffness_[i] = row.is_hard() ? unit_stiffness(row, sizes, 0) : 0;
       multipliers_[i] = overshoot * stiffness_[i] * row.excess(level(i, iterate));
     }
   }
@@ -37,13 +38,29 @@ class AugmentedLagrangian {
   /// Becomes the cost, with rows about as stiff as the cost is steep. `slopes` is scratch space.
   void measure_cost(const Iterate& iterate, Vector& slopes) {
     with_cost_ = true;
-    formulation_.objective.value(formulation_.layout, iterate.trajectory, &slopes);
-    const double* const values = iterate.trajectory.data();
-    const double scale = std::sqrt(dot(slopes.data(), slopes.data(), slopes.size()) /
-                                   dot(values, values, slopes.size()));
-    constexpr double dominance = 10;
-    set_stiffness(scale > 0 && scale < infinity ? dominance * scale : 1);
     fill(multipliers_, 0);
+    if (!formulation_.has_rows_beyond_budget()) {
+      return;
+    }
+    formulation_.objective.value(formulation_.layout, iterate.trajectory, &slopes);
+    // A signal that happens to be near zero says nothing about its unit.
+    constexpr double least_share = 1e-3;
+    const Vector own_sizes = signal_sizes(iterate, 0);
+    const Vector safe_sizes = signal_sizes(iterate, least_share);
+    double squared = 0;
+    for (Index at = 0; at < slopes.size(); ++at) {
+      squared += std::pow(slopes[at] * own_sizes[at], 2);
+    }
+    const double steepness = std::sqrt(squared / static_cast<double>(slopes.size()));
+    constexpr double dominance = 10;
+    const double common = steepness > 0 && steepness < infinity ? dominance * steepness : 1;
+    for (Index i = 0; i < stiffness_.size(); ++i) {
+      const Row& row = formulation_.rows[i];
+      const double limit = std::min(std::abs(row.lower), std::abs(row.upper));
+      const bool has_size = limit > 0 && limit < infinity;
+      stiffness_[i] = common * (has_size ? unit_stiffness(row, own_sizes, limit)
+                                         : unit_stiffness(row, safe_sizes, 0));
+    }
   }
 
   /// With `slopes`, also its gradient in the trajectory.
@@ -94,12 +111,41 @@ class AugmentedLagrangian {
   void stiffen(double factor) { assign(stiffness_, stiffness_, factor); }
 
  private:
-  void set_stiffness(double common) {
-    for (Index i = 0; i < stiffness_.size(); ++i) {
-      const Row& row = formulation_.rows[i];
-      const double length = formulation_.rows.squared_norm(row);
-      stiffness_[i] = row.kind() == RowKind::budget || length == 0 ? 0 : common / length;
+  /// For each entry of the trajectory, the largest magnitude of its signal at any stage. With a
+  /// positive `least_share`, it is at least that share of the largest input, or of the largest
+  /// output.
+  [[nodiscard]] Vector signal_sizes(const Iterate& iterate, double least_share) const {
+    const Layout& layout = formulation_.layout;
+    const Vector& trajectory = iterate.trajectory;
+    Vector sizes(layout.size());
+    const auto measure = [&](Index first, Index last, Index signals, double otherwise) {
+      const double largest = largest_magnitude(&trajectory[first], last - first);
+      const double least = least_share * (largest > 0 ? largest : otherwise);
+      for (Index at = first; at < last; ++at) {
+        sizes[at] = at < first + signals
+                        ? std::max(least, layout.largest_over_stages(trajectory, at))
+                        : sizes[at - signals];
+      }
+    };
+    const double widest = formulation_.inputs.bounds().widest();
+    measure(0, layout.state_at(0), layout.inputs, widest > 0 && widest < qp::no_limit ? widest : 1);
+    measure(layout.state_at(0), layout.size(), layout.outputs(), 1);
+    return sizes;
+  }
+
+  /// One over the square of the row's size: that of its terms, or of their shares of its limit.
+  [[nodiscard]] double unit_stiffness(const Row& row, const Vector& sizes, double limit) const {
+    if (row.kind() == RowKind::budget || formulation_.rows.squared_norm(row) == 0) {
+      return 0;
     }
+    double squared = 0;
+    for (const auto& [at, coefficient] : formulation_.rows.coefficients(row)) {
+      squared += std::pow(coefficient * sizes[at], 2);
+    }
+    // Beyond these the merit would leave the range of a double.
+    constexpr double extreme = 1e200;
+    return 1 / std::clamp(std::max(squared, limit * limit / static_cast<double>(row.count)),
+                          1 / extreme, extreme);
   }
 
   [[nodiscard]] double level(Index i, const Iterate& iterate) const {

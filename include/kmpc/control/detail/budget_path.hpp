@@ -20,7 +20,7 @@ class BudgetPath {
   void run() {
     // Annealing gains a few percent, but doubles the time, which on a large network is seconds.
     constexpr Index most_annealed_inputs = 10'000;
-    const Index allowed = search_.effort.max_iterations() / 2;
+    const Index allowed = search_.effort.max_iterations() / 2 - search_.effort.iterations();
     const Index parts = std::min(budget_parts, allowed);
     if (lower_budget(parts) && layout_.inputs <= most_annealed_inputs &&
         parts + annealing_rounds <= allowed) {

@@ -61,7 +61,7 @@ class Descent {
         std::swap(current_, trial_);
         return length;
       }
-      if (length * promised <= 1e-6 * negligible) {
+      if (length * promised <= 1e-6 * negligible || search_.effort.is_late()) {
         break;
       }
       // The minimum of the parabola through both values and the first slope.
@@ -82,17 +82,20 @@ class Descent {
     const double value = merit(current_);
     const double slight =
         std::max({negligible, finest * std::abs(value), shortest * promised}) + noise(promised);
-    if (promised <= 0 || promised <= long_promise * slight) {
+    if (promised <= 0 || promised <= long_promise() * slight) {
       return MPCStatus::optimal;
     }
     // Rows bend the merit sharply by design, so with them it may be smooth only over short steps.
     const int probes = search_.formulation.has_rows_beyond_budget() ? 10 : 3;
     // A probe counts against the plan only if it is too short to meet saturation.
-    const double local =
-        short_share * promised * std::min(1.0, std::max(1.0, largest_input()) / largest_move());
-    double promise = long_promise * slight;
+    const double own = std::max(std::abs(value), promised * largest_input() / largest_move());
+    const double local = short_share * (own > 0 ? std::min(promised, own) : promised);
+    double promise = long_promise() * slight;
     double longer = infinity;
     for (int probe = 0; probe < probes; promise /= shrink) {
+      if (search_.effort.is_late()) {
+        return MPCStatus::time_limit;
+      }
       try_step(promise / promised);
       const double gain = value - merit(trial_);
       if (gain > least_gain * slight) {
@@ -112,7 +115,8 @@ class Descent {
 
   /// In negligible gains: a promise below this needs no probe. Near a smooth minimum the slope goes
   /// as the root of the gain that is left, so a long move promises far more than there is.
-  static constexpr double long_promise = 300;
+  /// Sketches have a wider tolerance, and so fewer of those gains make up 1% of the cost.
+  [[nodiscard]] double long_promise() const { return search_.sketches() ? 30 : 300; }
   /// In long moves. A far longer step reaches the same vertex, and in the end would overflow.
   static constexpr double farthest = 1e8;
 
@@ -132,7 +136,7 @@ class Descent {
   static constexpr double shortest = 1e-13;
   /// In negligible gains: a method stops on an estimate of the gain, which can be this far off.
   static constexpr double least_gain = 10;
-  /// Of the move, or of the size of the plan if that is less.
+  /// Of the move; or if that is less, of the plan or of a step that promises the whole merit.
   static constexpr double short_share = 0.05;
   /// From one probe to the next the step falls by `shrink`. `least_fall` is short of its square.
   static constexpr double shrink = 6;

@@ -41,6 +41,7 @@ struct PeriodGradients {
 class Dynamics {
  public:
   [[nodiscard]] virtual bool can_sketch() const = 0;
+  [[nodiscard]] virtual InputRange usable_range(Index /*input*/) const { return {}; }
   virtual void advance(const Period& period) const = 0;
   /// Returns false if the model has no derivative.
   virtual bool pull_back(const Period& period, const PeriodGradients& gradients) const = 0;
@@ -61,6 +62,9 @@ class DynamicsOf final : public Dynamics {
         lifted_(model.lifted_size()) {}
 
   [[nodiscard]] bool can_sketch() const override { return SketchingModel<M>; }
+  [[nodiscard]] InputRange usable_range(Index input) const override {
+    return kmpc::usable_range(model_, input);
+  }
 
   void advance(const Period& p) const override {
     auto lifted_next = out(p.lifted_next, lifted_);

@@ -63,6 +63,12 @@ class InputSet {
     std::swap(bounds_, spare_);
   }
 
+  /// Within a step, exchanges the bounds with others that suit the groups and the blocks.
+  void swap_bounds(Limits& others, const double* previous) {
+    std::swap(bounds_, others);
+    start_from(previous);
+  }
+
   /// The result refers to the arguments.
   [[nodiscard]] LimitTables checked_changes(const PerStage& lower, const PerStage& upper) const {
     const LimitTables tables =

@@ -24,6 +24,9 @@ class ProjectedGradient final : Descent<> {
   /// Leaves the result in `search.best`.
   MPCStatus run() {
     const MPCStatus status = solve();
+    if (search_.is_coarse() && search_.effort.is_late()) {
+      return MPCStatus::time_limit;
+    }
     if (!search_.refine()) {
       return status;
     }
@@ -85,12 +88,12 @@ class ProjectedGradient final : Descent<> {
   /// gap, is zero at a stationary plan alone, whatever the units.
   std::optional<MPCStatus> test_rest() {
     const auto aim_far = [&] {
-      fill(steps_, crossing_step(farthest * longest_move(), gradient_.data(), gradient_.size()));
+      fill(steps_, crossing_step(farthest * long_move_, gradient_.data(), gradient_.size()));
       return aim(false);
     };
     // The last gradient is a negligible step old: good enough to pass a plan, but not to probe.
     if (const double promised = aim_far();
-        search_.is_coarse() || promised <= long_promise * negligible_) {
+        search_.is_coarse() || promised <= long_promise() * negligible_) {
       return MPCStatus::optimal;
     }
     is_refining_ = false;
@@ -122,6 +125,9 @@ class ProjectedGradient final : Descent<> {
       }
       if (!find_gradient()) {
         return MPCStatus::numerical_failure;
+      }
+      if (count == 0 || long_move_ < range_) {
+        measure_long_move(value);
       }
       if (count == 0) {
         choose_first_steps();
@@ -163,22 +169,27 @@ class ProjectedGradient final : Descent<> {
     return std::nullopt;
   }
 
-  /// The size of a long move.
-  [[nodiscard]] double longest_move() const {
-    return range_ < qp::no_limit ? range_ : std::max(1.0, largest_input());
+  /// The size of a long move: that of the plan, or of a step whose slope would take away the whole
+  /// merit (Polyak's step). It depends on no unit, and on the bounds only if they are closer.
+  void measure_long_move(double value) {
+    const double slope = largest_magnitude(gradient_.data(), gradient_.size());
+    const double squared = dot(gradient_.data(), gradient_.data(), gradient_.size());
+    const double own =
+        std::max(largest_input(), squared > 0 ? std::abs(value) * slope / squared : 0);
+    long_move_ = std::min(range_, own > 0 ? own : range_ < qp::no_limit ? range_ : 1);
   }
 
   /// No length depends on the scale of the cost.
   void choose_first_steps() {
     const Formulation<>& formulation = search_.formulation;
-    const double reach = longest_move();
     // When a linear cost is rationed, the gradients stay far from zero and show how much each stage
     // matters. The stages' sets are separate, so each can then have a step length of its own.
-    const double common = crossing_step(reach, gradient_.data(), gradient_.size());
+    const double common = crossing_step(long_move_, gradient_.data(), gradient_.size());
     const bool by_stage = formulation.inputs.is_rationed() && !formulation.objective.is_curved() &&
                           !merit_.has_rows();
     for (Index k = 0; k < layout_.horizon; ++k) {
-      steps_[k] = by_stage ? crossing_step(reach, stage(gradient_, k), layout_.inputs) : common;
+      steps_[k] =
+          by_stage ? crossing_step(long_move_, stage(gradient_, k), layout_.inputs) : common;
     }
   }
 
@@ -194,7 +205,7 @@ class ProjectedGradient final : Descent<> {
     constexpr double flat_growth = 4;
     constexpr double most_growth = 1e3;
     const double growth = curvature > 0 ? std::min(length / curvature, most_growth) : flat_growth;
-    const double reach = farthest * longest_move();
+    const double reach = farthest * long_move_;
     for (Index k = 0; k < layout_.horizon; ++k) {
       steps_[k] =
           std::min(growth * steps_[k], crossing_step(reach, stage(gradient_, k), layout_.inputs));
@@ -235,6 +246,7 @@ class ProjectedGradient final : Descent<> {
   }
 
   double range_ = search_.formulation.inputs.bounds().widest();
+  double long_move_ = 0;
   AugmentedLagrangian<> merit_{search_.formulation};
   Vector gradient_ = move_;
   /// Before an iteration the last gradient, and within it that less the new one.

@@ -179,6 +179,10 @@ class Rows {
     }
   }
 
+  void drop_all_but_budgets() {
+    std::erase_if(rows_, [](const Row& row) { return row.kind() != RowKind::budget; });
+  }
+
   void set_limits(RowFamily family, const LimitTables& limits) {
     for (Row& row : rows_) {
       if (row.family == family) {
