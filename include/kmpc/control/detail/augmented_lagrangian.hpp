@@ -27,10 +27,10 @@ class AugmentedLagrangian {
   /// `overshoot` times its violation, so that descent reaches it in finitely many steps.
   void measure_infeasibility(const Iterate& iterate, double overshoot) {
     with_cost_ = false;
-    const Vector sizes = signal_sizes(iterate, 1);
+    const Units units = units_of(iterate);
     for (Index i = 0; i < stiffness_.size(); ++i) {
       const Row& row = formulation_.rows[i];
-      stiffness_[i] = row.is_hard() ? unit_stiffness(row, sizes, 0) : 0;
+      stiffness_[i] = row.is_hard() ? unit_stiffness(row, units) : 0;
       multipliers_[i] = overshoot * stiffness_[i] * row.excess(level(i, iterate));
     }
   }
@@ -43,23 +43,16 @@ class AugmentedLagrangian {
       return;
     }
     formulation_.objective.value(formulation_.layout, iterate.trajectory, &slopes);
-    // A signal that happens to be near zero says nothing about its unit.
-    constexpr double least_share = 1e-3;
-    const Vector own_sizes = signal_sizes(iterate, 0);
-    const Vector safe_sizes = signal_sizes(iterate, least_share);
+    const Units units = units_of(iterate);
     double squared = 0;
     for (Index at = 0; at < slopes.size(); ++at) {
-      squared += std::pow(slopes[at] * own_sizes[at], 2);
+      squared += slopes[at] * units.at(at) * slopes[at] * units.at(at);
     }
     const double steepness = std::sqrt(squared / static_cast<double>(slopes.size()));
-    constexpr double dominance = 10;
+    constexpr double dominance = 3;
     const double common = steepness > 0 && steepness < infinity ? dominance * steepness : 1;
     for (Index i = 0; i < stiffness_.size(); ++i) {
-      const Row& row = formulation_.rows[i];
-      const double limit = std::min(std::abs(row.lower), std::abs(row.upper));
-      const bool has_size = limit > 0 && limit < infinity;
-      stiffness_[i] = common * (has_size ? unit_stiffness(row, own_sizes, limit)
-                                         : unit_stiffness(row, safe_sizes, 0));
+      stiffness_[i] = common * unit_stiffness(formulation_.rows[i], units);
     }
   }
 
@@ -111,41 +104,43 @@ class AugmentedLagrangian {
   void stiffen(double factor) { assign(stiffness_, stiffness_, factor); }
 
  private:
-  /// For each entry of the trajectory, the largest magnitude of its signal at any stage. With a
-  /// positive `least_share`, it is at least that share of the largest input, or of the largest
-  /// output.
-  [[nodiscard]] Vector signal_sizes(const Iterate& iterate, double least_share) const {
-    const Layout& layout = formulation_.layout;
-    const Vector& trajectory = iterate.trajectory;
-    Vector sizes(layout.size());
-    const auto measure = [&](Index first, Index last, Index signals, double otherwise) {
-      const double largest = largest_magnitude(&trajectory[first], last - first);
-      const double least = least_share * (largest > 0 ? largest : otherwise);
-      for (Index at = first; at < last; ++at) {
-        sizes[at] = at < first + signals
-                        ? std::max(least, layout.largest_over_stages(trajectory, at))
-                        : sizes[at - signals];
-      }
+  /// The usual size of an input and of an output. Measured in these, the units do not matter.
+  struct Units {
+    double input;
+    double output;
+    Index first_output;
+
+    [[nodiscard]] double at(Index entry) const { return entry < first_output ? input : output; }
+  };
+
+  [[nodiscard]] Units units_of(const Iterate& iterate) const {
+    const Index first = formulation_.layout.state_at(0);
+    const auto size_of = [&](Index from, Index count, double otherwise) {
+      const double* const values = &iterate.trajectory[from];
+      const double size = std::sqrt(dot(values, values, count) / static_cast<double>(count));
+      return size > 0 && size < infinity ? size : otherwise;
     };
     const double widest = formulation_.inputs.bounds().widest();
-    measure(0, layout.state_at(0), layout.inputs, widest > 0 && widest < qp::no_limit ? widest : 1);
-    measure(layout.state_at(0), layout.size(), layout.outputs(), 1);
-    return sizes;
+    return {size_of(0, first, widest > 0 && widest < qp::no_limit ? widest : 1),
+            size_of(first, iterate.trajectory.size() - first, 1), first};
   }
 
-  /// One over the square of the row's size: that of its terms, or of their shares of its limit.
-  [[nodiscard]] double unit_stiffness(const Row& row, const Vector& sizes, double limit) const {
+  /// One over the square of the row's size. Its terms may happen to be near zero, so it is no less
+  /// than a share of its limit.
+  [[nodiscard]] double unit_stiffness(const Row& row, const Units& units) const {
+    double squared = 0;
+    for (const auto& [at, coefficient] : formulation_.rows.coefficients(row)) {
+      squared += coefficient * units.at(at) * coefficient * units.at(at);
+    }
     if (row.kind() == RowKind::budget || formulation_.rows.squared_norm(row) == 0) {
       return 0;
     }
-    double squared = 0;
-    for (const auto& [at, coefficient] : formulation_.rows.coefficients(row)) {
-      squared += std::pow(coefficient * sizes[at], 2);
-    }
+    constexpr double least_share = 0.1;
+    const double least = least_share * std::min(std::abs(row.lower), std::abs(row.upper));
+    squared = std::max(squared, least * least / static_cast<double>(row.count));
     // Beyond these the merit would leave the range of a double.
     constexpr double extreme = 1e200;
-    return 1 / std::clamp(std::max(squared, limit * limit / static_cast<double>(row.count)),
-                          1 / extreme, extreme);
+    return 1 / std::clamp(squared, 1 / extreme, extreme);
   }
 
   [[nodiscard]] double level(Index i, const Iterate& iterate) const {

@@ -40,9 +40,11 @@ void choose_plan_in_hand(Search<>& search, Iterate& plan) {
   if (before < infinity) {
     // The iteration that is under way at the limit, and then the prediction of the result.
     constexpr double predictions_to_finish = 2;
+    // One slow prediction, on a cold cache or a busy machine, must not take the search's time.
+    constexpr double most_share = 0.25;
     const double left = search.effort.seconds_left();
-    search.effort =
-        Effort(search.effort.max_iterations(), left - predictions_to_finish * (before - left));
+    const double reserve = std::min(predictions_to_finish * (before - left), most_share * before);
+    search.effort = Effort(search.effort.max_iterations(), left - reserve);
   }
   const double* const shifted = layout.plan(plan.trajectory);
   if (!std::equal(shifted, shifted + layout.plan_size(), layout.plan(held.trajectory))) {
