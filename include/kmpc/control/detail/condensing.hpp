@@ -10,6 +10,10 @@ namespace kmpc::detail {
 
 inline constexpr const char* dense_alternative = "shorten the horizon, or use a network model";
 
+/// Condensing loses twice as many digits as the response grows by over the horizon. Beyond this
+/// growth, too few are left.
+inline constexpr double harmful_growth = 1e3;
+
 inline void require_sensitivity_memory(const Layout& layout) {
   require_memory(2 * dense_bytes(layout.response_size(), layout.plan_size() + layout.lifted),
                  "condensing the model", dense_alternative);

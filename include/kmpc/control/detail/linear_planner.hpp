@@ -124,10 +124,8 @@ class LinearPlanner {
   }
 
  private:
-  /// Condensing loses twice as many digits as the response grows by. Below the first growth that
-  /// is harmless, and above the second it is too much. Between them the Hessian decides.
+  /// Between this growth of the response and the harmful one, the Hessian decides.
   static constexpr double harmless_growth = 30;
-  static constexpr double harmful_growth = 1e3;
 
   struct Parts {
     std::optional<TailCost<>> tail;

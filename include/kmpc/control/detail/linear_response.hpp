@@ -27,13 +27,13 @@ class LinearResponse {
                    "the model's response over this horizon", dense_alternative);
     impulse_ = zeros(layout.response_size(), layout.inputs);
     free_ = zeros(layout.response_size(), layout.lifted);
-    Matrix output = zeros(p, layout.lifted);
-    assign(Block(output).middle_rows(0, layout.states), model.c);
+    output_ = zeros(p, layout.lifted);
+    assign(Block(output_).middle_rows(0, layout.states), model.c);
     for (Index i = layout.states; i < p; ++i) {
-      output(i, i - layout.states) = 1;
+      output_(i, i - layout.states) = 1;
     }
     // `reader` is the map from z to a stage's output, times A^k.
-    ConstBlock reader = output;
+    ConstBlock reader = output_;
     for (Index k = 0; k < layout.horizon; ++k) {
       const Block next = Block(free_).middle_rows(k * p, p);
       add_product(Block(impulse_).middle_rows(k * p, p), 1, reader, model.b);
@@ -70,33 +70,23 @@ class LinearResponse {
   }
 
   /// The largest effect of each input on each output, within the first so many stages.
-  [[nodiscard]] Matrix gains(Index stages) const {
-    Matrix largest = zeros(layout_.outputs(), layout_.inputs);
-    for (Index j = 0; j < largest.cols(); ++j) {
-      for (Index k = 0, row = 0; k < std::min(stages, layout_.horizon); ++k) {
-        for (Index i = 0; i < largest.rows(); ++i) {
-          largest(i, j) = std::max(largest(i, j), std::abs(impulse_(row++, j)));
-        }
-      }
-    }
-    return largest;
-  }
+  [[nodiscard]] Matrix gains(Index stages) const { return peaks(impulse_, stages); }
 
-  /// The largest factor by which an output's response to the inputs grows after the first stages.
-  /// Every effect has shown itself after as many of those as there are lifted states.
+  /// The largest factor by which an output's response grows over the horizon.
   [[nodiscard]] double growth() const {
-    if (!is_finite(layout_.horizon)) {
+    const Index horizon = layout_.horizon;
+    if (!is_finite(horizon)) {
       return infinity;
     }
-    const Matrix early = transposed(gains(std::min(layout_.lifted, (layout_.horizon + 1) / 2)));
-    const Matrix all = transposed(gains(layout_.horizon));
-    double largest = 1;
-    for (Index i = 0; i < all.cols(); ++i) {
-      const double first = largest_magnitude(&early(0, i), early.rows());
-      const double later = largest_magnitude(&all(0, i), all.rows());
-      largest = std::max(largest, first > 0 ? later / first : 1);
+    // An input may act late, but every effect has shown after as many stages as there are lifted
+    // states. In a large model those outlast the horizon. There the response to the first state
+    // tells, by its growth over the second half.
+    Matrix first_half = peaks(free_, (horizon + 1) / 2);
+    for (Index at = 0; at < first_half.size(); ++at) {
+      first_half.data()[at] = std::max(first_half.data()[at], std::abs(output_.data()[at]));
     }
-    return largest;
+    const double by_state = largest_ratio(peaks(free_, horizon), first_half);
+    return std::max(by_state * by_state, largest_ratio(gains(horizon), gains(layout_.lifted)));
   }
 
   /// Writes the response to no input.
@@ -116,12 +106,44 @@ class LinearResponse {
   }
 
  private:
+  [[nodiscard]] Matrix peaks(const Matrix& response, Index stages) const {
+    Matrix largest = zeros(layout_.outputs(), response.cols());
+    for (Index j = 0; j < largest.cols(); ++j) {
+      double* const peak = &largest(0, j);
+      for (Index k = 0; k < std::min(stages, layout_.horizon); ++k) {
+        const double* const values = &response(k * largest.rows(), j);
+        for (Index i = 0; i < largest.rows(); ++i) {
+          peak[i] = std::max(peak[i], std::abs(values[i]));
+        }
+      }
+    }
+    return largest;
+  }
+
+  /// Over the rows: of the largest entry in one matrix to that in the other.
+  static double largest_ratio(const Matrix& later, const Matrix& early) {
+    Matrix tops = zeros(early.rows(), 2);
+    for (Index j = 0; j < early.cols(); ++j) {
+      for (Index i = 0; i < early.rows(); ++i) {
+        tops(i, 0) = std::max(tops(i, 0), early(i, j));
+        tops(i, 1) = std::max(tops(i, 1), later(i, j));
+      }
+    }
+    double largest = 1;
+    for (Index i = 0; i < tops.rows(); ++i) {
+      largest = std::max(largest, tops(i, 0) > 0 ? tops(i, 1) / tops(i, 0) : 1);
+    }
+    return largest;
+  }
+
   /// The effect of a stage's input on the stages after it.
   [[nodiscard]] ConstBlock delayed(Index stage) const {
     return ConstBlock(impulse_).middle_rows(0, (layout_.horizon - stage) * layout_.outputs());
   }
 
   Layout layout_;
+  /// The map from z to the outputs.
+  Matrix output_;
   Matrix impulse_;
   Matrix free_;
 };

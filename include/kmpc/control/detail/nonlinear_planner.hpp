@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "kmpc/control/detail/gauss_newton.hpp"
+#include "kmpc/control/detail/newton_search.hpp"
 #include "kmpc/control/detail/plan_in_hand.hpp"
 #include "kmpc/control/detail/projected_gradient.hpp"
 #include "kmpc/control/detail/starts.hpp"
@@ -31,15 +31,14 @@ class NonlinearPlanner {
     }
   }
 
-  [[nodiscard]] bool reads_last_states() const { return false; }
+  [[nodiscard]] bool reads_last_states() const { return newton_.is_stagewise(); }
 
   /// Each step linearises anew.
   void update_matrices(Formulation<>& /*formulation*/) {}
 
   const QPProblem* qp(Formulation<>& /*formulation*/) { return nullptr; }
 
-  /// The warm start is the iterate's plan, so there is nothing here to forget.
-  void reset() {}
+  void reset() { newton_.reset(); }
 
   /// Improves the plan in `iterate`, and predicts its response.
   Outcome plan(const Dynamics* model, Formulation<>& formulation, Iterate& iterate) {
@@ -52,6 +51,7 @@ class NonlinearPlanner {
         is_usable ? *model : saturation, iterate,
         inputs.whole || (is_usable && all_finite(usable.upper.data(), usable.upper.size()))};
     Search<> search(task.model, formulation);
+    newton_.begin(search, solver_, iterate);
     // Beside sketches the model itself is slow, so it judges the plans in hand only if it must.
     const bool sketches = may_sketch(task.model, formulation);
     const bool judges_first = !sketches || formulation.options.time_limit < infinity;
@@ -128,7 +128,7 @@ class NonlinearPlanner {
   }
 
   /// Leaves the result in `search.best`.
-  MPCStatus optimise(Search<>& search, const Task& task) const {
+  MPCStatus optimise(Search<>& search, const Task& task) {
     Formulation<>& formulation = search.formulation;
     const bool has_rows = formulation.has_rows_beyond_budget();
     if (may_sketch(task.model, formulation)) {
@@ -170,7 +170,7 @@ class NonlinearPlanner {
   /// Offers the best plan within the bounds and budgets alone, for up to half of the effort.
   /// Returns whether that is optimal with the other rows too. Rationing has many local optima, and
   /// in this way a row that does not bind cannot change which one is found.
-  bool optimise_without_rows(Search<>& search, const Task& task) const {
+  bool optimise_without_rows(Search<>& search, const Task& task) {
     Formulation<> formulation = search.formulation;
     formulation.rows.drop_all_but_budgets();
     formulation.inputs.set_changes(formulation.inputs.checked_changes(-infinity, infinity));
@@ -186,15 +186,17 @@ class NonlinearPlanner {
     return search.offer(inner.best) && meets_rows && is_optimal;
   }
 
-  MPCStatus descend(Search<>& search) const {
+  MPCStatus descend(Search<>& search) {
     if (!search.best.is_finite()) {
       return MPCStatus::numerical_failure;
     }
-    return is_dense(search.formulation) ? GaussNewton<>(search, solver_).run()
-                                        : ProjectedGradient<>(search).run();
+    return is_dense(search.formulation) || newton_.is_stagewise()
+               ? newton_.run(search, solver_)
+               : ProjectedGradient<>(search).run();
   }
 
   AnySolver solver_;
+  NewtonSearch<> newton_;
   WholeDoses<> whole_doses_;
 };
 

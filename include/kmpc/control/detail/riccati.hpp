@@ -87,14 +87,13 @@ class Riccati {
                                  const Vector& slopes, Iterate& step) {
     const Index horizon = stages.layout().horizon;
     const Index moves = stages.moves();
-    const auto state_of = [&](Vector& w) { return as_column(&w[moves], stages.state_size()); };
     double gain = 0;
     for (Index k = horizon; k >= 0; --k) {
       std::swap(w_, next_);
       std::fill_n(w_.data(), w_.size(), 0.0);
       stages.fold(k, slopes, w_.data());
       if (k < horizon) {
-        add_column_product(w_, 1, stages.transition(k), state_of(next_));
+        add_column_product(w_, 1, stages.transition(k), state_of(stages, next_));
         if (blocks.is_held(k)) {
           StageCostToGo<>::hold(stages, w_.data());
         }
@@ -102,18 +101,15 @@ class Riccati {
         std::copy_n(w_.data(), moves, &moves_(0, k));
       }
     }
-    std::fill_n(w_.data(), w_.size(), 0.0);
-    for (Index k = 0; k < horizon; ++k) {
-      std::copy_n(blocks.is_held(k) ? &w_[moves + stages.previous()] : &moves_(0, k), moves,
-                  w_.data());
-      StageCostToGo<>::choose_move(rule(k), w_.data());
-      stages.unfold(k, w_.data(), step);
-      std::fill_n(next_.data(), next_.size(), 0.0);
-      add_column_product(state_of(next_), 1, stages.transition(k).t(), w_);
-      std::swap(w_, next_);
-    }
-    stages.unfold(horizon, w_.data(), step);
+    run_forward(stages, blocks, Matrix(), step);
     return gain;
+  }
+
+  /// Writes the response, under feedback alone, to a column of `pushes` that each stage adds to s.
+  void respond(const Stages<>& stages, const MoveBlocks<>& blocks, const Matrix& pushes,
+               Iterate& step) {
+    fill(moves_, 0);
+    run_forward(stages, blocks, pushes, step);
   }
 
   /// The change of each group's move that answers the iterate's deviation from a guide.
@@ -128,6 +124,29 @@ class Riccati {
  private:
   [[nodiscard]] ConstBlock rule(Index stage) const {
     return ConstBlock(rules_).middle_cols(stage * moves_.rows(), moves_.rows());
+  }
+
+  static Block state_of(const Stages<>& stages, Vector& w) {
+    return as_column(&w[stages.moves()], stages.state_size());
+  }
+
+  void run_forward(const Stages<>& stages, const MoveBlocks<>& blocks, const Matrix& pushes,
+                   Iterate& step) {
+    const Index moves = stages.moves();
+    std::fill_n(w_.data(), w_.size(), 0.0);
+    for (Index k = 0; k < moves_.cols(); ++k) {
+      std::copy_n(blocks.is_held(k) ? &w_[moves + stages.previous()] : &moves_(0, k), moves,
+                  w_.data());
+      StageCostToGo<>::choose_move(rule(k), w_.data());
+      stages.unfold(k, w_.data(), step);
+      std::fill_n(next_.data(), next_.size(), 0.0);
+      if (pushes.size() > 0) {
+        std::copy_n(&pushes(0, k), pushes.rows(), &next_[moves]);
+      }
+      add_column_product(state_of(stages, next_), 1, stages.transition(k).t(), w_);
+      std::swap(w_, next_);
+    }
+    stages.unfold(moves_.cols(), w_.data(), step);
   }
 
   void add_entries(const Vector& weights, Index first, Index count) {

@@ -16,6 +16,16 @@ inline double crossing_step(double reach, const double* gradient, Index size) {
   return reach / std::max(largest_magnitude(gradient, size), least_slope);
 }
 
+/// Corrects a plan's inputs while it is predicted.
+class Feedback {
+ public:
+  /// Changes the input of a stage whose state has just been predicted.
+  virtual void correct(Index stage, Iterate& iterate) = 0;
+
+ protected:
+  ~Feedback() = default;
+};
+
 /// What the nonlinear optimisers share within one step: predictions, adjoint gradients, and the
 /// best plan so far.
 template <class = void>
@@ -47,8 +57,14 @@ class Search final : public Predictor<> {
   void predict(Iterate& iterate) override {
     iterate.number = taped_ = ++predictions_;
     iterate.mark_not_finite();
+    const auto begin_period = [&](Index k) {
+      if (feedback != nullptr) {
+        feedback->correct(k, iterate);
+      }
+      return start_of(iterate, k);
+    };
     if (all_finite(layout.plan(iterate.trajectory), layout.plan_size()) &&
-        roll_out(model_, layout, iterate, [&](Index k) { return start_of(iterate, k); })) {
+        roll_out(model_, layout, iterate, begin_period)) {
       formulation.assess(iterate);
     }
   }
@@ -123,7 +139,11 @@ class Search final : public Predictor<> {
     return keep_if_best(iterate);
   }
 
+  [[nodiscard]] const Dynamics& model() const { return model_; }
+
   Iterate best;
+  /// While there is one, `predict` applies it.
+  Feedback* feedback = nullptr;
 
  private:
   Period start_of(const Iterate& iterate, Index stage) {
