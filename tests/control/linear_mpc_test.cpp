@@ -149,10 +149,15 @@ TEST_CASE("A soft cap is exact when it can be met and priced when not") {
 }
 
 TEST_CASE("An unbounded problem gives a finite input") {
-  KoopmanMPC mpc(diagonal_model(1, vector_of({1})), {.cost = {.state = {.linear = 1.0}}});
-  const MPCStep& step = mpc.step(vector_of({1}));
-  CHECK(step.status == MPCStatus::unbounded);
-  CHECK(step.input[0] == 0);
+  for (const QPForm form : {QPForm::condensed, QPForm::stagewise}) {
+    for (const double most : {infinity, 1.0}) {
+      KoopmanMPC mpc(diagonal_model(1, vector_of({1})),
+                     {.cost = {.state = {.linear = 1.0}}, .input_upper = most}, {.form = form});
+      const MPCStep& step = mpc.step(vector_of({1}));
+      CHECK(step.status == MPCStatus::unbounded);
+      CHECK(std::abs(step.input[0]) < 1);
+    }
+  }
 }
 
 TEST_CASE("The limits of a linear step reach its solver") {

@@ -24,7 +24,7 @@ enum class MPCMethod : std::uint8_t {
 
 /// How the QP of a linear model, or of a Gauss-Newton iteration, is solved.
 enum class QPForm : std::uint8_t {
-  /// Stagewise if condensing would lose accuracy, as it does on an unstable plant.
+  /// Stagewise if condensing would lose accuracy, as on an unstable plant, or the horizon is long.
   automatic,
   /// The states are eliminated, and a QPSolver gets a dense problem in the inputs.
   condensed,

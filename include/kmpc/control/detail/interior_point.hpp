@@ -25,6 +25,8 @@ class InteriorPoint {
   /// infeasible, is a `numerical_failure` after `patience` iterations.
   [[gnu::noinline]] MPCStatus run(NewtonSystem<>& system, const Iterate& start, int patience) {
     begin(system, start);
+    // No minimum lies this far below the start.
+    const double floor = system.cost() - 1e20 * system.scale();
     double milestone = infinity;
     double least_gap = infinity;
     for (int idle = 0, count = 0; idle < patience && count < most_iterations; ++idle, ++count) {
@@ -36,8 +38,8 @@ class InteriorPoint {
       aim(system, 0, false);
       const double reach = longest_step(system);
       const bool has_new_guess = guess_states(system);
-      const double centring = std::pow(gap_after(system, reach) / gap, 3);
-      aim(system, centring * gap / pairs_, true);
+      const double centring = gap > 0 ? std::pow(gap_after(system, reach) / gap, 3) : 0;
+      aim(system, centring * gap / std::max(pairs_, 1.0), true);
       // Stopping short of the boundary keeps the next step from jamming.
       constexpr double most_of_the_way = 0.995;
       const double length = std::min(1.0, most_of_the_way * longest_step(system, infinity));
@@ -45,6 +47,9 @@ class InteriorPoint {
         break;
       }
       move(system, length);
+      if (system.cost() < floor && meets_sides(system)) {
+        return MPCStatus::unbounded;
+      }
       if (finishes(system, reach, has_new_guess)) {
         return MPCStatus::optimal;
       }
@@ -150,7 +155,7 @@ class InteriorPoint {
       room.price_change = side.weight * (residual + room.shortfall / room.price - drift);
       side.force = room.price + room.price_change;
     });
-    system.solve();
+    gain_ = system.solve();
     for_each_side(system, [](const Side& side, Variables& own) {
       auto& [room, breach, give, drift, guess] = own;
       room.price_change += side.weight * side.change;
@@ -227,15 +232,24 @@ class InteriorPoint {
         return true;
       }
     }
-    // With more tight sides than moves, the check can fail on multipliers that are not unique.
-    bool is_optimal = gap <= negligible && residual_share_ <= met;
-    for_each_side(system, [&](const Side& side, const Variables& own) {
-      is_optimal = is_optimal && side.excess - own.breach.value <= met * side.size;
-    });
+    // With more tight sides than moves, the check can fail on multipliers that are not unique. The
+    // iterate is then optimal by its own residuals. The last step's gain bounds that of
+    // stationarity.
+    constexpr double negligible_gain = 1e-10;
+    const bool is_optimal = gap <= negligible && residual_share_ <= met &&
+                            gain_ <= negligible_gain * system.scale() && meets_sides(system);
     if (is_optimal) {
       take_guess(system);
     }
     return is_optimal;
+  }
+
+  bool meets_sides(NewtonSystem<>& system) {
+    bool meets = true;
+    for_each_side(system, [&](const Side& side, const Variables& own) {
+      meets = meets && side.excess - own.breach.value <= met * side.size;
+    });
+    return meets;
   }
 
   void take_guess(NewtonSystem<>& system) {
@@ -262,6 +276,8 @@ class InteriorPoint {
   std::vector<Variables> variables_;
   Iterate saved_;
   double pairs_ = 0;
+  /// Of the last step.
+  double gain_ = 0;
   /// What the steps have left of the first residuals.
   double residual_share_ = 1;
   bool is_guess_tested_ = false;

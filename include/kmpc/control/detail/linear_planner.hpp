@@ -154,10 +154,21 @@ class LinearPlanner {
             formulation.layout.horizon, "; shorten it, or use a stable model");
   }
 
+  /// Whether a dozen Riccati recursions cost less than the dense QP's products with its matrices.
+  [[nodiscard]] bool is_long(const Layout& layout) const {
+    constexpr Index long_horizon = 200;
+    constexpr double dense_share = 10;
+    const auto inputs = static_cast<double>(layout.inputs);
+    const double stage = static_cast<double>(layout.lifted) + 2 * inputs;
+    return solver_->is_built_in() && layout.horizon >= long_horizon &&
+           stage * stage * stage <=
+               dense_share * static_cast<double>(layout.horizon) * inputs * inputs;
+  }
+
   [[nodiscard]] bool is_stagewise_from(double growth, const Formulation<>& formulation) const {
     const QPForm form = formulation.options.form;
-    return form == QPForm::stagewise ||
-           (form == QPForm::automatic && !formulation.inputs.whole && growth_ > growth);
+    return form == QPForm::stagewise || (form == QPForm::automatic && !formulation.inputs.whole &&
+                                         (growth_ > growth || is_long(formulation.layout)));
   }
   [[nodiscard]] bool may_be_stagewise(const Formulation<>& formulation) const {
     return is_stagewise_from(harmless_growth, formulation);

@@ -161,6 +161,9 @@ class NewtonSystem {
     scale_ = scale_ > 0 ? scale_ : 1;
   }
 
+  /// At the point, without penalties or damping.
+  [[nodiscard]] double cost() const { return cost_; }
+
   /// About what the cost would change by if every signal changed by its size.
   [[nodiscard]] double scale() const { return scale_; }
 
@@ -286,8 +289,9 @@ class NewtonSystem {
   void evaluate() {
     auto& [options, layout, objective, inputs, rows] = *formulation_;
     if (with_cost_) {
-      objective.value(layout, point.trajectory, &gradient_);
+      cost_ = objective.value(layout, point.trajectory, &gradient_);
     } else {
+      cost_ = 0;
       fill(gradient_, 0);
     }
     for (Side& side : sides) {
@@ -303,6 +307,7 @@ class NewtonSystem {
   Effort* effort_ = nullptr;
   bool with_cost_ = true;
   double damping_ = 0;
+  double cost_ = 0;
   double scale_ = 1;
   Iterate step_;
   Vector gradient_;

@@ -129,8 +129,13 @@ class StagewiseLocalProblem final : public LocalProblem, Feedback {
     return MPCStatus::optimal;
   }
 
-  /// A stagewise QP is never reported as unbounded, which alone needs this.
-  [[nodiscard]] double slope() const override { return 0; }
+  [[nodiscard]] double slope() const override {
+    Vector slopes(layout_.size());
+    Vector gradient(layout_.plan_size());
+    search_.formulation.objective.value(layout_, guide_.trajectory, &slopes);
+    search_.plan_gradient(guide_, slopes, gradient);
+    return std::sqrt(dot(gradient.data(), gradient.data(), gradient.size()));
+  }
 
  private:
   void correct(Index stage, Iterate& iterate) override {
@@ -147,7 +152,8 @@ class StagewiseLocalProblem final : public LocalProblem, Feedback {
 
   MPCStatus solve_from(const Iterate& start, double damping) {
     Effort effort(default_iterations, search_.effort.seconds_left());
-    return program_.solve(search_.formulation, effort, start, start, damping);
+    return program_.solve(
+        search_.formulation, effort, start, []() -> const Iterate* { return nullptr; }, damping);
   }
 
   Promise promise_of(const Iterate& plan, double damping, bool is_relaxed) {

@@ -74,63 +74,97 @@ class StagewisePlanner {
                                      const Iterate& shape)
       : program_(model.stages(formulation), formulation, shape),
         tracker_(program_.stages(), formulation.rows),
+        regulator_(tracker_),
+        last_(shape),
         guide_(shape),
         start_(shape),
-        limited_(shape) {
-    program_.calibrate(formulation);
+        limited_(shape),
+        trial_(shape),
+        slopes_(filled(formulation.layout.size(), 0)) {
+    update_matrices(formulation);
     const Vector weights = balanced_weights(formulation.layout, response);
     tracker_.factor(program_.stages(), formulation, {false, Vector(), weights}, Effort());
   }
 
   void reset() { program_.forget(); }
-  void update_matrices(const Formulation<>& formulation) { program_.calibrate(formulation); }
+
+  void update_matrices(const Formulation<>& formulation) {
+    program_.calibrate(formulation);
+    regulator_ = program_.gains();
+  }
 
   /// Replaces the shifted last plan in `iterate`, and predicts its response.
   Outcome plan(const AffineDynamics<>& model, Formulation<>& formulation, Effort effort,
                Iterate& iterate) {
-    const Layout& layout = formulation.layout;
-    const auto track = [&](const Iterate& guide, Following how, Iterate& result) {
-      follow_guide(guide, how, tracker_, program_.stages(), model, formulation, result);
+    last_ = guide_ = start_ = limited_ = trial_ = iterate;
+    stand_still(formulation.layout, guide_);
+    follow(guide_, Following::freely, tracker_, model, formulation, start_);
+    bool has_fallback = false;
+    const auto fallback = [&]() -> const Iterate* {
+      if (!std::exchange(has_fallback, true)) {
+        find_fallback(model, formulation);
+      }
+      return &limited_;
     };
-    start_ = limited_ = guide_ = iterate;
-    stand_still(layout, guide_);
-    track(guide_, Following::freely, start_);
-    track(guide_, Following::within_limits, limited_);
-    // The last plan is kept for the fallback.
-    std::swap(guide_, iterate);
+    // Under a deadline there is no time for it afterwards.
+    if (formulation.options.time_limit < infinity || !start_.is_finite()) {
+      fallback();
+    }
+    if (!start_.is_finite()) {
+      iterate = limited_;
+      return {};
+    }
     program_.shift();
-    const MPCStatus status = start_.is_finite()
-                                 ? program_.solve(formulation, effort, start_, limited_)
-                                 : MPCStatus::numerical_failure;
-    const bool is_solved = start_.is_finite() && program_.is_solved();
-    if (is_solved) {
-      follow_guide(program_.point(), Following::at_bounds, program_.gains(), program_.stages(),
-                   model, formulation, iterate);
+    MPCStatus status = program_.solve(formulation, effort, start_, fallback);
+    if (program_.is_solved()) {
+      follow(program_.point(), Following::at_bounds, program_.gains(), model, formulation, iterate);
+      if (iterate.is_feasible || status != MPCStatus::optimal) {
+        return {status, effort.iterations()};
+      }
+      status = MPCStatus::numerical_failure;
     } else {
-      track(start_.is_finite() ? program_.point() : start_, Following::within_limits, iterate);
+      follow(program_.point(), Following::within_limits, tracker_, model, formulation, iterate);
     }
-    if (!is_solved || (status == MPCStatus::optimal && !iterate.is_feasible)) {
-      offer(limited_, iterate);
-      if (guide_.is_finite()) {
-        track(guide_, Following::within_limits, start_);
-        offer(start_, iterate);
-      }
-      hold_previous_input(layout, start_);
-      formulation.repair(start_.trajectory);
-      if (roll_out(model, layout, start_, [&](Index k) { return period_of(layout, start_, k); })) {
-        formulation.assess(start_);
-        offer(start_, iterate);
-      }
-      return {status == MPCStatus::optimal ? MPCStatus::numerical_failure : status,
-              effort.iterations()};
-    }
+    fallback();
+    offer(limited_, iterate);
     return {status, effort.iterations()};
   }
 
  private:
+  void follow(const Iterate& guide, Following how, Riccati<>& gains, const Dynamics& model,
+              Formulation<>& formulation, Iterate& result) {
+    follow_guide(guide, how, gains, program_.stages(), model, formulation, result);
+  }
+
   static void offer(Iterate& plan, Iterate& best) {
     if (plan.beats(best)) {
       std::swap(plan, best);
+    }
+  }
+
+  /// Puts in `limited_` the best of the plans that need no solver: holding the input, the last
+  /// plan, and the regulator that ignores the limits but is clipped to them.
+  void find_fallback(const Dynamics& model, Formulation<>& formulation) {
+    const Layout& layout = formulation.layout;
+    hold_previous_input(layout, limited_);
+    formulation.repair(limited_.trajectory);
+    limited_.mark_not_finite();
+    if (roll_out(model, layout, limited_,
+                 [&](Index k) { return period_of(layout, limited_, k); })) {
+      formulation.assess(limited_);
+    }
+    // Without a last plan, it stays near the present.
+    follow(last_.is_finite() ? last_ : guide_, Following::within_limits, tracker_, model,
+           formulation, trial_);
+    offer(trial_, limited_);
+    if (formulation.objective.is_curved() && start_.is_finite()) {
+      formulation.objective.value(layout, start_.trajectory, &slopes_);
+      regulator_.solve(program_.stages(), formulation.inputs.blocks, slopes_, guide_);
+      std::fill_n(layout.input(guide_.trajectory, -1), layout.inputs, 0.0);
+      add_multiple(guide_.trajectory, 1, start_.trajectory);
+      add_multiple(guide_.lifted, 1, start_.lifted);
+      follow(guide_, Following::within_limits, regulator_, model, formulation, trial_);
+      offer(trial_, limited_);
     }
   }
 
@@ -162,9 +196,14 @@ class StagewisePlanner {
   StagewiseQP<> program_;
   /// A feedback that steadies every output, whatever the cost.
   Riccati<> tracker_;
+  /// The feedback that is best without limits.
+  Riccati<> regulator_;
+  Iterate last_;
   Iterate guide_;
   Iterate start_;
   Iterate limited_;
+  Iterate trial_;
+  Vector slopes_;
 };
 
 }  // namespace kmpc::detail

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "kmpc/control/detail/interior_point.hpp"
+#include "kmpc/core/detail/function_ref.hpp"
 
 namespace kmpc::detail {
 
@@ -19,6 +20,9 @@ namespace kmpc::detail {
 template <class = void>
 class StagewiseQP {
  public:
+  /// Makes another start when it is needed, or returns null.
+  using OtherStart = FunctionRef<const Iterate*()>;
+
   StagewiseQP(const Stages<>& stages, Formulation<>& formulation, const Iterate& shape)
       : system_(stages, formulation, shape), interior_point_(system_), kept_(shape) {
     formulation.objective.find_squares();
@@ -54,8 +58,7 @@ class StagewiseQP {
   /// Both starts obey the dynamics. `limited` also keeps to the limits on inputs: if the plant is
   /// beyond saving, only it has the size of the solution. `damping` is on the move from `start`.
   [[gnu::noinline]] MPCStatus solve(Formulation<>& formulation, Effort& effort,
-                                    const Iterate& start, const Iterate& limited,
-                                    double damping = 0) {
+                                    const Iterate& start, OtherStart limited, double damping = 0) {
     constexpr int warm_rounds = 4;
     system_.attach(formulation, effort, damping, start.trajectory);
     system_.pose(Relaxation::none);
@@ -66,8 +69,11 @@ class StagewiseQP {
     is_solved_ = status == MPCStatus::optimal;
     if (is_solved_) {
       put_on_bounds();
-    } else if (status == MPCStatus::numerical_failure) {
+    } else if (status == MPCStatus::numerical_failure || status == MPCStatus::unbounded) {
       forget();
+    }
+    if (status == MPCStatus::unbounded) {
+      system_.start_at(start);
     }
     return is_in_conflict_ ? MPCStatus::infeasible : status;
   }
@@ -77,8 +83,8 @@ class StagewiseQP {
   static constexpr int little_patience = 6;
   static constexpr int much_patience = 25;
 
-  MPCStatus solve_cold(const Iterate& start, const Iterate& limited) {
-    if (system_.effort().exhausted() || system_.effort().is_late()) {
+  MPCStatus solve_cold(const Iterate& start, OtherStart limited) {
+    if (system_.effort().is_spent()) {
       return system_.effort().limit();
     }
     const Formulation<>& formulation = system_.formulation();
@@ -107,15 +113,15 @@ class StagewiseQP {
     return status;
   }
 
-  MPCStatus minimise(const Iterate& start, const Iterate& limited) {
-    const bool has_other = limited.is_finite() && &limited != &start;
+  MPCStatus minimise(const Iterate& start, OtherStart limited) {
+    const Iterate* const other = limited();
+    const bool has_other = other != nullptr && other->is_finite();
     MPCStatus status =
         interior_point_.run(system_, start, has_other ? little_patience : much_patience);
-    if (status == MPCStatus::numerical_failure && has_other) {
-      status = interior_point_.run(system_, limited, much_patience);
-    }
-    if (status == MPCStatus::numerical_failure && has_other) {
-      status = interior_point_.run(system_, start, much_patience);
+    for (const Iterate* next : {other, &start}) {
+      if (status == MPCStatus::numerical_failure && has_other) {
+        status = interior_point_.run(system_, *next, much_patience);
+      }
     }
     return status;
   }

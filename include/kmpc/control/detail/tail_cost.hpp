@@ -40,6 +40,9 @@ class TailCost {
     stage_.start_last(stages_, last);
     // An effect can take as many periods to show as there are states.
     for (periods_ = 0; steady <= stages_.state_size() && periods_ < most_periods; ++periods_) {
+      for (Index i = 0; i < w_.size(); ++i) {
+        w_[i] = stage_.curvature(i);
+      }
       add_output_cost(formulation);
       stage_.start_earlier(stages_, last, false);
       for (const Signal signal : {Signal::input, Signal::input_change}) {
@@ -48,6 +51,15 @@ class TailCost {
       damp_moves(formulation);
       steady = keep_rule() ? steady + 1 : 0;
       if (!all_finite(stage_.factor().data(), stage_.factor().size())) {
+        return false;
+      }
+    }
+    // A constant or a ramp makes the cost grow as a low power of time. Faster growth is a mode that
+    // runs away.
+    constexpr double highest_power = 8;
+    for (Index i = 0; i < w_.size(); ++i) {
+      if (w_[i] > 0 &&
+          stage_.curvature(i) > w_[i] * (1 + highest_power / static_cast<double>(periods_))) {
         return false;
       }
     }
