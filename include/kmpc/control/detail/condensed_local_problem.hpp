@@ -67,11 +67,12 @@ class CondensedLocalProblem final : public LocalProblem {
 
   MPCStatus solve(CondensedQP<>& qp, const Iterate& plan, double damping, Vector& move,
                   Promise& promise) {
-    if (!qp.set_matrices(search_.formulation, sensitivity_, damping)) {
+    if (!qp.set_matrices(search_.formulation, {search_.layout, sensitivity_}, damping)) {
       return MPCStatus::numerical_failure;
     }
     qp.limit_next(std::numeric_limits<Index>::max(), search_.effort.seconds_left());
-    const QPResult& result = qp.solve(search_.formulation, sensitivity_, plan.trajectory, move);
+    const QPResult& result =
+        qp.solve(search_.formulation, {search_.layout, sensitivity_}, plan.trajectory, move);
     if (result.status == QPStatus::optimal) {
       promise = promise_of(qp, result);
     }

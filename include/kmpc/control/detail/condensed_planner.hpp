@@ -18,8 +18,7 @@ class CondensedPlanner {
   /// `solver` has no problem yet.
   [[gnu::noinline]] CondensedPlanner(const LinearResponse<>& response, Formulation<>& formulation,
                                      const AnySolver& solver, const Iterate& shape)
-      : sensitivity_(response.sensitivity()),
-        whole_doses_(formulation, shape),
+      : whole_doses_(formulation, shape),
         trial_(shape),
         free_(filled(formulation.layout.size(), 0)),
         shifted_(formulation.layout.plan_size()),
@@ -29,8 +28,8 @@ class CondensedPlanner {
       programs_.emplace_back(formulation, true, solver);
     }
     for (CondensedQP<>& program : programs_) {
-      is_finite_ = is_finite_ && program.set_matrices(formulation, sensitivity_, 0) &&
-                   program.set_vectors(formulation, sensitivity_, free_);
+      is_finite_ = is_finite_ && program.set_matrices(formulation, response.sensitivity(), 0) &&
+                   program.set_vectors(formulation, response.sensitivity(), free_);
     }
   }
 
@@ -64,9 +63,9 @@ class CondensedPlanner {
     }
   }
 
-  void update_matrices(const Formulation<>& formulation) {
+  void update_matrices(const LinearResponse<>& response, const Formulation<>& formulation) {
     for (CondensedQP<>& program : programs_) {
-      program.update_matrices(formulation, sensitivity_);
+      program.update_matrices(formulation, response.sensitivity());
     }
   }
 
@@ -74,7 +73,7 @@ class CondensedPlanner {
   void state(const LinearResponse<>& response, const Dynamics* model, Formulation<>& formulation,
              const Iterate& start) {
     predict_free(response, model, formulation.layout, start);
-    programs_.front().set_vectors(formulation, sensitivity_, free_);
+    programs_.front().set_vectors(formulation, response.sensitivity(), free_);
   }
 
   /// Replaces the shifted last plan in `iterate`, and predicts its response.
@@ -86,7 +85,7 @@ class CondensedPlanner {
     answer_ = shifted_;
     predict_free(response, model, layout, iterate);
 
-    auto [outcome, relaxation, is_solved] = solve(formulation, predictor.effort);
+    auto [outcome, relaxation, is_solved] = solve(response, formulation, predictor.effort);
     std::copy_n(answer_.data(), answer_.size(), layout.plan(iterate.trajectory));
     if (relaxation == Relaxation::all && is_solved) {
       formulation.inputs.project_in_turn(layout, iterate.trajectory);
@@ -125,7 +124,7 @@ class CondensedPlanner {
 
     bool plan_gradient(const Iterate& /*iterate*/, const Vector& slopes,
                        Vector& gradient) override {
-      condense_gradient(layout, planner.sensitivity_, slopes, gradient);
+      response.sensitivity().condense(slopes, gradient);
       return all_finite(gradient.data(), gradient.size());
     }
 
@@ -154,7 +153,7 @@ class CondensedPlanner {
   }
 
   /// Relaxes more and more rows until the QP is feasible. All its solves share the step's limits.
-  Answer solve(Formulation<>& formulation, const Effort& effort) {
+  Answer solve(const LinearResponse<>& response, Formulation<>& formulation, const Effort& effort) {
     const Index allowed =
         formulation.options.max_iterations.value_or(std::numeric_limits<Index>::max());
     Answer answer;
@@ -167,7 +166,7 @@ class CondensedPlanner {
           relaxation == Relaxation::none ? programs_.front() : programs_.back();
       program.relax_input_limits(formulation.rows, relaxation == Relaxation::all);
       program.limit_next(allowed - answer.outcome.iterations, effort.seconds_left());
-      const QPResult& result = program.solve(formulation, sensitivity_, free_, answer_);
+      const QPResult& result = program.solve(formulation, response.sensitivity(), free_, answer_);
       answer = {{relaxation == Relaxation::none ? result.status : MPCStatus::infeasible,
                  answer.outcome.iterations + result.iterations},
                 relaxation,
@@ -187,7 +186,6 @@ class CondensedPlanner {
     }
   }
 
-  Matrix sensitivity_;
   /// The strict QP, and an elastic one if that can be infeasible.
   std::vector<CondensedQP<>> programs_;
   WholeDoses<> whole_doses_;

@@ -13,8 +13,7 @@ namespace kmpc::detail {
 /// The control problem as a QP with its solver, for a response that is affine in the plan.
 ///
 /// The variables are the change from a given trajectory's plan, one for each group of inputs and
-/// block of stages, and then a slack for each side of each soft row. `sensitivity` is the
-/// derivative of the response in the plan.
+/// block of stages, and then a slack for each side of each soft row.
 template <class = void>
 class CondensedQP {
  public:
@@ -62,13 +61,14 @@ class CondensedQP {
 
   /// `damping` adds that multiple of half the squared change to the cost. Returns whether the
   /// matrices are finite.
-  bool set_matrices(const Formulation<>& formulation, const Matrix& sensitivity, double damping) {
+  bool set_matrices(const Formulation<>& formulation, const Sensitivity<>& sensitivity,
+                    double damping) {
     is_set_up_ = false;
     return condense(formulation, sensitivity, damping, false);
   }
 
   /// For new weights or prices. It allocates nothing, and keeps the solver's warm start.
-  void update_matrices(const Formulation<>& formulation, const Matrix& sensitivity) {
+  void update_matrices(const Formulation<>& formulation, const Sensitivity<>& sensitivity) {
     if (condense(formulation, sensitivity, 0, true) && is_set_up_ && has_finite_vectors_) {
       solver_->update_matrices(qp_);
     } else {
@@ -77,11 +77,11 @@ class CondensedQP {
   }
 
   /// Allocates nothing. Returns whether the vectors are finite.
-  [[gnu::noinline]] bool set_vectors(Formulation<>& formulation, const Matrix& sensitivity,
+  [[gnu::noinline]] bool set_vectors(Formulation<>& formulation, const Sensitivity<>& sensitivity,
                                      const Vector& trajectory) {
     auto& [options, layout, objective, inputs, rows] = formulation;
     objective.value(layout, trajectory, &slopes_);
-    condense_gradient(layout, sensitivity, slopes_, plan_slopes_);
+    sensitivity.condense(slopes_, plan_slopes_);
     variable_.gather(plan_slopes_.data(), qp_.gradient.data());
     for (Index k = 0, at = 0; k < layout.horizon; ++k) {
       const auto [lower, upper] = inputs.bounds().at(k);
@@ -122,7 +122,8 @@ class CondensedQP {
   }
 
   /// Writes the change of the plan, if the solver has a point to offer.
-  [[gnu::noinline]] const QPResult& solve(Formulation<>& formulation, const Matrix& sensitivity,
+  [[gnu::noinline]] const QPResult& solve(Formulation<>& formulation,
+                                          const Sensitivity<>& sensitivity,
                                           const Vector& trajectory, Vector& change) {
     if (!set_vectors(formulation, sensitivity, trajectory) || !has_finite_matrices_) {
       return failure_;
@@ -146,8 +147,8 @@ class CondensedQP {
 
   [[nodiscard]] Index plan_size() const { return plan_slopes_.size(); }
 
-  [[gnu::noinline]] bool condense(const Formulation<>& formulation, const Matrix& sensitivity,
-                                  double damping, bool in_place) {
+  [[gnu::noinline]] bool condense(const Formulation<>& formulation,
+                                  const Sensitivity<>& sensitivity, double damping, bool in_place) {
     const Index order = is_curved_ || damping > 0 ? qp_.gradient.size() : 0;
     qp_.hessian.resize(order, order);
     std::fill_n(qp_.hessian.data(), qp_.hessian.size(), 0.0);
@@ -164,7 +165,8 @@ class CondensedQP {
                                   all_finite(qp_.rows.data(), qp_.rows.size());
   }
 
-  void set_hessian(const Formulation<>& formulation, const Matrix& sensitivity, bool in_place) {
+  void set_hessian(const Formulation<>& formulation, const Sensitivity<>& sensitivity,
+                   bool in_place) {
     const Block hessian = Block(qp_.hessian).block(0, 0, changes(), changes());
     fill(by_input_, 0);
     condenser_.add_to(by_input_.size() > 0 ? by_input_ : hessian, formulation, sensitivity,
@@ -182,7 +184,7 @@ class CondensedQP {
     }
   }
 
-  void set_rows(const Formulation<>& formulation, const ConstBlock& sensitivity) {
+  void set_rows(const Formulation<>& formulation, const Sensitivity<>& sensitivity) {
     const auto& [options, layout, objective, inputs, rows] = formulation;
     std::fill_n(qp_.rows.data(), qp_.rows.size(), 0.0);
     double norms = 0;
@@ -190,7 +192,7 @@ class CondensedQP {
     for (Index i = 0; i < rows.size(); ++i) {
       fill(plan_slopes_, 0);
       for (const auto& [at, value] : rows.coefficients(rows[i])) {
-        condense_entry(layout, sensitivity, at, value, plan_slopes_);
+        sensitivity.condense(at, value, plan_slopes_);
       }
       for (Index at = 0; at < plan_size(); ++at) {
         qp_.rows(i, variable_.of(at)) += plan_slopes_[at];

@@ -4,8 +4,7 @@
 
 #include "kmpc/control/detail/formulation.hpp"
 
-// Eliminates the states from a function of the trajectory. Throughout, `sensitivity` is the
-// derivative of the response in the plan.
+// Eliminates the states from a function of the trajectory.
 namespace kmpc::detail {
 
 inline constexpr const char* dense_alternative = "shorten the horizon, or use a network model";
@@ -31,30 +30,60 @@ inline Matrix empty_sensitivity(const Layout& layout) {
   return zeros(layout.response_size(), layout.plan_size());
 }
 
-/// Turns the gradient of a function of the trajectory into its gradient in the plan.
+/// A view of the derivative of the response in the plan, without the parts that must be zero.
 template <class = void>
-void condense_gradient(const Layout& layout, const ConstBlock& sensitivity, const Vector& slopes,
-                       Vector& gradient) {
-  std::copy_n(layout.plan(slopes), layout.plan_size(), gradient.data());
-  for (Index k = 0; k < layout.horizon; ++k) {
-    // Input k affects only the stages after it.
-    const Index first = k * layout.outputs();
-    const Index later = layout.response_size() - first;
-    for (Index at = k * layout.inputs; at < (k + 1) * layout.inputs; ++at) {
-      gradient[at] += dot(&sensitivity(first, at), layout.response(slopes) + first, later);
+class Sensitivity {
+ public:
+  Sensitivity(const Layout& layout, const Matrix& whole)
+      : layout_(layout), by_input_(whole), by_stage_(whole) {}
+
+  /// For a model in which a later input acts as the first does, delayed. The first matrix is the
+  /// columns of the first input, and the second the rows of the last stage.
+  Sensitivity(const Layout& layout, const Matrix& first_input, const Matrix& last_stage)
+      : layout_(layout), by_input_(first_input), by_stage_(last_stage), is_delayed_(true) {}
+
+  /// Of the outputs of all later stages, in one stage's input.
+  [[nodiscard]] ConstBlock to_input(Index stage) const {
+    const Index skipped = is_delayed_ ? 0 : stage;
+    return by_input_.block(skipped * layout_.outputs(), skipped * layout_.inputs,
+                           (layout_.horizon - stage) * layout_.outputs(), layout_.inputs);
+  }
+
+  /// Of one stage's outputs, in the inputs of all earlier stages.
+  [[nodiscard]] ConstBlock of_stage(Index stage) const {
+    return by_stage_.block(is_delayed_ ? 0 : (stage - 1) * layout_.outputs(),
+                           is_delayed_ ? (layout_.horizon - stage) * layout_.inputs : 0,
+                           layout_.outputs(), stage * layout_.inputs);
+  }
+
+  /// Turns the gradient of a function of the trajectory into its gradient in the plan.
+  [[gnu::noinline]] void condense(const Vector& slopes, Vector& gradient) const {
+    std::copy_n(layout_.plan(slopes), layout_.plan_size(), gradient.data());
+    for (Index k = 0, at = 0; k < layout_.horizon; ++k) {
+      const ConstBlock effect = to_input(k);
+      for (Index i = 0; i < effect.cols; ++i) {
+        gradient[at++] += dot(&effect(0, i), layout_.state(slopes, k + 1), effect.rows);
+      }
     }
   }
-}
 
-/// Adds `value` times the derivative of the trajectory's entry `at` to a row in the plan.
-inline void condense_entry(const Layout& layout, const ConstBlock& sensitivity, Index at,
-                           double value, Vector& row) {
-  if (at >= layout.state_at(1)) {
-    add_multiple(row, value, sensitivity.t().col(at - layout.state_at(1)));
-  } else if (at >= layout.input_at(0) && at < layout.state_at(0)) {
-    row[at - layout.input_at(0)] += value;
+  /// Adds `value` times the derivative of the trajectory's entry `at` to a row in the plan.
+  [[gnu::noinline]] void condense(Index at, double value, Vector& row) const {
+    if (const Index from_start = at - layout_.state_at(0); from_start >= layout_.outputs()) {
+      const ConstBlock effect = of_stage(from_start / layout_.outputs()).t();
+      add_multiple(as_column(row.data(), effect.rows), value,
+                   effect.col(from_start % layout_.outputs()));
+    } else if (at >= layout_.input_at(0) && from_start < 0) {
+      row[at - layout_.input_at(0)] += value;
+    }
   }
-}
+
+ private:
+  Layout layout_;
+  ConstBlock by_input_;
+  ConstBlock by_stage_;
+  bool is_delayed_ = false;
+};
 
 /// The second derivative of an Objective in the plan.
 template <class = void>
@@ -72,17 +101,16 @@ class HessianCondenser {
   }
 
   /// Adds it to the lower triangle. `in_place` is slower, but allocates nothing.
-  void add_to(const Block& hessian, const Formulation<>& formulation, const ConstBlock& sensitivity,
-              bool in_place) {
+  void add_to(const Block& hessian, const Formulation<>& formulation,
+              const Sensitivity<>& sensitivity, bool in_place) {
     const auto& [options, layout, objective, inputs, rows] = formulation;
     const Index m = layout.inputs;
     for (Index k = 1; k <= layout.horizon; ++k) {
       for (const Signal signal : {Signal::state, Signal::lifted}) {
         if (const CostTerm<>& term = objective.term(signal); term.is_curved(k)) {
-          // Stage k depends on the first k inputs only.
-          const Index top = objective.position(layout, signal, k) - layout.state_at(1);
+          const Index top = objective.position(layout, signal, k) - layout.state_at(k);
           add_term(hessian.block(0, 0, k * m, k * m), term, k,
-                   sensitivity.block(top, 0, term.size(), k * m), in_place);
+                   sensitivity.of_stage(k).middle_rows(top, term.size()), in_place);
         }
       }
     }
@@ -99,8 +127,7 @@ class HessianCondenser {
     for (Index col = 0; col < roots.cols(); ++col) {
       fill(row_, 0);
       for (Index i = 0; i < roots.rows(); ++i) {
-        condense_entry(layout, sensitivity, objective.tail_position(layout, i), roots(i, col),
-                       row_);
+        sensitivity.condense(objective.tail_position(layout, i), roots(i, col), row_);
       }
       add_product_in_place(hessian, 2, row_, ConstBlock(row_).t(), Entries::lower_triangle);
     }

@@ -78,8 +78,8 @@ class Formulation {
   /// Sets the cost and the violation of a trajectory that has been predicted.
   [[gnu::noinline]] void assess(Iterate& iterate) {
     iterate.objective = objective.value(layout, iterate.trajectory);
-    iterate.violation = rows.violation(iterate.trajectory);
-    iterate.is_feasible = iterate.violation.hard <= options.feasibility_tolerance;
+    iterate.violation = rows.violation(iterate.trajectory, options.feasibility_tolerance);
+    iterate.is_feasible = iterate.violation.is_tolerated;
     if (!std::isfinite(iterate.objective)) {
       iterate.mark_not_finite();
     }

@@ -26,7 +26,7 @@ struct Iterate {
 
   void mark_not_finite() {
     objective = infinity;
-    violation = {.largest = infinity, .hard_sum = infinity, .hard = infinity};
+    violation = {.largest = infinity, .hard_sum = infinity, .is_tolerated = false};
     is_feasible = false;
   }
 

@@ -72,7 +72,7 @@ class LinearPlanner {
   void update_matrices(Formulation<>& formulation) {
     has_tail_failed_ = parts_.tail && !parts_.tail->set_curvature(formulation);
     if (parts_.condensed) {
-      parts_.condensed->update_matrices(formulation);
+      parts_.condensed->update_matrices(response_, formulation);
     }
     if (parts_.stagewise) {
       parts_.stagewise->update_matrices(formulation);

@@ -43,6 +43,12 @@ class LinearResponse {
     if (model.d.rows * model.d.cols > 0) {
       add_multiple(Block(impulse_).middle_rows(0, layout.states), 1, model.d);
     }
+    last_stage_.resize(p, layout.plan_size());
+    for (Index k = 0; k < layout.horizon; ++k) {
+      assign(
+          Block(last_stage_).middle_cols((layout.horizon - 1 - k) * layout.inputs, layout.inputs),
+          Block(impulse_).middle_rows(k * p, p));
+    }
   }
 
   /// Whether the first so many stages are finite.
@@ -58,16 +64,7 @@ class LinearResponse {
     return true;
   }
 
-  /// The derivative of the response in the plan. A later input acts as the first does, delayed.
-  [[nodiscard]] Matrix sensitivity() const {
-    Matrix all = empty_sensitivity(layout_);
-    for (Index k = 0; k < layout_.horizon; ++k) {
-      const ConstBlock later = delayed(k);
-      assign(Block(all).block(k * layout_.outputs(), k * later.cols, later.rows, later.cols),
-             later);
-    }
-    return all;
-  }
+  [[nodiscard]] Sensitivity<> sensitivity() const { return {layout_, impulse_, last_stage_}; }
 
   /// The largest effect of each input on each output, within the first so many stages.
   [[nodiscard]] Matrix gains(Index stages) const { return peaks(impulse_, stages); }
@@ -99,7 +96,7 @@ class LinearResponse {
   /// Adds the response to the plan.
   [[gnu::noinline]] void add_forced(Vector& trajectory) const {
     for (Index k = 0; k < layout_.horizon; ++k) {
-      const ConstBlock later = delayed(k);
+      const ConstBlock later = sensitivity().to_input(k);
       add_product(as_column(layout_.state(trajectory, k + 1), later.rows), 1, later,
                   as_column(layout_.input(trajectory, k), layout_.inputs));
     }
@@ -136,15 +133,12 @@ class LinearResponse {
     return largest;
   }
 
-  /// The effect of a stage's input on the stages after it.
-  [[nodiscard]] ConstBlock delayed(Index stage) const {
-    return ConstBlock(impulse_).middle_rows(0, (layout_.horizon - stage) * layout_.outputs());
-  }
-
   Layout layout_;
   /// The map from z to the outputs.
   Matrix output_;
   Matrix impulse_;
+  /// The same blocks side by side, in reverse.
+  Matrix last_stage_;
   Matrix free_;
 };
 

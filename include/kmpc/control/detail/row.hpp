@@ -80,8 +80,8 @@ struct Violation {
   double largest = 0;
   /// With each row's weight.
   double hard_sum = 0;
-  /// The largest relative excess of a hard row, which decides feasibility.
-  double hard = 0;
+  /// Whether every hard row is met within the tolerance.
+  bool is_tolerated = true;
 };
 
 }  // namespace kmpc::detail

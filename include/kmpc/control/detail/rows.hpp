@@ -103,11 +103,11 @@ class Rows {
     for (const auto& [at, coefficient] : coefficients(row)) {
       terms += std::abs(coefficient) * layout_.largest_over_stages(trajectory, at);
     }
-    if (limit != 0) {
-      return distance / std::max(std::abs(limit), least_limit * terms);
+    constexpr double noise = 1e-11;
+    if (limit != 0 || distance <= noise * terms) {
+      return distance / std::max(std::abs(limit), limit != 0 ? least_limit * terms : terms);
     }
     // A signal that rests at zero holds only the rounding of those that it was computed from.
-    constexpr double noise = 1e-11;
     const double largest = largest_magnitude(trajectory.data(), trajectory.size());
     return distance <= noise * largest * std::sqrt(squared_norm(row)) ? 0 : distance / terms;
   }
@@ -118,7 +118,7 @@ class Rows {
                     trajectory);
   }
 
-  [[nodiscard]] Violation violation(const Vector& trajectory) const {
+  [[nodiscard]] Violation violation(const Vector& trajectory, double tolerance) const {
     Violation result;
     for (const Row& row : rows_) {
       const double level = value(row, trajectory);
@@ -128,7 +128,8 @@ class Rows {
         result.penalties += row.penalty.cost(excess);
       } else if (excess != 0) {
         result.hard_sum += row.weight * excess;
-        result.hard = std::max(result.hard, relative_excess(row, level, trajectory));
+        result.is_tolerated =
+            result.is_tolerated && relative_excess(row, level, trajectory) <= tolerance;
       }
     }
     return result;
