@@ -30,6 +30,7 @@ class TargetQP {
       : n_(states),
         size_(shape.reference.size()),
         qp_(size_, n_ + shape.rows.rows(), n_),
+        square_(zeros(n_, n_)),
         way_(filled(size_, 0)),
         reduced_costs_(way_),
         reads_state_(filled(shape.rows.rows(), 0)) {}
@@ -84,12 +85,14 @@ class TargetQP {
   }
 
  private:
+  /// Anything slower than this many periods counts as an integrator.
+  static constexpr double leak = 1 / 1e5;
+
   /// f(x, u) + d = x + leak (x - estimate). An integrator whose drift no input can stop has no
   /// steady state, and one that is not tracked has many; the leak gives each exactly one. It
-  /// vanishes once the plant is at the target, so it leaves no offset.
+  /// vanishes once the plant is at the target, so it leaves no offset. Other plants get none,
+  /// since it would give a steady effect to an input that has only a passing one.
   void set_dynamics(const StateMap<D>& map, const Estimate& estimate, const Vector& units) {
-    // Anything slower than this many periods counts as an integrator.
-    constexpr double leak = 1 / 1e5;
     // An entry that nothing moves stays where it is, whatever noise says of its drift.
     constexpr double unmoved = 1e-9;
     QPProblem& qp = qp_.problem();
@@ -102,10 +105,28 @@ class TargetQP {
         qp.rows(i, j) = ((i == j ? 1 : 0) - slope) * (units[j] / units[i]);
         largest = std::max(largest, std::abs(qp.rows(i, j)));
       }
-      qp.rows(i, i) += largest > unmoved ? leak : 1;
+      qp.rows(i, i) += largest > unmoved ? 0 : 1;
       qp.row_lower[i] = qp.row_upper[i] = rise / units[i];
+    }
+    const bool leaks = has_integrator();
+    for (Index i = 0; i < n_; ++i) {
+      qp.rows(i, i) += leaks ? leak : 0;
       normalise_row(i);
     }
+  }
+
+  /// Whether I - A is nearly singular.
+  bool has_integrator() {
+    assign(square_, ConstBlock(qp_.problem().rows).block(0, 0, n_, n_));
+    for (Index k = 0; k < n_; ++k) {
+      double* const column = &square_(k, k);
+      const double tau = make_reflection(column, n_ - k);
+      if (std::abs(column[0]) < leak) {
+        return true;
+      }
+      reflect(Block(square_).block(k, k + 1, n_ - k, n_ - k - 1), column, tau);
+    }
+    return false;
   }
 
   void set_limits(const StateMap<D>& map, const TargetRequest& request, const Estimate& estimate,
@@ -258,6 +279,7 @@ class TargetQP {
   Index n_;
   Index size_;
   RankedQP<D> qp_;
+  Matrix square_;
   /// From the point of the linearisation to the estimate.
   Vector way_;
   Vector reduced_costs_;
