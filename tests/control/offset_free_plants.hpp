@@ -158,7 +158,7 @@ struct Ending {
   /// Over the last quarter, as shares of the reference: the mean miss, and the largest.
   double offset = 0;
   double largest = 0;
-  /// The share of those periods in which the reference was called reachable.
+  /// The share of those periods in which the reference was called reachable, with no stall.
   double reachable = 0;
   /// The periods from the disturbance until the miss stays below 0.1%.
   Index settling = 0;
@@ -182,7 +182,7 @@ inline Ending run(const Plant& plant, const Trial& trial, Index quarter = 100) {
     if (t >= 3 * quarter) {
       ending.offset += miss / static_cast<double>(quarter);
       ending.largest = std::max(ending.largest, std::abs(miss));
-      ending.reachable += step.reachable ? 1 / static_cast<double>(quarter) : 0;
+      ending.reachable += step.reachable && !step.stalled ? 1 / static_cast<double>(quarter) : 0;
     }
   }
   return ending;

@@ -181,6 +181,20 @@ TEST_CASE("With one input on its bound, the others find the nearest steady state
   CHECK(max_difference(loop.x, Vector{{3, 2}}) < 1e-4);
 }
 
+TEST_CASE("An input without a steady effect, and a plant that is stuck, are reported") {
+  const Matrix a{{0.5, -1}, {0, 0.5}};
+  const Matrix b{{2}, {1}};
+  OffsetFreeMPC passing(plain(a, b), tracking(Vector{{1, 0}}, Vector{{1, 0}}));
+  const OffsetFreeStep step = Loop{a, b, Vector{{0, 0}}}.run(passing, 50);
+  CHECK((!step.reachable && std::abs(step.input[0]) < 1e-6));
+
+  OffsetFreeMPC stuck(plain(slow, tenth), tracking(Vector{{1}}, Vector{{1}}));
+  CHECK(!stuck.step(Vector{{0}}).stalled);
+  stuck.reset();
+  stuck.set_input_change_bounds(0.0, 0.0);
+  CHECK(stuck.step(Vector{{0}}).stalled);
+}
+
 TEST_CASE("An input that is too weak does all it can") {
   for (const double a : {0.99, 1.0}) {
     ControlProblem problem = tracking(Vector{{1}}, Vector{{20}}, 10);

@@ -34,6 +34,9 @@ struct OffsetFreeStep : MPCStep {
   /// Whether each tracked entry has been read lately. Any other may have an offset that nothing
   /// shows.
   bool disturbance_seen = false;
+  /// Whether the input leaves the plant at rest away from the target, as when a limit on its change
+  /// or a poor prediction over the horizon keeps it there. Noise can hide this.
+  bool stalled = false;
 };
 
 /// Model predictive control that leaves no offset under a constant disturbance or a wrong model.
@@ -302,6 +305,8 @@ class BasicOffsetFreeMPC {
     std::copy_n(target, state_size(), result_.target_state.data());
     std::copy_n(target + state_size(), input_size(), result_.target_input.data());
     result_.reachable = steering_.is_reachable;
+    result_.stalled = steering_.target().is_stalled(&result_.states(0, 1), steering_.first_target,
+                                                    steering_.first_weights);
   }
 
   [[nodiscard]] bool is_seen() const {

@@ -64,6 +64,23 @@ class SteadyTarget {
 
   void find(const TargetRequest& request, Index period);
 
+  /// Whether a plant that goes from the estimate to `next` is at rest, while an entry with a weight
+  /// is away from the target.
+  [[nodiscard]] bool is_stalled(const double* next, const Vector& target,
+                                const Vector& weights) const {
+    constexpr double away = 1e-4;
+    // Below the leak, so that an integrator's drift counts as movement.
+    constexpr double at_rest = 1e-6;
+    double miss = 0;
+    double move = 0;
+    for (Index i = 0; i < n_; ++i) {
+      const double now = estimate_.point[i];
+      miss = std::max(miss, weights[i] > 0 ? std::abs(target[i] - now) / units_[i] : 0);
+      move = std::max(move, std::abs(next[i] - now) / units_[i]);
+    }
+    return miss > away && move < at_rest * miss;
+  }
+
   /// Forgets how large the states have been.
   void forget() {
     fill(largest_, 0);
