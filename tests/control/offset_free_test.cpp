@@ -349,27 +349,28 @@ TEST_CASE("A whole offset-free period of a linear model allocates nothing") {
     rows(1, 0) = rows(1, 1) = rows(0, 4) = not_observed;
     const Matrix series = normal_matrix(1, 20, random).cwiseAbs();
     const Matrix references = 4 * normal_matrix(n, 20, random);
-    CHECK(count_allocations([&] {
-            for (Index t = 0; t < rows.cols(); ++t) {
-              const auto ahead = series.middleCols(t, horizon);
-              mpc.set_disturbances(ahead);
-              mpc.set_reference(references.middleCols(t, horizon + 1));
-              mpc.set_input_reference(ahead);
-              mpc.set_state_weights(first);
-              mpc.set_state_prices(0.1);
-              mpc.set_input_weights(ahead);
-              mpc.set_input_prices(ahead);
-              mpc.set_input_change_weights(ahead);
-              mpc.set_input_bounds(-1.0, ahead);
-              mpc.set_input_change_bounds(-1.0, ahead);
-              mpc.set_state_bounds(-9.0, 5 * series(t));
-              mpc.set_budget(ahead);
-              mpc.set_prices(ahead);
-              mpc.set_prevalence_cap(8.0);
-              mpc.set_constraint_bounds(0, -infinity, ahead);
-              mpc.set_previous_input(mpc.step(rows.col(t)).input);
-            }
-          }) == 0);
+    const std::size_t allocations = count_allocations([&] {
+      for (Index t = 0; t < rows.cols(); ++t) {
+        const auto ahead = series.middleCols(t, horizon);
+        mpc.set_disturbances(ahead);
+        mpc.set_reference(references.middleCols(t, horizon + 1));
+        mpc.set_input_reference(ahead);
+        mpc.set_state_weights(first);
+        mpc.set_state_prices(0.1);
+        mpc.set_input_weights(ahead);
+        mpc.set_input_prices(ahead);
+        mpc.set_input_change_weights(ahead);
+        mpc.set_input_bounds(-1.0, ahead);
+        mpc.set_input_change_bounds(-1.0, ahead);
+        mpc.set_state_bounds(-9.0, 5 * series(t));
+        mpc.set_budget(ahead);
+        mpc.set_prices(ahead);
+        mpc.set_prevalence_cap(8.0);
+        mpc.set_constraint_bounds(0, -infinity, ahead);
+        mpc.set_previous_input(mpc.step(rows.col(t)).input);
+      }
+    });
+    CHECK(allocations == 0);
   }
 }
 

@@ -272,14 +272,15 @@ TEST_CASE("The Kalman filter of an affine model allocates nothing") {
       rows(0, 1) = rows(0, 2) = rows(1, 5) = not_observed;
       const Vector input = normal_matrix(filter.input_size(), 1, random);
       const Vector disturbance = normal_matrix(filter.disturbance_size(), 1, random);
-      CHECK(count_allocations([&] {
-              for (Index t = 0; t < rows.cols(); ++t) {
-                filter.set_disturbances(disturbance);
-                filter.correct(rows.col(t));
-                filter.correct(rows.col(t));
-                t % 2 == 0 ? filter.predict(input) : filter.predict(input, disturbance);
-              }
-            }) == 0);
+      const std::size_t allocations = count_allocations([&] {
+        for (Index t = 0; t < rows.cols(); ++t) {
+          filter.set_disturbances(disturbance);
+          filter.correct(rows.col(t));
+          filter.correct(rows.col(t));
+          t % 2 == 0 ? filter.predict(input) : filter.predict(input, disturbance);
+        }
+      });
+      CHECK(allocations == 0);
     }
   };
   const auto drawn = [&](Index n, Index m) {
