@@ -252,6 +252,21 @@ TEST_CASE("The units of inputs, states and cost change no nonlinear plan", "[slo
   }
 }
 
+TEST_CASE("A model without a derivative is planned as well in small units") {
+  const Smooth model = saturating(ring_epidemic(4));
+  const Vector state = chances(4, 7);
+  const double plain = KoopmanMPC(model, minimum_cost_problem()).step(state).cost;
+  for (const double unit : {1e-4, 1e-6, 1e-9}) {
+    const ControlProblem problem = minimum_cost_problem({.input_upper = unit,
+                                                         .state_quadratic = 1 / unit / unit,
+                                                         .state_linear = 0.5 / unit,
+                                                         .input_quadratic = 0.3 / unit / unit,
+                                                         .input_linear = 0.1 / unit});
+    KoopmanMPC mpc(Opaque(in_units(model, unit, unit)), problem);
+    CHECK(mpc.step(Vector(unit * state)).cost == Approx(plain).epsilon(1e-4));
+  }
+}
+
 TEST_CASE("A step that is cut short is no worse than the held input or the shifted plan") {
   const NetworkKoopman<> model = epidemic(Process::sis());
   const Vector state = chances(nodes, 6);

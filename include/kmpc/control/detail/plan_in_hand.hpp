@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "kmpc/control/detail/search.hpp"
@@ -22,6 +23,17 @@ bool splits_doses(const Formulation<>& formulation, const Iterate& iterate) {
     }
   }
   return false;
+}
+
+/// Whether a plan is better than another. Between two that are equally infeasible, the cost
+/// decides.
+inline bool is_better(const Iterate& plan, const Iterate& other) {
+  constexpr double rounding = 1e-6;
+  const double violation = other.violation.hard_sum;
+  const bool ties =
+      plan.is_feasible == other.is_feasible && other.is_finite() &&
+      (plan.is_feasible || std::abs(plan.violation.hard_sum - violation) <= rounding * violation);
+  return ties ? plan.cost() < other.cost() : plan.beats(other);
 }
 
 /// Predicts the shifted last plan, and replaces it with the previous input, held, if that is
@@ -50,7 +62,7 @@ void choose_plan_in_hand(Search<>& search, Iterate& plan) {
   if (!std::equal(shifted, shifted + layout.plan_size(), layout.plan(held.trajectory))) {
     search.predict(held);
     const bool splits = splits_doses(formulation, plan);
-    if (splits == splits_doses(formulation, held) ? held.beats(plan) : splits) {
+    if (splits == splits_doses(formulation, held) ? is_better(held, plan) : splits) {
       plan = std::move(held);
     }
   }
@@ -60,7 +72,7 @@ void choose_plan_in_hand(Search<>& search, Iterate& plan) {
 template <class = void>
 void fall_back(const Formulation<>& formulation, Iterate& in_hand, Iterate& found,
                Outcome& outcome) {
-  if (found.beats(in_hand) || !in_hand.beats(found) || splits_doses(formulation, in_hand)) {
+  if (!is_better(in_hand, found) || splits_doses(formulation, in_hand)) {
     return;
   }
   const double relaxed_cost = found.cost() - outcome.rounding_loss;

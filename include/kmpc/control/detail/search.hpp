@@ -16,6 +16,29 @@ inline double crossing_step(double reach, const double* gradient, Index size) {
   return reach / std::max(largest_magnitude(gradient, size), least_slope);
 }
 
+/// A derivative at `value`, from its central differences. `size` is that of all values of its kind.
+/// If those are small, they may be in small units or merely near zero. So the step then shrinks
+/// until two slopes agree, and if none do, rounding is to blame and the first stands.
+template <class SlopeOver>
+double settled_slope(const SlopeOver& slope_over, double value, double size) {
+  // About the cube root of the rounding error, which balances it against truncation.
+  constexpr double relative_step = 1e-5;
+  constexpr double shrink = 100;
+  constexpr double smallest_unit = 1e-16;
+  constexpr double agreement = 1e-4;
+  double unit = std::max(1.0, std::abs(value));
+  const double first = slope_over(relative_step * unit);
+  for (double coarse = first; unit > std::max(shrink * size, smallest_unit);) {
+    unit /= shrink;
+    const double fine = slope_over(relative_step * unit);
+    if (std::abs(fine - coarse) <= agreement * std::abs(fine)) {
+      return fine != 0 ? coarse : first;
+    }
+    coarse = fine;
+  }
+  return first;
+}
+
 /// Corrects a plan's inputs while it is predicted.
 class Feedback {
  public:
@@ -76,7 +99,7 @@ class Search final : public Predictor<> {
       taped_ = iterate.number;
     }
     if (const Period period = start_of(iterate, stage); !model_.pull_back(period, gradients)) {
-      pull_back_by_differences(period, gradients);
+      pull_back_by_differences(iterate, period, gradients);
     }
   }
 
@@ -154,27 +177,31 @@ class Search final : public Predictor<> {
   }
 
   /// Central differences, for a model that has no derivative.
-  void pull_back_by_differences(const Period& given, const PeriodGradients& gradients) const {
+  void pull_back_by_differences(const Iterate& iterate, const Period& given,
+                                const PeriodGradients& gradients) const {
     Vector start(layout.lifted + layout.inputs);
     Vector end(layout.lifted + layout.states);
     std::copy_n(given.input, layout.inputs, std::copy_n(given.lifted, layout.lifted, start.data()));
     const Period period{given.stage, start.data(), &start[layout.lifted], end.data(),
                         &end[layout.lifted]};
+    const double lifted_size = largest_magnitude(iterate.lifted.data(), iterate.lifted.size());
+    const double input_size = largest_magnitude(iterate.trajectory.data(), layout.state_at(0));
     for (Index i = 0; i < start.size(); ++i) {
-      // About the cube root of the rounding error, which balances it against truncation.
-      constexpr double relative_step = 1e-5;
       const double middle = start[i];
-      const double step = relative_step * std::max(1.0, std::abs(middle));
-      double difference = 0;
-      for (const double sign : {1.0, -1.0}) {
-        start[i] = middle + sign * step;
-        model_.advance(period);
-        difference += sign * (dot(gradients.by_lifted_next, period.lifted_next, layout.lifted) +
-                              dot(gradients.by_state_next, period.state_next, layout.states));
-      }
-      start[i] = middle;
-      (i < layout.lifted ? gradients.by_lifted[i] : gradients.by_input[i - layout.lifted]) =
-          difference / (2 * step);
+      const auto slope_over = [&](double step) {
+        double difference = 0;
+        for (const double sign : {1.0, -1.0}) {
+          start[i] = middle + sign * step;
+          model_.advance(period);
+          difference += sign * (dot(gradients.by_lifted_next, period.lifted_next, layout.lifted) +
+                                dot(gradients.by_state_next, period.state_next, layout.states));
+        }
+        start[i] = middle;
+        return difference / (2 * step);
+      };
+      const bool is_lifted = i < layout.lifted;
+      (is_lifted ? gradients.by_lifted[i] : gradients.by_input[i - layout.lifted]) =
+          settled_slope(slope_over, middle, is_lifted ? lifted_size : input_size);
     }
   }
 
