@@ -91,6 +91,9 @@ std::optional<double> parse_number(const std::string& text);
 workflow::PerLabel parse_value(const std::string& option, const std::string& text);
 CLI::Option* add_value(CLI::App& command, const std::string& name, workflow::PerLabel& value,
                        const std::string& help);
+/// The same where a number and a table have a field each.
+CLI::Option* add_value(CLI::App& command, const std::string& name, std::optional<double>& number,
+                       workflow::TableSource& table, const std::string& help);
 
 /// `er`, `ws`, `geo` or a file.
 workflow::GraphSource parse_graph(const std::string& text);
@@ -107,7 +110,8 @@ CLI::Option* add_minimise_option(CLI::App& command, std::optional<Aim>& aim, con
 /// may be repeated; allow_extra_args() lets it take several files at once.
 CLI::Option* add_series_options(CLI::App& command, workflow::SeriesSource& series,
                                 io::SeriesOptions& options, const std::string& name = "--series");
-/// Adds --state-columns and --input-columns, for commands that have no model to name them.
+/// Adds --state-columns, --input-columns and --disturbance-columns, for commands that have no model
+/// to name them.
 void add_column_options(CLI::App& command, io::SeriesOptions& options);
 void add_measurement_options(CLI::App& command, workflow::MeasurementOptions& measurement);
 

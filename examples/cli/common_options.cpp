@@ -78,6 +78,16 @@ CLI::Option* add_value(CLI::App& command, const std::string& name, workflow::Per
       ->default_str(value.number() ? join(*value.number()) : "");
 }
 
+CLI::Option* add_value(CLI::App& command, const std::string& name, std::optional<double>& number,
+                       workflow::TableSource& table, const std::string& help) {
+  const auto store = [name, &number, &table](const std::string& text) {
+    const workflow::PerLabel value = parse_value(name, text);
+    number = value.number();
+    table = value.table();
+  };
+  return command.add_option_function<std::string>(name, store, help)->type_name("VALUE");
+}
+
 workflow::GraphSource parse_graph(const std::string& text) {
   using workflow::Generator;
   for (const Generator generator : {Generator::er, Generator::ws, Generator::geo}) {

@@ -69,6 +69,10 @@ void add_column_options(CLI::App& command, io::SeriesOptions& options) {
         add_labels(command, "--input-columns", options.input_columns, "Default: no inputs")}) {
     option->needs(common_series::files_option(command))->group(common_series::group);
   }
+  add_labels(command, "--disturbance-columns", options.disturbance_columns,
+             "Measured inputs that nobody chooses, such as the weather: columns of the series, or "
+             "of --inputs")
+      ->group(common_series::group);
 }
 
 void add_measurement_options(CLI::App& command, workflow::MeasurementOptions& measurement) {
@@ -85,9 +89,8 @@ void add_measurement_options(CLI::App& command, workflow::MeasurementOptions& me
   add_value(command, "--prior", measurement.prior,
             "Chance of infection, or state, before the first row (default: from that row)")
       ->group(group);
-  command
-      .add_option("--noise", measurement.noise,
-                  "Standard deviation of a measured number (default: 0)")
+  add_value(command, "--noise", measurement.noise, measurement.sensor_noise,
+            "Standard deviation of each measured number (default: 0)")
       ->excludes(sensitivity)
       ->excludes(specificity)
       ->group(group);

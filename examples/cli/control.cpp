@@ -79,7 +79,8 @@ struct Command {
     const workflow::OnlineController controller =
         workflow::online_control(model, options, terminal());
     io::RowReader rows(std::cin, controller.cell_labels, controller.compartments, "standard input",
-                       true);
+                       true, controller.disturbance_labels);
+    controller.require_disturbances(rows.file_extras());
     workflow::Plans plans{controller.state_labels, controller.input_labels};
     if (!json) {
       print_header(workflow::in_order(plans, rows.file_labels()));
@@ -90,7 +91,8 @@ struct Command {
         if (!cells) {
           return;
         }
-        plans.steps = {controller.answer({*cells, rows.whole_time(), std::string(rows.episode())})};
+        plans.steps = {controller.answer(
+            {*cells, rows.whole_time(), std::string(rows.episode()), rows.extras()})};
         (json ? print_json : print_inputs)(workflow::in_order(plans, rows.file_labels()));
       } catch (const Error& error) {
         // The plant waits for a line, so the answer goes where the inputs do.
@@ -102,8 +104,11 @@ struct Command {
     }
   }
 
-  void operator()() const {
+  void operator()(const CLI::App& command) const {
     require(options.states || options.series || follow, "give --states, --series or --follow");
+    if (command.count("--horizon") > 0) {
+      workflow::require_blocks_within_horizon(options.problem);
+    }
     if (follow) {
       answer_rows();
       return;
@@ -141,6 +146,10 @@ void add_control_command(CLI::App& app) {
       ->excludes(states, series);
   add_source(command, "--inputs", options.inputs,
              "Table of the inputs after each row of --series, or of a delay model's past");
+  add_source(command, "--disturbances", options.disturbances,
+             "Their forecast: the first row acts over the coming period, and the last holds. The "
+             "rows of states may carry the present values")
+      ->type_name("FILE");
   add_source(command, "--previous-input", options.previous_input,
              "Table of the inputs applied last, which changes are measured from");
   add_count_option(command, "--max-iterations", options.solver.max_iterations, "For each plan");
@@ -150,7 +159,7 @@ void add_control_command(CLI::App& app) {
   command.add_flag("--json", control->json, "Print statuses, plans and predictions as JSON");
   add_threads_option(command);
   add_problem_options(command, options.problem);
-  command.callback([control] { (*control)(); });
+  command.callback([&command, control] { (*control)(command); });
 }
 
 }  // namespace kmpc::cli

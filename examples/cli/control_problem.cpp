@@ -1,3 +1,4 @@
+#include <charconv>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -29,6 +30,21 @@ workflow::PerLabel parse_reference(const std::string& text) {
   return std::filesystem::exists(text) ? text : parse_value("--reference", text);
 }
 
+std::vector<Index> parse_blocks(const std::string& text) {
+  std::vector<Index> lengths;
+  for (std::size_t start = 0; start <= text.size();) {
+    const std::size_t end = std::min(text.find(',', start), text.size());
+    const std::string_view item = io::trim(std::string_view(text).substr(start, end - start));
+    const auto [rest, error] =
+        std::from_chars(item.data(), item.data() + item.size(), lengths.emplace_back());
+    require(error == std::errc{} && rest == item.data() + item.size() && lengths.back() > 0,
+            "--blocks is '", text,
+            "', but must be whole numbers above 0 with commas, as in 1,1,2,4");
+    start = end + 1;
+  }
+  return lengths;
+}
+
 }  // namespace
 
 CLI::Option* add_minimise_option(CLI::App& command, std::optional<Aim>& aim, const char* help) {
@@ -49,22 +65,38 @@ void add_problem_options(CLI::App& command, workflow::ProblemOptions& options) {
              "Limited budget (the default), minimum cost, or tracking --reference with any plant",
              {{"budget", Problem::budget}, {"cost", Problem::cost}, {"track", Problem::track}})
       ->group(group);
-  add("--budget", options.budget, "Most to spend in a period, at --prices");
+  add_value(
+      command, "--budget", options.budget, options.budgets,
+      "Most to spend in a period, at --prices; a table has one column, and a row for each period")
+      ->group(group);
   add_minimise_option(command, options.minimise,
                       "Default: prevalence for SIS, and infections for other processes")
       ->group(group);
-  add_count_option(command, "--horizon", options.horizon, "Periods to plan")->group(group);
+  add_count_option(command, "--horizon", options.horizon,
+                   "Periods to plan; by default at least as many as --blocks reach")
+      ->group(group);
+  add_parsed(command, "--blocks", options.blocks,
+             "Hold each planned input for so many periods, as in 1,1,2,4", parse_blocks)
+      ->type_name("LIST")
+      ->group(group);
+  command
+      .add_flag("--offset-free", options.offset_free,
+                "Estimate a constant unmeasured disturbance, and aim at the steady state that "
+                "meets --reference")
+      ->group(group);
   add_source(command, "--groups", options.groups,
              "Table node,group: the nodes of a group get one input")
       ->type_name("FILE")
       ->group(group);
   command.add_flag("--whole", options.whole, "Put each input at one of its bounds")->group(group);
 
-  group = "Limits (a VALUE is a number, or a table with a value for each label)";
+  group =
+      "Limits (a VALUE is a number, or a table by label with one row, or a row for each period)";
   add_each("--prices", options.prices, "What a unit of input takes from the budget");
   add_each("--input-min", options.input_min, "Lowest input (default: 0; track: none)");
   add_each("--input-max", options.input_max,
-           "Highest input (default: 1; with --whole or beyond SIS, as in training; track: none)");
+           "Highest input (default: for an epidemic, the most that training shows usable, else 1; "
+           "track: none)");
   add_each("--max-change", options.max_change, "Largest change of an input in a period");
   add_each("--state-min", options.state_min, "Lowest expected state");
   add_each("--state-max", options.state_max, "Highest expected state");
@@ -75,6 +107,8 @@ void add_problem_options(CLI::App& command, workflow::ProblemOptions& options) {
       ->type_name("C=N")
       ->group(group);
   add("--penalty", options.penalty, "Soften the limits on states, at this price");
+  add("--quadratic-penalty", options.quadratic_penalty,
+      "Soften them, with this weight on the squared excess");
 
   group = "Cost of a period: e'Qe + q'e + u'Ru + r'u, where e = x - reference";
   add_each("--state-weight", options.state_weight, "Diagonal of Q (default: 0; cost, track: 1)");
@@ -87,8 +121,12 @@ void add_problem_options(CLI::App& command, workflow::ProblemOptions& options) {
   add_each("--input-weight", options.input_weight, "Diagonal of R (default: 0; cost: 0.3)");
   add_each("--input-price", options.input_price, "r (default: 0; cost: 0.1)");
   add_each("--change-weight", options.change_weight, "Weight of the squared change of input");
-  add_parsed(command, "--reference", options.reference,
-             "The state to track (default: 0); a table may have a row for each period from now on",
+  add_each("--input-reference", options.input_reference, "R weighs u less this (default: 0)");
+  command
+      .add_flag("--riccati-terminal-cost", options.riccati_terminal_cost,
+                "End the horizon with the cost of all later periods (linear models)")
+      ->group(group);
+  add_parsed(command, "--reference", options.reference, "The state to track (default: 0)",
              parse_reference)
       ->type_name("VALUE")
       ->group(group);

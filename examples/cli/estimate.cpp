@@ -40,6 +40,9 @@ void add_estimate_command(CLI::App& app) {
   add_source(command, "--inputs", options.inputs,
              "Table of the inputs, with a row for each row of the series")
       ->type_name("FILE");
+  add_source(command, "--disturbances", options.disturbances,
+             "Table of the disturbances, likewise (default: the columns of their names)")
+      ->type_name("FILE");
   auto* smooth = command.add_flag("--smooth", options.smooth, "Use the later rows too");
   add_count_option(command, "--test-next", options.test_next,
                    "List this many nodes that are most worth testing next, and no states")

@@ -29,7 +29,10 @@ void add_data_options(CLI::App& command, workflow::FitOptions& fit) {
       add_series_options(command, fit.series, fit.reader)->allow_extra_args()->excludes(states);
   add_column_options(command, fit.reader);
   for (CLI::Option* option :
-       {add_count_option(command, "--delays", fit.delays, "Earlier states that the model sees", 0),
+       {add_file("--disturbances", fit.disturbances,
+                 "A table of disturbances, with dates or with a row for each row of the series",
+                 ""),
+        add_count_option(command, "--delays", fit.delays, "Earlier states that the model sees", 0),
         add_count_option(command, "--input-delays", fit.input_delays,
                          "Earlier inputs that it sees (default: as many)", 0),
         add_count_option(command, "--horizon", fit.horizon,
@@ -71,9 +74,9 @@ struct FitCommand {
     const std::filesystem::path folder = std::filesystem::path(out).parent_path();
     require(folder.empty() || std::filesystem::is_directory(folder), "cannot write ", out,
             ": the folder ", folder.string(), " does not exist");
-    for (const std::string name :
-         {"--series", "--states", "--inputs", "--next", "--weights", "--centres", "--graph",
-          "--known-graph", "--process", "--groups", "--prior-graph", "--population", "--layer"}) {
+    for (const std::string name : {"--series", "--states", "--inputs", "--next", "--weights",
+                                   "--centres", "--graph", "--known-graph", "--process", "--groups",
+                                   "--prior-graph", "--population", "--layer", "--disturbances"}) {
       for (const std::string& text : command.get_option(name)->results()) {
         const std::string source = name == "--layer" ? text.substr(text.find('=') + 1) : text;
         std::error_code missing;

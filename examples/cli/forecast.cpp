@@ -88,6 +88,9 @@ void add_forecast_command(CLI::App& app) {
   add_source(command, "--inputs", options.inputs,
              "U: a row for each row of the series, and then any that are planned")
       ->type_name("FILE");
+  add_source(command, "--disturbances", options.disturbances,
+             "Their forecast, from the last row on (default: the last values are held)")
+      ->type_name("FILE");
   add_count_option(command, "--steps", options.steps, "Rows to look ahead");
   add_parsed(
       command, "--from", options.from,

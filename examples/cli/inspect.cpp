@@ -141,6 +141,10 @@ struct InspectCommand {
         const HeldInterrupts until_all_are_written;
         note(join("wrote ", io::quote_list(io::export_matrices(folder, model)), " to ",
                   folder.string(), " as .npy, as .csv and in model.mat"));
+        if (saved.disturbances > 0) {
+          note("the last inputs in these matrices are the disturbances " +
+               io::quote_list(saved.disturbance_labels()));
+        }
       }
       require(!edges || !SpectralModel<M>, "--edges needs a model from --method network, but ",
               path, " holds a ", io::model_kind(model), " one");

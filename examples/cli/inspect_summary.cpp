@@ -185,7 +185,8 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
   }
   ModelSummary summary{{{"method", saved.method},
                         {"state_labels", saved.state_labels},
-                        {"input_labels", saved.input_labels},
+                        {"input_labels", saved.chosen_labels()},
+                        {"disturbance_labels", saved.disturbance_labels()},
                         {"state_delays", saved.delays.states},
                         {"input_delays", saved.delays.inputs},
                         {"warnings", warnings}}};
@@ -205,7 +206,10 @@ ModelSummary summarise_model(const io::SavedModel& saved, std::optional<double> 
                   io::quote_list(saved.process->compartments()));
     }
     add_labels("states", saved.state_labels);
-    add_labels("inputs", saved.input_labels);
+    add_labels("inputs", saved.chosen_labels());
+    if (saved.disturbances > 0) {
+      add_labels("disturbances", saved.disturbance_labels());
+    }
     if (saved.delays.depth() > 0) {
       summary.add(
           "state_delays", saved.delays.states, "delays",

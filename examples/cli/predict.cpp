@@ -40,6 +40,10 @@ void add_predict_command(CLI::App& app) {
   states->type_name("FILE");
   add_source(command, "--inputs", options.inputs, "U: a row for each row of X, or one for all")
       ->type_name("FILE");
+  add_source(
+      command, "--disturbances", options.disturbances,
+      "Their rows go with those of U (default: the columns of their names in U, X or the series)")
+      ->type_name("FILE");
   add_count_option(command, "--steps", options.steps,
                    "Periods ahead, with each input held (default: 1)");
   command

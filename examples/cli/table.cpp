@@ -42,9 +42,11 @@ struct TableCommand {
         left_out.push_back(use.label);
       }
     }
+    const auto measured = read.input_labels.end() - read.disturbances;
     return {{"shape", io::to_string(read.shape)},
             {"states", read.state_labels},
-            {"inputs", read.input_labels},
+            {"inputs", Labels(read.input_labels.begin(), measured)},
+            {"disturbances", Labels(measured, read.input_labels.end())},
             {"time_columns", time_columns},
             {"step", timed ? Json(calendar.step_text()) : Json()},
             {"first_time", timed ? Json(calendar.format(first)) : Json()},
@@ -64,7 +66,8 @@ struct TableCommand {
     for (const auto& fact : facts.items()) {
       std::string name = fact.key();
       const Json& value = fact.value();
-      if (name == "columns" || name == "notes" || value.is_null()) {
+      if (name == "columns" || name == "notes" || value.is_null() ||
+          (name == "disturbances" && value.empty())) {
         continue;
       }
       std::replace(name.begin(), name.end(), '_', ' ');

@@ -172,7 +172,7 @@ class OutbreakTest(CommandTest):
         self.assertIn("--input-max 0.4", result.stderr)
         self.assertEqual(parse_csv(result.stdout)[1], [[0, 0.4, 0, 0.4, 0, 0]])
         self.assertEqual(max(parse_csv(self.kmpc(*command, "--input-max", 0.3).stdout)[1][0]), 0.3)
-        self.assertIn("no input in training was above 0.4", self.kmpc(*command[:-1]).stderr)
+        self.assertIn("--input-max 0.4", self.kmpc(*command[:-1]).stderr)
 
     def test_a_model_fitted_by_groups_takes_merged_groups_and_no_split_ones(self):
         def groups(name: str, members: str) -> str:

@@ -6,6 +6,7 @@
 #include "kmpc/dictionary/identity.hpp"
 #include "kmpc/dictionary/polynomials.hpp"
 #include "kmpc/identification/bilinear_edmd.hpp"
+#include "kmpc/identification/identify.hpp"
 #include "kmpc/identification/selection.hpp"
 #include "kmpc/identification/streaming_edmd.hpp"
 #include "support/catch.hpp"
@@ -143,6 +144,32 @@ TEST_CASE("with fewer samples than regressors, the fit is the one of least norm 
   const Matrix expected =
       detail::times(data.next, detail::solve_least_squares(gram, detail::transposed(data.states)));
   CHECK(testing::max_difference(a, expected) < 1e-10);
+}
+
+TEST_CASE("a disturbance is never an unidentified input, but may explain a chosen one") {
+  const auto verdict_with_two = [](const Snapshots& data) {
+    const EDMDOptions options{.held_out = 0, .disturbances = 2};
+    const Found found = EDMD(options).identify(data, affine).checks.unidentified_inputs;
+    CHECK(identify(BilinearEDMD(options), data, affine).checks.unidentified_inputs == found);
+    CHECK(find_unidentified_inputs(data.states, data.inputs, 2) == found);
+    StreamingEDMD stream(affine, 2, 3, {.regression = options});
+    stream.add(data);
+    CHECK(stream.fit().checks.unidentified_inputs == found);
+    return found;
+  };
+  Snapshots data = healthy(200);
+  data.inputs.row(0) = data.inputs.row(1) - 2 * data.inputs.row(2) + data.states.row(0);
+  CHECK(verdict_with_two(data) == Found{{0, Cause::follows_disturbances}});
+  data.inputs.row(0) = data.states.row(1);
+  CHECK(verdict_with_two(data) == Found{{0, Cause::follows_state}});
+
+  data = healthy(200);
+  data.inputs.row(1) = data.states.row(0);
+  data.inputs.row(2).setConstant(3);
+  CHECK(verdict(data).size() == 2);
+  CHECK(verdict_with_two(data).empty());
+  CHECK_THROWS_WITH(EDMD({.disturbances = 4}).identify(data, affine),
+                    mentions("disturbances is 4"));
 }
 
 }  // namespace kmpc::checks_test

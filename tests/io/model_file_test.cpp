@@ -40,9 +40,10 @@ struct Scratch {
 };
 
 // Never regenerate these files: they stand for the ones that users hold.
-TEST_CASE("model files of version 1 still give their predictions") {
+TEST_CASE("model files of every version still give their predictions") {
   for (const std::string kind :
-       {"linear", "reduced", "bilinear", "network", "regression", "likelihood"}) {
+       {"linear", "reduced", "bilinear", "network", "regression", "likelihood", "disturbed-linear",
+        "disturbed-bilinear", "input-limits"}) {
     INFO(kind);
     const io::SavedModel saved = io::load_model(committed(kind + ".json"));
     // Each row holds a delayed state, an input, and the present state two periods later.
@@ -60,10 +61,32 @@ TEST_CASE("model files of version 1 still give their predictions") {
   }
 }
 
+TEST_CASE("only a model with disturbances needs version 2, and it opens as a Disturbed one") {
+  io::SavedModel saved = io::load_model(committed("disturbed-linear.json"));
+  CHECK(saved.chosen_labels() == std::vector<std::string>{"heater"});
+  CHECK(saved.disturbance_labels() == std::vector<std::string>{"outdoor", "sun"});
+  const Index size = saved.delays.size(1, 3);
+  const auto two_periods = [&](const auto& model) {
+    return predict(model, Matrix::Ones(size, 1), Matrix{{2.0}}, {.periods = 2});
+  };
+  CHECK(max_difference(io::visit_disturbed(two_periods, saved, Matrix{{5}, {0.5}}),
+                       predict_with(saved, Matrix::Ones(size, 1), Matrix{{2}, {5}, {0.5}})) <
+        1e-12);
+  CHECK_THROWS_WITH(io::visit_disturbed(two_periods, saved, Matrix{{5.0}}), mentions("forecast"));
+
+  CHECK(nlohmann::json::parse(io::format_model(saved))["version"] == 2);
+  saved.disturbances = 0;
+  CHECK(nlohmann::json::parse(io::format_model(saved))["version"] == 1);
+  io::SavedModel network = io::load_model(committed("network.json"));
+  network.disturbances = 1;
+  CHECK_THROWS_WITH(io::format_model(network), mentions("takes none"));
+}
+
 // One description serves writing and reading, so a round trip would not show a renamed member.
 TEST_CASE("each member of a saved model is written again as it was, and in its order") {
   for (const std::string kind :
-       {"linear", "reduced", "bilinear", "network", "regression", "likelihood", "counts"}) {
+       {"linear", "reduced", "bilinear", "network", "regression", "likelihood", "counts",
+        "disturbed-linear", "disturbed-bilinear", "disturbed-counts", "input-limits"}) {
     const std::string text = io::read_file(committed(kind + ".json"));
     const auto saved = nlohmann::ordered_json::parse(text);
     const auto again = nlohmann::ordered_json::parse(io::format_model(io::parse_model(text)));
@@ -157,7 +180,9 @@ TEST_CASE("a truncated or inconsistent or newer model file is refused by name") 
   refuses(whole + whole, "damaged");
   refuses(std::string(100'000, '['), "nested");
   refuses("[1e999]", "too large");
-  refuses(edited("linear", "/version", "2"), "newer");
+  refuses(edited("linear", "/version", "3"), "newer");
+  refuses(edited("disturbed-linear", "/disturbances", "4"), "disturbances is 4");
+  refuses(edited("linear", "/input_limits", "[1, 1]"), "input_limits");
   refuses(edited("linear", "/kind", R"("neural")"), "neural");
   refuses(edited("linear", "/A/1", "[1]"), "A[1] has 1 entries");
   refuses(edited("linear", "/B/0/0", "null"), "B[0][0]");

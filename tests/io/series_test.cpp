@@ -183,4 +183,20 @@ TEST_CASE("The rounded clock of the fatigue rig has no gaps", "[io][data]") {
   }
 }
 
+TEST_CASE("disturbances are the last inputs, from the series or from the file of inputs") {
+  const io::SeriesOptions options{.disturbance_columns = {"sun", "wind"}};
+  const io::NamedBytes log{"log", "t,wind,x\n0,7,1\n1,8,2\n2,9,3\n"};
+  const io::Series series =
+      io::parse_series_files({log}, {{"u", "sun,u\n4,0.5\n5,0.25\n"}}, options);
+  CHECK(series.state_labels == Labels{"x"});
+  CHECK(series.input_labels == Labels{"u", "sun", "wind"});
+  CHECK(series.disturbances == 2);
+  const Matrix& inputs = series.episodes.at(0).inputs;
+  CHECK(inputs.leftCols(2) == Matrix{{0.5, 0.25}, {4, 5}, {7, 8}});
+  CHECK((std::isnan(inputs(0, 2)) && inputs(2, 2) == 9));
+  CHECK_THROWS_WITH(io::parse_series_files({log}, {}, options), mentions("no disturbance column"));
+  CHECK_THROWS_WITH(io::parse_series("x,sun,wind\n1,2,3\n1,2,\n1,2,3\n", options),
+                    mentions("wind") && mentions("missing"));
+}
+
 }  // namespace kmpc::series_test

@@ -288,4 +288,33 @@ TEST_CASE("workflow: a listener can stop the work") {
                   Cancelled);
 }
 
+TEST_CASE("a disturbance goes from a series in memory to a controller that answers rows") {
+  io::Series series = plant_series();
+  Episode& episode = series.episodes.front();
+  // y' = 0.5 y + 0.2 x + u, where nobody chooses x.
+  Matrix inputs(2, episode.inputs.cols());
+  inputs << episode.states.row(0), episode.inputs;
+  for (Index t = 1; t < inputs.cols(); ++t) {
+    episode.states(1, t) =
+        0.5 * episode.states(1, t - 1) + 0.2 * inputs(0, t - 1) + inputs(1, t - 1);
+  }
+  series = {.episodes = {{episode.states.row(1), inputs}},
+            .state_labels = {"y"},
+            .input_labels = {"x", "u"}};
+  const io::SavedModel model = workflow::fit({.series = series,
+                                              .reader = {.disturbance_columns = {"x"}},
+                                              .edmd = {.dictionary = {Functions::identity}}})
+                                   .model;
+  const auto controller =
+      workflow::online_control(model, {.problem = {.horizon = 1, .reference = 1},
+                                       .disturbances = io::Table{{"x"}, Matrix{{10, 20}}}});
+  CHECK(controller.input_labels == workflow::Labels{"u"});
+  const Vector zero = Vector::Zero(1);
+  CHECK(controller.answer({.cells = zero, .disturbances = Vector::Constant(1, 5)}).input[0] ==
+        Approx(0).margin(1e-6));
+  CHECK(controller.answer({.cells = zero}).input[0] == Approx(1 - 0.2 * 20));
+  CHECK_THROWS_WITH(controller.answer({.cells = zero, .disturbances = Vector::Zero(2)}),
+                    mentions("2 disturbances"));
+}
+
 }  // namespace kmpc::workflow_test

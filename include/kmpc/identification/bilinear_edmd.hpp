@@ -43,6 +43,8 @@ class BilinearEDMD {
     return identify(to_snapshots<detail::Late<void, D>>(record), dictionary);
   }
 
+  [[nodiscard]] Index disturbances() const { return options_.disturbances; }
+
  private:
   EDMDOptions options_;
 };

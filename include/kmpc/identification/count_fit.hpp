@@ -65,6 +65,8 @@ struct CountIdentifierOptions {
   ProgressCallback progress{};
   /// The forecasts of the held-out rows. Its `propagation` is not read.
   ValidationOptions validation{};
+  /// As in EDMDOptions. With any, every input acts on all regions. Default: 0.
+  Index disturbances = 0;
 };
 
 /// How one kind of coupling did on the held-out rows.

@@ -33,6 +33,8 @@ class CountIdentifier {
         Record(episodes, {.axis = TimeAxis{.step = options_.time_step}, .has_plan = true}));
   }
 
+  [[nodiscard]] Index disturbances() const { return options_.disturbances; }
+
  private:
   CountIdentifierOptions options_;
 };

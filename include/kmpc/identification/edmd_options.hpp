@@ -32,6 +32,9 @@ struct EDMDOptions {
   ProgressCallback progress{};
   /// The free runs of the trial fit, if the samples are a series.
   ValidationOptions validation{};
+  /// The number of inputs, the last ones, that are measured but not chosen. They are fitted as the
+  /// others are, but none counts as unidentified. Default: 0.
+  Index disturbances = 0;
 };
 
 /// Weighted means over the samples, where f = (psi(x), u) and g = E psi(y).

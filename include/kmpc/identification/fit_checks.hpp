@@ -16,7 +16,7 @@ namespace kmpc {
 
 /// An input whose own effect the data cannot show. The model's response to it means nothing.
 struct UnidentifiedInput {
-  enum class Cause : std::uint8_t { constant, follows_state, follows_inputs };
+  enum class Cause : std::uint8_t { constant, follows_state, follows_inputs, follows_disturbances };
 
   Index input = 0;
   Cause cause = Cause::constant;
@@ -121,6 +121,8 @@ struct FitChecks {
     add(Cause::constant, "is constant", "are constant");
     add(Cause::follows_state, "follows from the state", "follow from the state");
     add(Cause::follows_inputs, "follows from the other inputs", "follow from the other inputs");
+    add(Cause::follows_disturbances, "follows from the disturbances",
+        "follow from the disturbances");
     return text.empty()
                ? text
                : detail::join(

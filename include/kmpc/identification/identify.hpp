@@ -84,11 +84,21 @@ auto fit_and_reduce(const I& identifier, const Data& data, const D& dictionary, 
   }
 }
 
+/// An identifier may tell with `disturbances()` how many of the last inputs nobody chooses.
+template <class I>
+Index disturbances_of([[maybe_unused]] const I& identifier) {
+  if constexpr (requires { Index{identifier.disturbances()}; }) {
+    return identifier.disturbances();
+  } else {
+    return 0;
+  }
+}
+
 /// Gives a fit the checks and the held-out error of `fit_to(training part)`.
 template <class F, class Data, class FitTo>
-void add_trial(F& fit, const Data& data, const FitTo& fit_to) {
+void add_trial(F& fit, const Data& data, Index disturbances, const FitTo& fit_to) {
   if (fit.checks.unidentified_inputs.empty()) {
-    fit.checks.unidentified_inputs = find_unidentified_inputs(data);
+    fit.checks.unidentified_inputs = find_unidentified_inputs(data, disturbances);
   }
   if constexpr (std::same_as<Data, Record>) {
     const Split parts = split(data, {.least = 1});
@@ -136,7 +146,7 @@ auto identify(const I& identifier, const Data& data, const D& dictionary, const 
     auto fit = detail::fit_and_reduce(identifier, data, dictionary, reducer);
     if (!fit.held_out_error && fit.checks.shortfall.empty()) {
       try {
-        detail::add_trial(fit, data, [&](const auto& part) {
+        detail::add_trial(fit, data, detail::disturbances_of(identifier), [&](const auto& part) {
           return detail::fit_and_reduce(identifier, part, dictionary, reducer).model;
         });
       } catch (const InvalidArgument& error) {

@@ -83,7 +83,8 @@ class StreamingEDMD {
     const double remembered =
         std::min(static_cast<double>(samples_), 1 / (1 - options_.forgetting));
     result.checks.unidentified_inputs = totals.inputs.unidentified(
-        result.statistics.regressor_moments, shape_.functions, static_cast<Index>(remembered));
+        options_.regression.disturbances, result.statistics.regressor_moments, shape_.functions,
+        static_cast<Index>(remembered));
     return result;
   }
 
@@ -104,6 +105,7 @@ class StreamingEDMD {
     detail::require_at_least("input_size", input_size, 0);
     detail::require_forgetting(options_.forgetting);
     detail::validate(options_.regression);
+    detail::require_disturbances(options_.regression.disturbances, input_size);
     const detail::LiftedShape shape{dictionary_.size(state_size), state_size, input_size};
     shape.require_fit_in_memory();
     return shape;
@@ -119,7 +121,8 @@ class StreamingEDMD {
     totals.sums.scale_weights(std::pow(options_.forgetting, static_cast<double>(view.samples())));
     detail::accumulate(view.discounted(options_.forgetting), detail::lift_by(dictionary_), shape_,
                        0, view.samples(), totals.sums, progress);
-    totals.inputs.merge(detail::gather_input_moments<detail::Late<void, D>>(view));
+    totals.inputs.merge(detail::gather_input_moments<detail::Late<void, D>>(
+        view, options_.regression.disturbances));
   }
 
   [[nodiscard]] Totals all_totals() const {

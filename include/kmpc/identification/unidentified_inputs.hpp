@@ -13,10 +13,12 @@
 namespace kmpc {
 
 /// The inputs that are constant, or all but an affine function of the state or of the other inputs.
-/// Both matrices have a column for each sample. A state's entry may be NaN, for not observed.
+/// Both matrices have a column for each sample. A state's entry may be NaN, for not observed. The
+/// last inputs are `disturbances`, which are never named, since nobody chooses them.
 template <class Later = void>
 std::vector<UnidentifiedInput> find_unidentified_inputs(const MatrixView& states,
-                                                        const MatrixView& inputs) {
+                                                        const MatrixView& inputs,
+                                                        Index disturbances = 0) {
   if (inputs.size() == 0) {
     return {};
   }
@@ -39,17 +41,17 @@ std::vector<UnidentifiedInput> find_unidentified_inputs(const MatrixView& states
   }
   detail::InputMoments<Later> moments(states.rows(), inputs.rows());
   moments.add(known, inputs, Vector());
-  return moments.unidentified();
+  return moments.unidentified(disturbances);
 }
 KMPC_PRECOMPILED(std::vector<UnidentifiedInput> find_unidentified_inputs(const MatrixView&,
-                                                                         const MatrixView&));
+                                                                         const MatrixView&, Index));
 
 namespace detail {
 
 /// The moments of a few samples from all over the source if these clear every input, since reading
 /// may mean simulating; otherwise those of all.
 template <class Later = void>
-InputMoments<Later> gather_input_moments(const SnapshotView& source) {
+InputMoments<Later> gather_input_moments(const SnapshotView& source, Index disturbances) {
   const InputMoments<Later> none(source.state_size(), source.input_size());
   const Index samples = source.samples();
   Snapshots block;
@@ -61,7 +63,7 @@ InputMoments<Later> gather_input_moments(const SnapshotView& source) {
       read_checked(source, blocks.first(index) * samples / wanted, blocks.length(index), block);
       moments.add(block.states, block.inputs, block.weights);
     }
-    if (wanted == samples || moments.unidentified().empty()) {
+    if (wanted == samples || moments.unidentified(disturbances).empty()) {
       return moments;
     }
   }
@@ -71,18 +73,21 @@ InputMoments<Later> gather_input_moments(const SnapshotView& source) {
 
 /// The same for snapshots. Samples of weight zero do not count.
 template <SnapshotSource Source>
-std::vector<UnidentifiedInput> find_unidentified_inputs(const Source& source) {
-  return detail::gather_input_moments<detail::Late<void, Source>>(SnapshotView(source))
-      .unidentified();
+std::vector<UnidentifiedInput> find_unidentified_inputs(const Source& source,
+                                                        Index disturbances = 0) {
+  return detail::gather_input_moments<detail::Late<void, Source>>(SnapshotView(source),
+                                                                  disturbances)
+      .unidentified(disturbances);
 }
 
 /// The same for a record. Without a pair of rows, every input counts as constant.
 template <std::same_as<Record> R>
-std::vector<UnidentifiedInput> find_unidentified_inputs(const R& record) {
+std::vector<UnidentifiedInput> find_unidentified_inputs(const R& record, Index disturbances = 0) {
   using Later = detail::Late<void, R>;
   const Snapshots pairs = detail::pairs_of<Later>(record);
-  return record.pairs() > 0 ? find_unidentified_inputs<Later>(pairs.states, pairs.inputs)
-                            : detail::InputMoments<Later>(1, record.input_size()).unidentified();
+  return record.pairs() > 0
+             ? find_unidentified_inputs<Later>(pairs.states, pairs.inputs, disturbances)
+             : detail::InputMoments<Later>(1, record.input_size()).unidentified(disturbances);
 }
 
 }  // namespace kmpc

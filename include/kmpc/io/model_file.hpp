@@ -39,6 +39,17 @@ std::string_view kind_in_file(const System& system) {
   return kind_name(system);
 }
 
+/// Inputs that go by node or region have no place for a disturbance among them.
+template <class System>
+void require_disturbances_suit([[maybe_unused]] const System& system, const ModelInfo& info) {
+  bool goes_by_node = std::is_same_v<System, NetworkSystem>;
+  if constexpr (std::is_same_v<System, CountSystem>) {
+    goes_by_node = system.regional_inputs;
+  }
+  require(info.disturbances == 0 || !goes_by_node, "disturbances is ", info.disturbances,
+          ", but a model with an input for each node or region takes none");
+}
+
 template <class = void>
 std::string read_kind(const Field& file) {
   const std::string kind = file["kind"].text();
@@ -63,6 +74,7 @@ M read_model(const Field& file, const ModelInfo& info, D dictionary) {
     }
   }();
   require_consistent(info, model.state_size(), model.input_size());
+  require_disturbances_suit(model.system(), info);
   return model;
 }
 
@@ -133,6 +145,7 @@ std::string format_model(const M& model, const ModelInfo& info = {}) {
   detail::require(
       Dictionary<std::remove_cvref_t<decltype(model.dictionary())>> || info.delays == Delays{},
       "a network model takes no delays");
+  detail::require_disturbances_suit(model.system(), info);
   file("dictionary",
        detail::write_dictionary(model.dictionary(), model.state_size(), info.dictionary_name));
   detail::describe(file, model.system(), model.state_size(), model.input_size());

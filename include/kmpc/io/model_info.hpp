@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <optional>
 #include <string>
@@ -12,6 +13,7 @@
 #include "kmpc/identification/fit_checks.hpp"
 #include "kmpc/model/bilinear_koopman.hpp"
 #include "kmpc/model/count_koopman.hpp"
+#include "kmpc/model/disturbed.hpp"
 #include "kmpc/model/linear_koopman.hpp"
 #include "kmpc/model/network_koopman.hpp"
 #include "kmpc/process/measurement.hpp"
@@ -20,8 +22,9 @@
 
 namespace kmpc::io {
 
-/// The newest format that can be read, and the one that is written. docs/model-files.md defines it.
-inline constexpr Index model_format_version = 1;
+/// The newest format that can be read. A file gets the oldest format that can hold its model.
+/// docs/model-files.md defines them.
+inline constexpr Index model_format_version = 2;
 
 /// An eigenvalue with its result from eigenpair_residuals, which needs the data.
 struct EigenpairResidual {
@@ -35,7 +38,8 @@ struct EigenpairResidual {
 struct ModelInfo {
   /// A distinct label for each entry of the present state, without delays. Default: "0", "1", ...
   std::vector<std::string> state_labels{};
-  /// A distinct label for each input. Default: "0", "1", ...
+  /// A distinct label for each input of the model, with the disturbances last. Default: "0", "1",
+  /// ...
   std::vector<std::string> input_labels{};
   /// The past that the model's state holds. Default: none.
   Delays delays{};
@@ -63,12 +67,29 @@ struct ModelInfo {
   std::vector<std::vector<LikelyArc>> arcs{};
   /// The input that acts on each node, if inputs go by group. Default: they do not.
   std::vector<Index> group_of_node{};
-  /// The highest value of any input in the training data. Default: not known.
+  /// The highest value of any chosen input in the training data. Default: not known.
   std::optional<double> highest_input{};
   /// The times of the record that it was fitted to, whose step is its period. Default: not known.
   std::optional<TimeAxis> axis{};
+  /// The number of inputs, the last ones, that are measured but not chosen. Default: 0.
+  Index disturbances = 0;
+  /// For an epidemic, the most of each chosen input that the process can use. Default: not known.
+  std::vector<double> input_limits{};
 
   bool operator==(const ModelInfo&) const = default;
+
+  /// The two parts of `input_labels`: those that a controller chooses, and the rest.
+  [[nodiscard]] std::vector<std::string> chosen_labels() const {
+    return {input_labels.begin(), first_disturbance()};
+  }
+  [[nodiscard]] std::vector<std::string> disturbance_labels() const {
+    return {first_disturbance(), input_labels.end()};
+  }
+
+ private:
+  [[nodiscard]] std::vector<std::string>::const_iterator first_disturbance() const {
+    return input_labels.end() - std::clamp<Index>(disturbances, 0, std::ssize(input_labels));
+  }
 };
 
 template <class M>
@@ -80,5 +101,14 @@ struct Saved : ModelInfo {
 using AnyModel = std::variant<LinearKoopman<RuntimeDictionary>, BilinearKoopman<RuntimeDictionary>,
                               NetworkKoopman<>, CountKoopman>;
 using SavedModel = Saved<AnyModel>;
+
+/// As std::visit, but `visit` gets the model as a Disturbed one, whose inputs are the chosen ones.
+/// The forecast has a row for each of `disturbance_labels()`, and a column for each period.
+template <class Visit>
+auto visit_disturbed(const Visit& visit, const SavedModel& saved, const MatrixView& forecast) {
+  kmpc::detail::require_shape("forecast", forecast, saved.disturbances, forecast.cols());
+  return std::visit([&](const auto& model) { return visit(Disturbed(model, forecast)); },
+                    saved.model);
+}
 
 }  // namespace kmpc::io

@@ -19,11 +19,16 @@ template <class = void>
 class BasicRowReader {
  public:
   /// Cells are read as TableOptions::compartments says. `name` stands for the stream in messages.
-  /// With `absent_labels` the header may lack some labels, whose values are then NaN.
+  /// With `absent_labels` the header may lack some labels, whose values are then NaN. It may also
+  /// have any of `extra_labels`, whose cells are numbers.
   BasicRowReader(std::istream& in, std::vector<std::string> labels,
                  std::vector<std::string> compartments = {}, std::string name = "standard input",
-                 bool absent_labels = false)
-      : in_(&in), labels_(std::move(labels)), words_(std::move(compartments)), line_("", name) {
+                 bool absent_labels = false, std::vector<std::string> extra_labels = {})
+      : in_(&in),
+        labels_(std::move(labels)),
+        extra_labels_(std::move(extra_labels)),
+        words_(std::move(compartments)),
+        line_("", name) {
     if (!read_line()) {
       line_.fail("is empty, but must start with a header");
     }
@@ -47,18 +52,14 @@ class BasicRowReader {
       line_.fail_at(0, "the row has ", detail::counted(cells_.size(), "cell"),
                     ", but the header has ", width_);
     }
-    Vector values(std::ssize(labels_));
-    const detail::NumberReader numbers(dialect_.separator);
-    for (std::size_t i = 0; i < labels_.size(); ++i) {
-      const std::string_view text = cell(places_[i]);
-      const auto value = words_.read(text, true, numbers, line_, 0);
-      if (!value) {
-        line_.fail_at(0, quote(text), " in column ", quote(labels_[i]), words_.objection(text));
-      }
-      values[static_cast<Index>(i)] = *value;
-    }
-    return values;
+    extras_ = read_values(extra_labels_, extra_places_, detail::StateWords());
+    return read_values(labels_, places_, words_);
   }
+
+  /// The last row's values of the extra labels, with NaN for those that it lacks; and the extra
+  /// labels that the header has.
+  [[nodiscard]] const Vector& extras() const { return extras_; }
+  [[nodiscard]] const std::vector<std::string>& file_extras() const { return file_extras_; }
 
   /// The last row's episode and time as they are written; empty without such a column.
   [[nodiscard]] std::string_view episode() const { return cell(episode_); }
@@ -77,6 +78,22 @@ class BasicRowReader {
  private:
   [[nodiscard]] std::string_view cell(std::size_t column) const {
     return column < cells_.size() ? cells_[column] : std::string_view();
+  }
+
+  [[nodiscard]] Vector read_values(const std::vector<std::string>& labels,
+                                   const std::vector<std::size_t>& places,
+                                   const detail::StateWords& words) {
+    Vector values(std::ssize(labels));
+    const detail::NumberReader numbers(dialect_.separator);
+    for (std::size_t i = 0; i < labels.size(); ++i) {
+      const std::string_view text = cell(places[i]);
+      const auto value = words.read(text, true, numbers, line_, 0);
+      if (!value) {
+        line_.fail_at(0, quote(text), " in column ", quote(labels[i]), words.objection(text));
+      }
+      values[static_cast<Index>(i)] = *value;
+    }
+    return values;
   }
 
   /// Passes over comments, and over empty lines unless they can be rows of one empty cell.
@@ -106,11 +123,18 @@ class BasicRowReader {
     const detail::LabelFinder finder(labels_);
     Table header{.name = line_.name()};
     std::vector<std::size_t> columns;
+    const detail::LabelFinder extra_finder(extra_labels_);
+    extra_places_.assign(extra_labels_.size(), detail::none);
     width_ = cells_.size();
     for (std::size_t column = 0; column < width_; ++column) {
       const std::string_view label = detail::unguard(cells_[column]);
       const bool other = finder.find(label) == detail::none;
-      if (other && detail::is_episode_name(label)) {
+      if (const std::size_t extra = extra_finder.find(label); other && extra != detail::none) {
+        if (std::exchange(extra_places_[extra], column) != detail::none) {
+          line_.fail("has more than one column for ", quote(extra_labels_[extra]));
+        }
+        file_extras_.push_back(extra_labels_[extra]);
+      } else if (other && detail::is_episode_name(label)) {
         episode_ = column;
       } else if (other && detail::is_time_name(label)) {
         times_.push_back(column);
@@ -134,6 +158,7 @@ class BasicRowReader {
 
   std::istream* in_;
   std::vector<std::string> labels_;
+  std::vector<std::string> extra_labels_;
   detail::StateWords words_;
   /// The last line that was read.
   detail::Source line_;
@@ -142,6 +167,9 @@ class BasicRowReader {
   ColumnOrder order_;
   /// For each label, its column.
   std::vector<std::size_t> places_;
+  std::vector<std::size_t> extra_places_;
+  std::vector<std::string> file_extras_;
+  Vector extras_;
   std::size_t width_ = 0;
   std::size_t episode_ = detail::none;
   std::vector<std::size_t> times_;

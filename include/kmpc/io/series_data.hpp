@@ -45,6 +45,8 @@ struct Series {
   std::vector<ColumnUse> columns{};
   /// With SeriesOptions::later_inputs, a column for each row of inputs after the last state's.
   Matrix later_inputs{};
+  /// The number of inputs, the last ones, that are SeriesOptions::disturbance_columns.
+  Index disturbances = 0;
 
   /// The pairs of consecutive times.
   [[nodiscard]] Index pairs() const {

@@ -66,6 +66,13 @@ struct SeriesOptions {
   /// With `keep_missing`, whether the file may lack some of `state_columns`. They are never
   /// observed.
   bool absent_states = false;
+  /// Measured inputs that nobody chooses: columns of the series, or else of a file of inputs. They
+  /// become the last inputs. An episode then keeps its last row's inputs, with NaN for a missing
+  /// one.
+  std::vector<std::string> disturbance_columns{};
+  /// Whether the files may lack some of them, and with `keep_missing` some of their cells. These
+  /// are NaN.
+  bool absent_disturbances = false;
 };
 
 enum class ColumnRole : std::uint8_t {

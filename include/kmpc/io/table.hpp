@@ -62,7 +62,8 @@ bool is_index_column(const Sheet<>& sheet, std::size_t column,
   if (label == "X" && !several) {
     return one_too_many;
   }
-  return is_unnamed(label) || (names && (several || one_too_many)) ||
+  return is_unnamed(label) || sheet.kind(column) == CellKind::date ||
+         (names && (several || one_too_many)) ||
          (is_index_name(label) && (counts || one_too_many)) ||
          (counts && one_too_many && sheet.first_rows().size() > 2);
 }

@@ -40,43 +40,93 @@ inline void require_bounded(const MPCStep& step) {
 
 namespace detail {
 
+/// Tells what speaks against the first few plans.
+template <class = void>
+Plans collect(const io::SavedModel& saved, std::vector<Planned> found, const Listener& listener) {
+  constexpr Index most_named = 10;
+  Plans plans{saved.state_labels, saved.chosen_labels()};
+  for (Index named = 0; Planned& one : found) {
+    const MPCStep& step = plans.steps.emplace_back(std::move(one.step));
+    const bool has_trouble = step.status != MPCStatus::optimal;
+    if ((!has_trouble && one.doubt.empty()) || named++ >= most_named) {
+      continue;
+    }
+    if (has_trouble) {
+      note(listener, "row ", plans.steps.size(), ": ", trouble_with(step));
+    }
+    if (!one.doubt.empty()) {
+      warn(listener, "row ", plans.steps.size(), ": ", one.doubt);
+    }
+  }
+  return plans;
+}
+
 template <class = void>
 Plans plan_from_states(const io::SavedModel& saved, const StatedProblem& stated,
-                       const ControlOptions& options, const Listener& listener) {
+                       const Disturbances& disturbances, const ControlOptions& options,
+                       const Listener& listener) {
   if (options.measurement.any()) {
     warn(listener, field("states"), " are exact, so the options of the measurement have no effect");
   }
   if (options.inputs && saved.delays.inputs == 0) {
     warn(listener, field("inputs"), " has no effect, since the model has no delayed inputs");
   }
-  const io::StateTable starts = load_start_states(saved, options.states, options.inputs, listener);
-  const Matrix previous = previous_inputs(saved, options, starts.states.cols(), listener);
-  const auto plan = [&](const auto& model) {
-    return plan_each(KoopmanMPC(model, stated.problem, options.solver), starts.states, previous,
-                     listener.progress);
+  const StartTable starts =
+      load_start_states(saved, options.states, options.inputs, disturbances, listener);
+  const Index count = starts.states.cols();
+  const Matrix previous = previous_inputs(saved, options, count, listener);
+  const Planner<> planner(saved, stated, options, KalmanOptions{.delays = saved.delays});
+  if (options.problem.offset_free) {
+    note(listener, field("states"), " have no history, so ", field("offset_free"),
+         " aims at the model's own steady state; to estimate a disturbance, it needs ",
+         field("series"), " or ", field("follow"));
+  }
+  std::vector<Planned> found(static_cast<std::size_t>(count));
+  const auto plan = [&](Index row) {
+    found.begin()[row] = Planner<>(planner).plan(
+        Vector(starts.states.col(row)),
+        {.previous_input = previous.size() > 0 ? Vector(previous.col(row)) : Vector(),
+         .forecast = disturbances.ahead({}, starts.disturbances.col(row), disturbances.unknown(),
+                                        stated.problem.horizon)});
   };
-  return in_order({saved.state_labels, saved.input_labels, std::visit(plan, saved.model)},
-                  starts.file_nodes);
+  kmpc::detail::parallel_for(count, plan, listener.progress, "planning");
+  return in_order(collect(saved, std::move(found), listener), starts.file_nodes);
 }
 
 template <class = void>
 Plans plan_from_series(const io::SavedModel& saved, const StatedProblem& stated,
-                       const ControlOptions& options, const Listener& listener) {
-  BeliefPlanner<> planner(saved.model, stated, options.solver);
+                       const Disturbances& disturbances, const ControlOptions& options,
+                       const Listener& listener) {
   const LabelledObserver<> observer(saved, options.measurement, negligible_chance(options.problem),
                                     listener);
-  const PlacedSeries placed =
-      observer.load({options.series, options.inputs, options.reader}, listener);
+  Planner<> planner(saved, stated, options, observer.kalman_options());
+  const PlacedSeries placed = observer.load(
+      disturbances.with_past({options.series, options.inputs, options.reader}), listener);
   const Record& record = placed.record;
   const Matrix previous = previous_inputs(saved, options, record.size(), listener);
-  Plans plans{saved.state_labels, saved.input_labels};
+  std::vector<Planned> found;
   for (Index e = 0; e < record.size(); ++e) {
-    plans.steps.push_back(
-        planner.step(follow_rows(observer, record, e, [](Index, const auto&) {}),
-                     previous.size() > 0 ? previous.col(e) : last_input(record, e), std::nullopt));
+    const Index rows = record[e].states.cols();
+    Situation situation{{.date = date_of(placed.series, e, rows - 1)},
+                        last_input(record, e),
+                        disturbances.after(placed.series, e, stated.problem.horizon)};
+    if (previous.size() > 0) {
+      situation.previous_input = previous.col(e);
+    } else if (rows > 1) {
+      situation.previous_input.conservativeResize(record.input_size() - saved.disturbances);
+    }
+    if (e + 1 == record.size()) {
+      tell_places(stated, disturbances, situation.now, listener);
+    }
+    Belief<> belief = planner.belief(observer.start(record, e));
+    for_each_row(record, e,
+                 [&](Index, const Vector& row, std::optional<double> periods, const Vector& input) {
+                   belief.take(row, periods, rows > 1 ? input : Vector(situation.forecast.col(0)));
+                 });
+    found.push_back(planner.plan(belief, situation));
     kmpc::detail::report(listener.progress, "planning", e + 1, record.size());
   }
-  return in_order(std::move(plans), observer.labels_as_in(placed.series));
+  return in_order(collect(saved, std::move(found), listener), observer.labels_as_in(placed.series));
 }
 
 /// Tells what whole doses cost beyond the relaxed plans.
@@ -110,23 +160,19 @@ Plans control(const ModelSource& model, const ControlOptions& options,
   const auto saved = detail::open_for_control(model, options.force, listener);
   Plans plans = detail::in_problem_terms([&] {
     const detail::StatedProblem stated =
-        detail::Statement<>(options.problem, *saved, listener).state();
-    if (const Index reach = options.problem.horizon + 1; stated.reference.cols() > reach) {
+        detail::Statement<>(options.problem, *saved, options.reader, listener).state();
+    const detail::Disturbances disturbances(*saved, options.disturbances, options.reader, listener);
+    if (const Index reach = stated.problem.horizon + 1;
+        stated.reference.values.cols() > reach && stated.reference.dates.empty()) {
       detail::note(listener, "the horizon reaches only the first ", reach, " rows of ",
                    field("reference"));
     }
-    return options.states ? detail::plan_from_states(*saved, stated, options, listener)
-                          : detail::plan_from_series(*saved, stated, options, listener);
+    return options.states
+               ? detail::plan_from_states(*saved, stated, disturbances, options, listener)
+               : detail::plan_from_series(*saved, stated, disturbances, options, listener);
   });
   if (options.problem.whole) {
     detail::note_gap(plans.steps, listener);
-  }
-  constexpr Index most_named = 10;
-  for (Index row = 0, named = 0; row < std::ssize(plans.steps) && named < most_named; ++row) {
-    if (const MPCStep& step = plans.steps.begin()[row]; step.status != MPCStatus::optimal) {
-      detail::note(listener, "row ", row + 1, ": ", detail::trouble_with(step));
-      ++named;
-    }
   }
   return plans;
 }

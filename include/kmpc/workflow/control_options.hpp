@@ -26,10 +26,13 @@ struct ControlOptions {
   MPCOptions solver{};
   /// Whether to plan even with an input whose effect the data could not show.
   bool force = false;
+  /// A forecast. Its first sample acts over the coming period, each later one a period further on,
+  /// and the last holds. A value that the present row carries wins for its period.
+  TableSource disturbances{};
 };
 
 struct Plans {
-  /// Those of the rows of each step's states, and of its inputs.
+  /// Those of the rows of each step's states, and of its inputs, which are the chosen ones.
   Labels state_labels{};
   Labels input_labels{};
   /// One for each state or episode. Read each one's status: a plan may be infeasible.
@@ -44,6 +47,9 @@ struct Row {
   Time time{};
   /// Another name than that of the row before starts a new episode.
   std::string episode{};
+  /// Their present values: none, or one for each of the controller's `disturbance_labels`. NaN was
+  /// not measured.
+  Vector disturbances{};
 };
 
 }  // namespace kmpc::workflow

@@ -22,6 +22,9 @@ struct EstimateOptions {
   bool smooth = false;
   /// Asks for this many nodes that are most worth testing next, and for no states.
   std::optional<Index> test_next{};
+  /// A sample for each row of the series. Default: the columns of those names in it, or in
+  /// `inputs`.
+  TableSource disturbances{};
 };
 
 struct WorthTesting {
@@ -40,6 +43,41 @@ struct Estimates {
 
 namespace detail {
 
+/// For a filter that takes the disturbances apart from the inputs. It needs them for each period,
+/// so the periods between two rows get empty ones.
+template <class = void>
+Matrix states_under_disturbances(KalmanFilter filter, const Record& record, Index e,
+                                 bool smoothed) {
+  const Matrix& rows = record[e].states;
+  std::vector<Index> periods{0};
+  for (Index t = 0; t + 1 < rows.cols(); ++t) {
+    periods.push_back(periods.back() + kmpc::detail::whole_periods(record.gap(e, t)));
+  }
+  const Index length = periods.back() + 1;
+  kmpc::detail::require_memory(
+      4 * kmpc::detail::dense_bytes(filter.state_size() + record.input_size(), length),
+      "crossing the gaps", "split the series at them");
+  Episode filled{Matrix::Constant(rows.rows(), length, not_observed)};
+  Matrix inputs = Matrix::Zero(record.input_size(), length);
+  for (Index t = 0; t < rows.cols(); ++t) {
+    const Index first = periods.begin()[t];
+    filled.states.col(first) = rows.col(t);
+    if (record[e].inputs.size() > 0) {
+      inputs.middleCols(first, (t + 1 < rows.cols() ? periods.begin()[t + 1] : length) - first)
+          .colwise() = record.input(e, t);
+    }
+  }
+  filled.inputs = inputs.topRows(filter.input_size());
+  filter.set_disturbances(inputs.bottomRows(filter.disturbance_size()));
+  const Record regular({std::move(filled)});
+  const Matrix states = smoothed ? kmpc::smooth(filter, regular) : kmpc::estimate(filter, regular);
+  Matrix by_row(states.rows(), rows.cols());
+  for (Index t = 0; t < rows.cols(); ++t) {
+    by_row.col(t) = states.col(periods.begin()[t]);
+  }
+  return by_row;
+}
+
 template <class = void>
 Matrix states_by_row(const LabelledObserver<>& labelled, const PlacedSeries& placed, Index size,
                      bool smoothed, const Listener& listener) {
@@ -47,6 +85,11 @@ Matrix states_by_row(const LabelledObserver<>& labelled, const PlacedSeries& pla
   Matrix states = Matrix::Constant(size, placed.series.rows, not_observed);
   for (Index e = 0; e < record.size(); ++e) {
     const auto states_of = [&]<class O>(const O& observer) -> Matrix {
+      if constexpr (std::same_as<O, KalmanFilter>) {
+        if (observer.disturbance_size() > 0) {
+          return states_under_disturbances(observer, record, e, smoothed);
+        }
+      }
       if constexpr (Smoother<O>) {
         if (smoothed) {
           return kmpc::smooth(observer, record, e);
@@ -99,8 +142,9 @@ Estimates estimate(const ModelSource& model, const EstimateOptions& options,
                   detail::field("test_next"));
   const auto saved = detail::open_model(model);
   const detail::LabelledObserver<> observer(*saved, options.measurement, 0, listener);
-  const detail::PlacedSeries placed =
-      observer.load({options.series, options.inputs, options.reader}, listener);
+  const detail::Disturbances disturbances(*saved, options.disturbances, options.reader, listener);
+  const detail::PlacedSeries placed = observer.load(
+      disturbances.with_record({options.series, options.inputs, options.reader}), listener);
   if (options.test_next) {
     return {.test_next = detail::tests_by_episode(observer, placed, *options.test_next)};
   }

@@ -139,6 +139,9 @@ struct FitOptions {
   std::uint64_t seed = 1;
   /// For a series: the periods over which free runs validate the model. See ValidationOptions.
   std::optional<Index> horizon{};
+  /// For a series: a table of those of `reader.disturbance_columns` that are not among its columns
+  /// or its inputs. Without these names, every column of the table is a disturbance.
+  TableSource disturbances{};
 };
 
 /// A setting that held-out error chose, by the name of its field.

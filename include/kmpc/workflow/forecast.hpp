@@ -10,6 +10,7 @@
 
 #include "kmpc/estimation/count_forecast.hpp"
 #include "kmpc/evaluation/forecast_scores.hpp"
+#include "kmpc/workflow/detail/disturbances.hpp"
 #include "kmpc/workflow/detail/placement.hpp"
 
 namespace kmpc::workflow {
@@ -24,6 +25,9 @@ struct ForecastOptions {
   Index steps = 1;
   /// Start from every row from this time on, and score the forecasts. Default: the last row.
   Time from{};
+  /// A forecast of the disturbances, from the last row on. Default: further rows of `inputs`, or
+  /// else the last values are held.
+  TableSource disturbances{};
 };
 
 /// The scores at one horizon, beside those of a naive baseline.
@@ -76,6 +80,27 @@ std::optional<Index> column_from(const io::Series& series, const Time& from) {
   return found - times.begin();
 }
 
+/// Gives a series that was read `with_past` all inputs for so many steps from its last row.
+template <class = void>
+void plan_disturbances(io::Series& series, const Disturbances& disturbances, Index steps) {
+  Matrix& inputs = series.episodes.back().inputs;
+  const Index last = inputs.cols() - 1;
+  const Index e = std::ssize(series.episodes) - 1;
+  // The forecasts themselves would take far more, and are refused with their own message.
+  kmpc::detail::require_memory(8 * kmpc::detail::dense_bytes(inputs.rows(), steps), "the forecasts",
+                               "ask for fewer steps");
+  Matrix plan = inputs.col(std::max<Index>(last - 1, 0)).replicate(1, std::max<Index>(steps, 1));
+  overlay(plan, inputs.col(last));
+  overlay(plan, disturbances.after(series, e, plan.cols()));
+  Matrix later = plan.rightCols(plan.cols() - 1);
+  overlay(later, series.later_inputs);
+  overlay(later, disturbances.table().window({.date = date_of(series, e, last)}, 1, later.cols()));
+  inputs.col(last) = plan.col(0);
+  const bool is_planned =
+      series.later_inputs.size() > 0 || disturbances.not_in_table() != disturbances.labels();
+  series.later_inputs = is_planned ? later : Matrix();
+}
+
 template <class = void>
 std::vector<ScoredHorizon> score_horizons(const Forecasts& made, const CountKoopman& model,
                                           const kmpc::ForecastOptions& options) {
@@ -103,8 +128,18 @@ Forecasts forecast(const ModelSource& model, const ForecastOptions& options,
                   " is no model for counts; fit one with ", field("fit.method"), " counts, or use ",
                   field("predict()"));
   const std::vector<Index>& running_totals = counts->system().running_totals;
-  detail::SeriesInput input{options.series, options.inputs, options.reader};
+  const detail::Disturbances disturbances(*saved, options.disturbances, options.reader, listener);
+  detail::SeriesInput input =
+      disturbances.with_past({options.series, options.inputs, options.reader});
   input.options.later_inputs = true;
+  if (input.complete) {
+    input.complete = [&, fill_past = input.complete](io::Series& series, const Listener& told) {
+      fill_past(series, told);
+      detail::plan_disturbances(series, disturbances, options.steps);
+      const Index rows = series.episodes.front().states.cols();
+      disturbances.table().tell_place({.date = detail::date_of(series, 0, rows - 1)}, told);
+    };
+  }
   detail::PlacedSeries placed = detail::load_counts_for(*saved, input, listener);
   const Record& record = placed.record;
   detail::require(record.size() == 1, input.name(), " has ", record.size(),

@@ -138,7 +138,9 @@ io::Table eigenfunctions(const ModelSource& model, const EigenfunctionOptions& o
     if constexpr (SpectralModel<M>) {
       return kmpc::eigenfunctions(
           any, spectrum(any),
-          detail::load_start_states(*saved, options.states, options.inputs, listener).states);
+          detail::load_start_states(*saved, options.states, options.inputs,
+                                    detail::Disturbances(*saved, {}, {}, listener), listener)
+              .states);
     } else {
       detail::fail(detail::field("eigenfunctions"), " needs a linear or bilinear model, but ",
                    model.name("the source"), " holds a ", io::model_kind(any), " model");

@@ -18,10 +18,12 @@ struct MeasurementOptions {
   std::optional<double> noise{};
   /// That of a linear model's error in a period. Default: `noise`.
   PerLabel process_noise{};
+  /// In place of `noise`: a table with the standard deviation of each state's sensor.
+  TableSource sensor_noise{};
 
   /// Whether any of these is given.
   [[nodiscard]] bool any() const {
-    return sensitivity || specificity || noise || prior || process_noise;
+    return sensitivity || specificity || noise || prior || process_noise || sensor_noise;
   }
 };
 

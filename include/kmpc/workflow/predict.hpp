@@ -37,6 +37,9 @@ struct PredictOptions {
   Index runs = 1000;
   double level = 0.9;
   std::uint64_t seed = 1;
+  /// Its samples go with those of `inputs`, and for a trajectory the last is held. Default: the
+  /// columns of those names in `inputs`, or else in the states or the series.
+  TableSource disturbances{};
 };
 
 /// A sample for each start or period. Beyond SIS, each node has a label `node:C` for each
@@ -74,39 +77,46 @@ template <class = void>
 class Predictor {
  public:
   Predictor(const io::SavedModel& saved, const PredictOptions& options, const Listener& listener)
-      : saved_(saved), options_(options), listener_(listener) {}
+      : saved_(saved),
+        options_(options),
+        listener_(listener),
+        disturbances_(saved, options.disturbances, options.reader, listener) {}
 
   [[nodiscard]] Prediction from_each_row() const {
-    const io::StateTable table = load_start_table(saved_, options_.states, listener_);
-    Episode episode{table.states};
-    if (options_.inputs) {
-      episode.inputs = load_inputs(options_.inputs, "inputs", saved_.input_labels, "the model",
-                                   table.states.cols(), listener_);
-    }
+    const StartTable table = load_start_table(saved_, options_.states, listener_);
+    const Index rows = table.states.cols();
+    const Schedule& given = disturbances_.table();
+    require(!given.varies() || given.values.cols() == rows, given.name, " has ",
+            given.values.cols(), " rows, but must have one, or one for each of the ", rows,
+            " states; for a row in each period, give ", field("trajectory"));
+    const Episode episode{
+        table.states, acting(table, for_each_state(inputs(), options_.inputs.name("inputs"), rows),
+                             given.values, rows)};
     note_past(saved_, listener_);
     return {labelled(ends(saved_.model, embed(episode, saved_.delays)), table.file_nodes)};
   }
 
   [[nodiscard]] Prediction from_last_row() const {
-    const io::StateTable table = load_start_table(saved_, options_.states, listener_);
+    const StartTable table = load_start_table(saved_, options_.states, listener_);
     const Index past = table.states.cols() - 1;
     const Index steps = options_.steps.value_or(1);
     // Some gigabytes, which no one would read.
     constexpr double most_values = 2e8;
     require(static_cast<double>(steps) * static_cast<double>(table.states.rows()) <= most_values,
             "holding the trajectory needs too much memory; use fewer ", field("steps"));
-    Matrix applied(0, past + steps);
-    if (options_.inputs) {
-      applied =
-          load_matched(options_.inputs, "inputs", saved_.input_labels, "the model", listener_);
-      if (applied.cols() == 1) {
-        applied = applied.replicate(1, past + steps).eval();
-      }
-    }
-    const Index periods = options_.steps.value_or(std::max<Index>(applied.cols() - past, 1));
-    require(applied.cols() >= past + periods, options_.inputs.name("inputs"), " has ",
-            applied.cols(), " rows, but must have one, or ", past + periods, ": ", past,
+    const Matrix given = inputs();
+    const Schedule& forecast = disturbances_.table();
+    const Index rows = given.cols() > 1 ? given.cols() : forecast.values.cols();
+    const Index periods = options_.steps.value_or(std::max<Index>(rows - past, 1));
+    require(given.cols() == 1 || given.cols() >= past + periods, options_.inputs.name("inputs"),
+            " has ", given.cols(), " rows, but must have one, or ", past + periods, ": ", past,
             " for the past and ", periods, " for the future");
+    if (forecast.varies() && past > 0) {
+      note(listener_, forecast.name, ": its rows go with those of ", field("states"), ", so row ",
+           past + 1, " acts over the coming period");
+    }
+    const Matrix applied =
+        acting(table, given, forecast.window({}, 0, past + periods), past + periods);
     const Vector start =
         embed({table.states, applied.leftCols(past)}, saved_.delays).states.rightCols(1);
     const Matrix future = applied.middleCols(past, periods);
@@ -128,7 +138,8 @@ class Predictor {
   }
 
   [[nodiscard]] Prediction from_series() const {
-    const SeriesInput input{options_.series, options_.inputs, options_.reader};
+    const SeriesInput input =
+        disturbances_.with_record({options_.series, options_.inputs, options_.reader});
     const EndsByRow by_row = std::holds_alternative<CountKoopman>(saved_.model)
                                  ? from_counts(input)
                                  : from_states(input);
@@ -150,6 +161,23 @@ class Predictor {
     return options_.relift ? Propagation::relifted : Propagation::lifted;
   }
 
+  /// With NaN for what the table lacks.
+  [[nodiscard]] Matrix inputs() const {
+    return options_.inputs ? load_model_inputs(options_.inputs, "inputs", saved_, listener_)
+                           : Matrix(0, 1);
+  }
+
+  /// All inputs of the model at so many times. Of the three sources, the later ones win.
+  [[nodiscard]] Matrix acting(const StartTable& table, const Matrix& inputs,
+                              const Matrix& disturbances, Index times) const {
+    Matrix all = Matrix::Constant(std::ssize(saved_.input_labels), times, not_observed);
+    for (const Matrix* source : {&table.disturbances, &inputs, &disturbances}) {
+      overlay(all, *source);
+    }
+    disturbances_.require_known(all);
+    return all;
+  }
+
   [[nodiscard]] Matrix ends(const io::AnyModel& any, const Episode& starts) const {
     const auto run = [&](const auto& model) {
       return kmpc::predict(model, starts.states, starts.inputs,
@@ -168,7 +196,7 @@ class Predictor {
 
   [[nodiscard]] EndsByRow from_states(SeriesInput input) const {
     input.options.state_columns = nodes_of(saved_);
-    input.options.input_columns = saved_.input_labels;
+    input.options.input_columns = saved_.chosen_labels();
     input.options.compartments = has_names(saved_) ? saved_.process->compartments() : Labels{};
     io::Series series = input.load(listener_);
     const Index depth = saved_.delays.depth();
@@ -217,6 +245,7 @@ class Predictor {
   const io::SavedModel& saved_;
   const PredictOptions& options_;
   const Listener& listener_;
+  Disturbances disturbances_;
 };
 
 }  // namespace detail
@@ -238,7 +267,7 @@ Prediction predict(const ModelSource& model, const PredictOptions& options,
   if (options.series) {
     return predictor.from_series();
   }
-  require(options.inputs || saved->input_labels.empty(), "the model has inputs, so ",
+  require(options.inputs || saved->chosen_labels().empty(), "the model has inputs, so ",
           field("inputs"), " is needed");
   require(!options.inputs || !saved->input_labels.empty(), "the model has no inputs, but ",
           field("inputs"), " is given");

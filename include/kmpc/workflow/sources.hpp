@@ -56,7 +56,7 @@ using TableSource = Source<io::Table>;
 /// In memory, each node's label with the name of its group.
 using GroupSource = Source<std::vector<std::pair<std::string, std::string>>>;
 
-/// One number for all labels, or a table of one sample with a value for each.
+/// One number for all labels, or a table with a value for each.
 class PerLabel {
  public:
   PerLabel() = default;

@@ -17,11 +17,18 @@ inline constexpr double least_own_share = 4e-4;
 /// With fewer samples than this beyond the number of regressors, anything follows from anything.
 inline constexpr Index least_spare_samples = 3;
 
+inline void require_disturbances(Index disturbances, Index inputs) {
+  require(disturbances >= 0 && disturbances <= inputs, field("disturbances"), " is ", disturbances,
+          ", but must be between 0 and the number of inputs, ", inputs);
+}
+
 /// What is left of the second moments of the trailing variables after regressing them on the
 /// `leading` ones, and after regressing each on all the others.
 struct OwnMoments {
   Vector beyond_leading;
   Vector beyond_all;
+  /// On the leading ones and the disturbances, where there are any.
+  Vector beyond_disturbances{};
 };
 
 template <class = void>
@@ -49,6 +56,22 @@ OwnMoments own_moments(Matrix moments, Index leading) {
     own.beyond_all[j] = unit / dot(&inverse(0, j), &inverse(0, j), trailing);
   }
   return own;
+}
+
+/// The moments with the last `count` variables moved to just behind the `leading` ones.
+template <class = void>
+Matrix with_last_moved_up(const Matrix& moments, Index leading, Index count) {
+  const Index size = moments.rows();
+  const auto source = [&](Index at) {
+    return at < leading ? at : at < leading + count ? at - leading + size - count : at - count;
+  };
+  Matrix moved(size, size);
+  for (Index j = 0; j < size; ++j) {
+    for (Index i = 0; i < size; ++i) {
+      moved(i, j) = moments(source(i), source(j));
+    }
+  }
+  return moved;
 }
 
 /// The means and covariances of states and inputs, from which follows whether each input varies on
@@ -126,16 +149,20 @@ class InputMoments {
   }
 
   /// `lifted`, if given, holds the mean products of `functions` functions of the state and of the
-  /// inputs, over `samples` samples. An input that follows from those is named too.
-  [[nodiscard]] std::vector<UnidentifiedInput> unidentified(const Matrix& lifted = {},
+  /// inputs, over `samples` samples. An input that follows from those is named too. The last
+  /// inputs are `disturbances`, which may explain the others, but need not vary on their own.
+  [[nodiscard]] std::vector<UnidentifiedInput> unidentified(Index disturbances,
+                                                            const Matrix& lifted = {},
                                                             Index functions = 0,
                                                             Index samples = 0) const {
     using Cause = UnidentifiedInput::Cause;
     std::vector<UnidentifiedInput> found;
-    if (inputs_ == 0) {
+    require_disturbances(disturbances, inputs_);
+    const Index chosen = inputs_ - disturbances;
+    if (chosen == 0) {
       return found;
     }
-    OwnMoments own = own_in_pairs();
+    OwnMoments own = own_in_pairs(disturbances);
     const auto tighten = [&](const Matrix& moments, Index leading, Index varying, Index count) {
       if (const Index spare = count - varying; spare >= least_spare_samples) {
         // A regression explains a share of any variance by chance.
@@ -144,6 +171,14 @@ class InputMoments {
         for (Index j = 0; j < inputs_; ++j) {
           own.beyond_leading[j] = std::min(own.beyond_leading[j], chance * joint.beyond_leading[j]);
           own.beyond_all[j] = std::min(own.beyond_all[j], chance * joint.beyond_all[j]);
+        }
+        if (disturbances > 0) {
+          const OwnMoments given = own_moments(with_last_moved_up(moments, leading, disturbances),
+                                               leading + disturbances);
+          for (Index j = 0; j < chosen; ++j) {
+            own.beyond_disturbances[j] =
+                std::min(own.beyond_disturbances[j], chance * given.beyond_leading[j]);
+          }
         }
       }
     };
@@ -161,12 +196,14 @@ class InputMoments {
     if (const Index order = functions + inputs_; lifted.size() > 0) {
       tighten(copy_of(ConstBlock(lifted).block(0, 0, order, order)), functions, order, samples);
     }
-    for (Index j = 0; j < inputs_; ++j) {
+    for (Index j = 0; j < chosen; ++j) {
       const double least = least_own_share * variance(states_ + j);
       if (!(least > 0)) {
         found.push_back({j, Cause::constant});
       } else if (own.beyond_leading[j] < least) {
         found.push_back({j, Cause::follows_state});
+      } else if (own.beyond_disturbances[j] < least) {
+        found.push_back({j, Cause::follows_disturbances});
       } else if (own.beyond_all[j] < least) {
         found.push_back({j, Cause::follows_inputs});
       }
@@ -197,8 +234,8 @@ class InputMoments {
   }
 
   /// What no single other variable explains. This holds even where samples are few.
-  [[nodiscard]] OwnMoments own_in_pairs() const {
-    OwnMoments own{filled(inputs_, infinity), filled(inputs_, infinity)};
+  [[nodiscard]] OwnMoments own_in_pairs(Index disturbances) const {
+    OwnMoments own{filled(inputs_, infinity), filled(inputs_, infinity), filled(inputs_, infinity)};
     // Among many variables, a few samples make some pair agree by chance.
     if (static_cast<double>(count_) <
         least_spare_samples + 2 * std::log2(static_cast<double>(size()))) {
@@ -211,7 +248,9 @@ class InputMoments {
            k += is_dense_ ? 1 : inputs_) {
         if (const double shared = covariance(std::max(input, k), std::min(input, k));
             k != input && shared != 0) {
-          double& least = k < states_ ? own.beyond_leading[j] : own.beyond_all[j];
+          double& least = k < states_                 ? own.beyond_leading[j]
+                          : k < size() - disturbances ? own.beyond_all[j]
+                                                      : own.beyond_disturbances[j];
           least = std::min(least, whole - shared * shared / variance(k));
         }
       }

@@ -37,6 +37,7 @@ template <class Later = void>
 LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const LiftedShape& shape,
                                const EDMDOptions& options, Gather gather) {
   validate(options);
+  require_disturbances(options.disturbances, source.input_size());
   const Split parts = trial_split<Later>(source, options);
   const SnapshotView ordered = parts.order.empty() ? source : source.subset(parts.order);
   const Index kept = parts.training_rows;
@@ -69,8 +70,10 @@ LiftedSolutions regress_lifted(const SnapshotView& source, Lift lift, const Lift
       break;
     }
   }
-  found.unidentified_inputs = gather_input_moments<Later>(source).unidentified(
-      found.whole.statistics.regressor_moments, shape.functions, source.samples());
+  found.unidentified_inputs =
+      gather_input_moments<Later>(source, options.disturbances)
+          .unidentified(options.disturbances, found.whole.statistics.regressor_moments,
+                        shape.functions, source.samples());
   if (options.held_out > 0) {
     found.validation.emplace(source, found.trial ? parts : Split{}, typical, options.validation);
   }

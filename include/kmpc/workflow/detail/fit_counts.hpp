@@ -47,7 +47,10 @@ Vector load_population(const TableSource& source, const Labels& regions, const L
 template <class = void>
 bool has_regional_inputs(const io::Series& series, const Listener& listener) {
   const Labels& regions = series.state_labels;
-  const Labels& inputs = series.input_labels;
+  const Labels inputs(series.input_labels.begin(), series.input_labels.end() - series.disturbances);
+  require(inputs != regions || series.disturbances == 0,
+          "each region has an input of its own, so the model can take no disturbance; name shared "
+          "inputs otherwise than the regions");
   if (inputs.empty() || inputs == regions) {
     return !inputs.empty();
   }
@@ -58,7 +61,7 @@ bool has_regional_inputs(const io::Series& series, const Listener& listener) {
          " has the name of a region, but not every region has such an input; give one for each "
          "region, or name shared inputs otherwise");
   }
-  const bool regional = inputs.size() == regions.size();
+  const bool regional = inputs.size() == regions.size() && series.disturbances == 0;
   note(listener,
        regional ? "there are as many inputs as regions, so each acts on the region in its place"
                 : "each input acts on all regions");
@@ -75,7 +78,8 @@ CountIdentifierOptions count_settings(const FitOptions& options, const io::Serie
                                   .time_step = series.calendar.step,
                                   .dated = series.calendar.has_dates(),
                                   .progress = listener.progress,
-                                  .validation = {options.horizon}};
+                                  .validation = {options.horizon},
+                                  .disturbances = series.disturbances};
   if (options.known_graph) {
     const GraphInput graph = known_graph_of(options);
     settings.known_graph = load_graph_for(graph, regions, listener, true);
@@ -128,7 +132,7 @@ template <class = void>
 FitResult fit_on_counts(const FitOptions& options, const Listener& listener) {
   require(bool{options.series}, field("method"), " counts needs ", field("series"),
           ", a table of counts by region and time");
-  io::Series series = load_counts({options.series, options.inputs, options.reader}, listener);
+  io::Series series = load_counts(series_of(options, listener), listener);
   const CountIdentifierOptions settings = count_settings(options, series, listener);
   for (const Note& finding : describe_findings(series, settings.running_totals)) {
     tell(listener, finding);
@@ -146,7 +150,9 @@ FitResult fit_on_counts(const FitOptions& options, const Listener& listener) {
                      .held_out_error = fit.held_out_error,
                      .warnings = std::move(fit.statistics.warnings),
                      .checks = std::move(fit.checks),
-                     .axis = axis_of(series)};
+                     .axis = axis_of(series),
+                     .disturbances = series.disturbances};
+  warn_of_constant_disturbances(kmpc::detail::pairs_of(record).inputs, info);
   return {{std::move(info), std::move(fit.model)}};
 }
 

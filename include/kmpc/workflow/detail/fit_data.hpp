@@ -9,8 +9,9 @@
 
 #include "kmpc/core/snapshot_view.hpp"
 #include "kmpc/simulation/gillespie.hpp"
+#include "kmpc/workflow/detail/disturbances.hpp"
+#include "kmpc/workflow/detail/input_range.hpp"
 #include "kmpc/workflow/detail/scenario.hpp"
-#include "kmpc/workflow/detail/series.hpp"
 #include "kmpc/workflow/fit_options.hpp"
 
 namespace kmpc::workflow::detail {
@@ -86,6 +87,79 @@ io::Table load_node_inputs(const FitOptions& options, const Labels& nodes,
   return inputs;
 }
 
+/// The table with the disturbances as its last columns.
+template <class = void>
+io::Table with_disturbances_last(io::Table inputs, const Labels& disturbances) {
+  const io::LabelFinder finder(disturbances);
+  Labels labels = inputs.labels;
+  std::erase_if(labels, [&](const auto& label) { return finder.find(label) != io::not_found; });
+  for (const std::string& label : disturbances) {
+    require(io::LabelFinder(inputs.labels).find(label) != io::not_found, inputs.name,
+            " has no disturbance column ", quote(label), "; its columns are ",
+            quote_list(inputs.labels));
+    labels.push_back(label);
+  }
+  require(labels.size() == inputs.labels.size(), field("disturbance_columns"),
+          " names a column twice");
+  inputs.values = values_by_label(inputs, labels);
+  inputs.labels = std::move(labels);
+  return inputs;
+}
+
+/// The series of a fit, with the disturbances as its last inputs.
+template <class = void>
+SeriesInput series_of(const FitOptions& options, const Listener& listener) {
+  const SeriesInput input{options.series, options.inputs, options.reader};
+  io::ModelInfo named{.input_labels = options.reader.disturbance_columns};
+  if (const auto& read = options.series.data(); read && named.input_labels.empty()) {
+    named.input_labels =
+        io::ModelInfo{.input_labels = read->input_labels, .disturbances = read->disturbances}
+            .disturbance_labels();
+  }
+  if (options.disturbances && named.input_labels.empty()) {
+    named.input_labels =
+        without_times(load_table(options.disturbances, "disturbances", {}), {}).labels;
+    require(!named.input_labels.empty(), options.disturbances.name("disturbances"),
+            " has no column but its times");
+  }
+  named.disturbances = std::ssize(named.input_labels);
+  SeriesInput completed =
+      Disturbances(named, options.disturbances, options.reader, listener).with_record(input);
+  // Only a table of their own can make up for a disturbance that the series lacks.
+  completed.options.absent_disturbances = bool{options.disturbances};
+  return completed;
+}
+
+/// Warns of each disturbance that is constant in all these inputs. No other can block control, but
+/// a forecast with another value would act through a coefficient that means nothing.
+template <class = void>
+void warn_of_constant_disturbances(const Matrix& inputs, io::ModelInfo& info) {
+  for (Index row = inputs.rows() - info.disturbances; row < inputs.rows() && inputs.cols() > 0;
+       ++row) {
+    if (inputs.row(row).minCoeff() == inputs.row(row).maxCoeff()) {
+      info.warnings.push_back(join(
+          "the disturbance ", quote(info.input_labels.begin()[row]), " is always ", inputs(row, 0),
+          " in the training data, so the model's response to any other value means nothing"));
+    }
+  }
+}
+
+/// Notes what the snapshots show about the inputs.
+template <class = void>
+FitData hold_snapshots(Snapshots data, io::ModelInfo info) {
+  warn_of_constant_disturbances(data.inputs, info);
+  const Index chosen = data.inputs.rows() - info.disturbances;
+  const Index present = std::ssize(info.state_labels);
+  const auto states = data.states.topRows(present).array();
+  // Nodes that are ill or not, under inputs that are never negative, are taken for an epidemic.
+  if (chosen > 0 && !info.process && (states == 0 || states == 1).all() &&
+      data.inputs.topRows(chosen).minCoeff() >= 0) {
+    info.input_limits.assign(static_cast<std::size_t>(chosen),
+                             bound_above(*info.highest_input, chosen * data.samples()));
+  }
+  return hold(std::move(data), std::move(info));
+}
+
 template <class = void>
 FitData load_tables(const FitOptions& options, const Listener& listener) {
   const std::optional<Process> process = named_process(options);
@@ -103,28 +177,39 @@ FitData load_tables(const FitOptions& options, const Listener& listener) {
                      .process = process};
   if (options.inputs) {
     io::Table inputs = load_node_inputs(options, states.nodes, listener);
+    info.disturbances = std::ssize(options.reader.disturbance_columns);
+    if (info.disturbances > 0) {
+      inputs = with_disturbances_last(std::move(inputs), options.reader.disturbance_columns);
+    }
     require(inputs.values.cols() == samples, inputs.name, " has ", inputs.values.cols(),
             " rows, but must have one for each of the ", samples, " rows of ", name);
     data.inputs = std::move(inputs.values);
     info.input_labels = std::move(inputs.labels);
-    info.highest_input = data.inputs.maxCoeff();
+    if (const Index chosen = data.inputs.rows() - info.disturbances; chosen > 0) {
+      info.highest_input = data.inputs.topRows(chosen).maxCoeff();
+    }
   }
   if (options.weights) {
     data.weights = load_weights(options.weights, samples, listener);
   }
   note(listener, name, ": ", io::counted(static_cast<std::size_t>(samples), "sample"), " of ",
        io::counted(info.state_labels.size(), "state"), ": ", quote_list(info.state_labels));
-  note(listener, info.input_labels.empty() ? "no inputs"
-                                           : join(options.inputs.name("inputs"), ": ",
-                                                  io::counted(info.input_labels.size(), "input"),
-                                                  ": ", quote_list(info.input_labels)));
-  return hold(std::move(data), std::move(info));
+  const auto note_columns = [&](const Labels& labels, const char* kind) {
+    note(listener, options.inputs.name("inputs"), ": ", io::counted(labels.size(), kind), ": ",
+         quote_list(labels));
+  };
+  const Labels chosen = info.chosen_labels();
+  chosen.empty() ? note(listener, "no inputs") : note_columns(chosen, "input");
+  if (info.disturbances > 0) {
+    note_columns(info.disturbance_labels(), "disturbance");
+  }
+  return hold_snapshots(std::move(data), std::move(info));
 }
 
 template <class = void>
 FitData load_episodes(const FitOptions& options, const Listener& listener) {
   const std::optional<Process> process = named_process(options);
-  SeriesInput input{options.series, options.inputs, options.reader};
+  SeriesInput input = series_of(options, listener);
   input.options.compartments = process ? process->compartments() : Labels{};
   io::Series series = input.load(listener);
   if (process && process->size() > 2) {
@@ -143,12 +228,13 @@ FitData load_episodes(const FitOptions& options, const Listener& listener) {
     note(listener, input.name(), ": ", brief, " of ", series.episodes.size(),
          " unbroken runs have fewer than ", delays.depth() + 2, " rows, and give no sample");
   }
-  return hold(std::move(data), {.state_labels = series.state_labels,
-                                .input_labels = series.input_labels,
-                                .delays = delays,
-                                .process = process,
-                                .highest_input = highest_input(series),
-                                .axis = axis_of(series)});
+  return hold_snapshots(std::move(data), {.state_labels = series.state_labels,
+                                          .input_labels = series.input_labels,
+                                          .delays = delays,
+                                          .process = process,
+                                          .highest_input = highest_input(series),
+                                          .axis = axis_of(series),
+                                          .disturbances = series.disturbances});
 }
 
 template <class = void>
@@ -163,6 +249,9 @@ FitData stream_simulation(const FitOptions& options, const Listener& listener) {
   if (scenario.has_input()) {
     data.info.input_labels = scenario.nodes;
     data.info.highest_input = highest.maxCoeff();
+    if (const Vector limits = scenario.process.input_limits(highest.size()); limits.allFinite()) {
+      data.info.input_limits.assign(limits.data(), limits.data() + limits.size());
+    }
   }
   // Plain SIS needs no description, as in the files of earlier releases.
   if (options.scenario.process || scenario.is_layered()) {

@@ -81,7 +81,8 @@ FitResult search_and_fit(const FitOptions& options, const Listener& listener,
                     EDMDOptions{.ridge = settings.ridge,
                                 .method = options.edmd.solver,
                                 .held_out = held_out,
-                                .progress = progress},
+                                .progress = progress,
+                                .disturbances = data.info.disturbances},
                     settings.rank);
   };
   const auto try_out = [&](const HoldOut& parts, const Settings& tried) {

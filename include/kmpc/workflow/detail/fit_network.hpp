@@ -121,6 +121,9 @@ class NetworkFitter {
     try {
       FitResult result = identify(data.view);
       result.model.highest_input = data.info.highest_input;
+      if (options_.simulate) {
+        result.model.input_limits = data.info.input_limits;
+      }
       return result;
     } catch (const ImpossibleChange& error) {
       fail_at(options_.next.name("next"), static_cast<std::size_t>(error.change.column),

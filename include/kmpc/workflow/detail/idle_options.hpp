@@ -41,6 +41,11 @@ class IdleOptions {
     allow(bool{o.series}, delays, "with ", field("series"));
     allow(bool{o.series}, {{"horizon", o.horizon.has_value()}}, "with ", field("series"));
     allow_for(!network_ && !counts_, delays, " edmd, reduced and bilinear");
+    const FitOption columns{"disturbance_columns", !o.reader.disturbance_columns.empty()};
+    const FitOption table{"disturbances", bool{o.disturbances}};
+    allow(o.series || o.inputs, {columns}, "with ", field("series"), " or ", field("inputs"));
+    allow(bool{o.series}, {table}, "with ", field("series"));
+    allow_for(!network_, {columns, table}, " edmd, reduced, bilinear and counts");
     of_scenario(o.scenario);
     of_dictionary(o.edmd);
     allow_for(network_,

@@ -11,6 +11,7 @@
 #include "kmpc/estimation/estimate.hpp"
 #include "kmpc/estimation/kalman_filter.hpp"
 #include "kmpc/estimation/network_filter.hpp"
+#include "kmpc/workflow/detail/disturbances.hpp"
 #include "kmpc/workflow/detail/placement.hpp"
 #include "kmpc/workflow/measurement.hpp"
 
@@ -50,6 +51,9 @@ class LabelledObserver {
   [[nodiscard]] const Labels& labels() const { return labels_; }
   /// Empty if cells hold numbers.
   [[nodiscard]] const Labels& compartments() const { return compartments_; }
+
+  /// Empty unless the observer is a Kalman filter.
+  [[nodiscard]] const std::optional<KalmanOptions>& kalman_options() const { return kalman_; }
 
   /// The model's period, if the observer moves by any length of time.
   [[nodiscard]] std::optional<double> period() const {
@@ -126,18 +130,34 @@ class LabelledObserver {
                  : std::nullopt;
   }
 
+  [[nodiscard]] std::vector<double> sensor_noise(const TableSource& table,
+                                                 const Listener& listener) const {
+    if (!table) {
+      return {};
+    }
+    const Vector levels = per_label(table, "noise", labels_, listener);
+    require(levels.minCoeff() >= 0, field("noise"), " holds ", levels.minCoeff(),
+            ", but must not be negative");
+    return {levels.data(), levels.data() + levels.size()};
+  }
+
   /// The options, or else the model's own measurement; and with it, what the cells of a row are.
   /// `holds_chances` is what is known of the model's state.
   Measurement choose_measurement(const MeasurementOptions& given, bool holds_chances,
                                  const Listener& listener) {
     const io::SavedModel& saved = *saved_;
     const bool is_test = given.sensitivity || given.specificity;
-    require(!is_test || !given.noise, field("noise"), " excludes ", field("sensitivity"), " and ",
+    const bool has_noise = given.noise || given.sensor_noise;
+    require(!given.noise || !given.sensor_noise, field("noise"), " excludes ",
+            field("sensor_noise"));
+    require(!is_test || !has_noise, field("noise"), " excludes ", field("sensitivity"), " and ",
             field("specificity"));
-    if (given.noise || saved.delays.depth() > 0 || !(holds_chances || is_test)) {
+    if (has_noise || saved.delays.depth() > 0 || !(holds_chances || is_test)) {
       require(!is_test, field("sensitivity"), " and ", field("specificity"),
               " do not suit a model with delays");
-      return {.cell = Cell::level, .noise = given.noise.value_or(0)};
+      return {.cell = Cell::level,
+              .noise = given.noise.value_or(0),
+              .sensor_noise = sensor_noise(given.sensor_noise, listener)};
     }
     Measurement measurement =
         saved.measurement.value_or(saved.posterior ? saved.posterior->measurement : Measurement{});
@@ -185,16 +205,23 @@ class LabelledObserver {
       }
     }
     const auto make = [&]<class M>(const M& model) {
-      if constexpr (!std::same_as<M, CountKoopman>) {
+      if constexpr (std::same_as<M, NetworkKoopman<>>) {
         prior_.emplace(KalmanFilter(model, options));
+      } else if constexpr (!std::same_as<M, CountKoopman>) {
+        // A filter that knows the disturbances starts a delayed state under them, and not under 0.
+        prior_.emplace(
+            saved.disturbances == 0
+                ? KalmanFilter(model, options)
+                : KalmanFilter(Disturbed(model, Matrix::Zero(saved.disturbances, 1)), options));
       }
     };
     std::visit(make, saved.model);
+    kalman_ = std::move(options);
   }
 
   [[nodiscard]] io::Series load_rows(SeriesInput input, const Listener& listener) const {
-    const Labels& inputs = saved_->input_labels;
-    require(!inputs.empty() || !input.has_input_table(), field("inputs"),
+    const Labels inputs = saved_->chosen_labels();
+    require(!saved_->input_labels.empty() || !input.has_input_table(), field("inputs"),
             " is given, but the model has no inputs");
     require(!input.options.skip_missing, field("skip_missing"),
             " would lose data: an empty cell is one that was not observed");
@@ -217,13 +244,19 @@ class LabelledObserver {
         check(episode.states.col(time++), join(input.name(), ": row ", row + 1));
       }
     }
-    if (!inputs.empty() && series.input_labels.empty()) {
+    if (!inputs.empty() && std::ssize(series.input_labels) == series.disturbances) {
       if (series.pairs() > 0) {
         warn(listener, "without ", field("inputs"), ", every input is taken to have been 0");
       }
       for (Episode& episode : series.episodes) {
-        episode.inputs.setZero(std::ssize(inputs), episode.states.cols());
+        const Matrix measured = episode.inputs;
+        episode.inputs.setZero(std::ssize(saved_->input_labels),
+                               series.disturbances > 0 ? measured.cols() : episode.states.cols());
+        if (series.disturbances > 0) {
+          episode.inputs.bottomRows(series.disturbances) = measured;
+        }
       }
+      series.input_labels = saved_->input_labels;
     }
     return series;
   }
@@ -242,16 +275,38 @@ class LabelledObserver {
   Labels compartments_;
   /// The number of compartments that a cell can show; 0 if cells hold amounts.
   Index codes_ = 0;
+  std::optional<KalmanOptions> kalman_;
   /// Never empty after construction.
   std::optional<AnyObserver<D>> prior_;
 };
 
 /// Brings an observer to a row: the first of its episode, or one some periods on under an input.
+/// The input ends with the disturbances, which for a first row are those of its own period.
+template <Observer O>
+void take_row(O& observer, const Vector& row, std::optional<double> periods, const Vector& input) {
+  Index measured = 0;
+  if constexpr (requires { observer.disturbance_size(); }) {
+    if ((measured = observer.disturbance_size()) > 0) {
+      observer.set_disturbances(input.tail(measured));
+    }
+  }
+  periods ? move_on(observer, input.head(input.size() - measured), *periods, row)
+          : observer.correct(row);
+}
+
 template <class D>
 void take_row(AnyObserver<D>& observer, const Vector& row, std::optional<double> periods,
               const Vector& input) {
-  std::visit([&](auto& any) { periods ? move_on(any, input, *periods, row) : any.correct(row); },
-             observer);
+  std::visit([&](auto& any) { take_row(any, row, periods, input); }, observer);
+}
+
+/// Calls `take(t, row, periods, input)` for each row of an episode, with what `take_row` needs.
+template <class Take>
+void for_each_row(const Record& record, Index e, const Take& take) {
+  for (Index t = 0; t < record[e].states.cols(); ++t) {
+    take(t, record[e].states.col(t), t > 0 ? std::optional(record.gap(e, t - 1)) : std::nullopt,
+         record.input(e, std::max<Index>(t - 1, 0)));
+  }
 }
 
 /// Leads a new observer through an episode, calls `visit(t, observer)` after each row, and returns
@@ -260,12 +315,11 @@ template <class D, class Visit>
 AnyObserver<D> follow_rows(const LabelledObserver<D>& labelled, const Record& record, Index e,
                            const Visit& visit) {
   AnyObserver<D> observer = labelled.start(record, e);
-  for (Index t = 0; t < record[e].states.cols(); ++t) {
-    take_row(observer, record[e].states.col(t),
-             t > 0 ? std::optional(record.gap(e, t - 1)) : std::nullopt,
-             record.input(e, std::max<Index>(t - 1, 0)));
-    visit(t, observer);
-  }
+  for_each_row(record, e,
+               [&](Index t, const Vector& row, std::optional<double> periods, const Vector& input) {
+                 take_row(observer, row, periods, input);
+                 visit(t, observer);
+               });
   return observer;
 }
 

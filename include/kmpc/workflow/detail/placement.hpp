@@ -98,7 +98,7 @@ PlacedSeries load_counts_for(const io::SavedModel& saved, SeriesInput input,
   require(input.has_input_table() || saved.input_labels != saved.state_labels,
           "the model has an input for each region; give them with ", field("inputs"));
   input.options.state_columns = saved.state_labels;
-  input.options.input_columns = saved.input_labels;
+  input.options.input_columns = saved.chosen_labels();
   input.options.need_pairs = false;
   io::Series series = load_counts(input, listener);
   io::Calendar calendar;
@@ -121,6 +121,8 @@ struct Place {
   std::optional<double> periods{};
   /// On the model's axis, if it has a place there.
   std::optional<double> time{};
+  /// As in Moment.
+  std::optional<double> date{};
 };
 
 /// Places rows that come one at a time, as the reader of a series does with them all in hand.
@@ -131,11 +133,20 @@ class RowClock {
   RowClock(const io::SavedModel& saved, io::SeriesOptions options, std::optional<double> period)
       : saved_(&saved), options_(std::move(options)), period_(period) {}
 
-  Place next(const Time& given, bool goes_on, const Listener& listener) {
+  /// Of two readings of a date, `is_expected` may single one out.
+  Place next(const Time& given, bool goes_on, kmpc::detail::FunctionRef<bool(double)> is_expected,
+             const Listener& listener) {
     const std::optional<Stamp> last = std::exchange(last_, read(given, listener));
     const std::optional<TimeAxis> axis = last_ ? axis_for(*saved_, last_->kind) : std::nullopt;
     Place place{.time = axis ? std::optional(nearest_to_present(*last_, *axis)) : std::nullopt};
     double carried = std::exchange(carried_, 0);
+    if (last_ && last_->kind == TimeKind::date) {
+      const auto [one, other] = last_->readings;
+      place.date = one == other || is_expected(one) != is_expected(other)
+                       ? (is_expected(other) ? other : one)
+                       : not_observed;
+    }
+    const std::optional<double> last_date = std::exchange(date_, place.date);
     if (!goes_on) {
       return place;
     }
@@ -153,6 +164,9 @@ class RowClock {
     if (rise < 0 && last_->kind != TimeKind::date) {
       note(listener, "the time falls to ", text_of(*last_), ", so another episode starts");
       return place;
+    }
+    if (place.date && std::isnan(*place.date)) {
+      date_ = place.date = *last_date + rise;
     }
     const double periods = rise <= 0 ? 0
                            : axis    ? axis->periods_between(0, rise)
@@ -235,6 +249,7 @@ class RowClock {
   io::SeriesOptions options_;
   std::optional<double> period_;
   std::optional<Stamp> last_;
+  std::optional<double> date_;
   double carried_ = 0;
   /// In rising order.
   std::vector<double> rises_;

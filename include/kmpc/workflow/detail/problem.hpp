@@ -1,34 +1,16 @@
 #pragma once
 
 #include <algorithm>
-#include <iomanip>
 #include <optional>
 #include <utility>
 #include <variant>
 #include <vector>
 
-#include "kmpc/workflow/detail/tables.hpp"
+#include "kmpc/workflow/detail/input_range.hpp"
+#include "kmpc/workflow/detail/stated_problem.hpp"
 #include "kmpc/workflow/problem.hpp"
 
 namespace kmpc::workflow::detail {
-
-struct StatedProblem {
-  /// With the reference of the first period.
-  ControlProblem problem{};
-  /// A column for each period from the first on. The last holds for all later ones.
-  Matrix reference{};
-};
-
-/// The reference over the horizon from that period.
-template <class = void>
-Matrix reference_from(const StatedProblem& stated, Index period) {
-  const Matrix& reference = stated.reference;
-  Matrix window(reference.rows(), reference.cols() == 1 ? 1 : stated.problem.horizon + 1);
-  for (Index k = 0; k < window.cols(); ++k) {
-    window.col(k) = reference.col(std::min(period + k, reference.cols() - 1));
-  }
-  return window;
-}
 
 /// What a problem assumes unless told otherwise.
 struct ProblemDefaults {
@@ -46,41 +28,42 @@ constexpr ProblemDefaults defaults_of(Problem problem) {
                                     : ProblemDefaults{-infinity, infinity, 1, 0, 0, 0};
 }
 
-/// The bound from which inputs were drawn, judged by the highest of them: the number with fewest
-/// digits that lies just above it, as 0.4 does above 0.39997.
-template <class = void>
-double bound_above(double highest) {
-  // The highest of 1,000 uniform draws is this close to their bound 99 times in 100.
-  constexpr double shortfall = 0.005;
-  for (int digits = 1; digits <= 3; ++digits) {
-    const double bound =
-        io::detail::parse_any_number(join(std::setprecision(digits), highest)).value_or(highest);
-    if (bound >= highest && bound <= (1 + shortfall) * highest) {
-      return bound;
-    }
-  }
-  return highest;
+inline Problem kind_of(const ProblemOptions& given) {
+  const bool tracks = given.offset_free || (given.reference && !given.budget && !given.budgets);
+  return given.problem.value_or(tracks ? Problem::track : Problem::budget);
 }
 
 /// States the options as a ControlProblem for a model.
 template <class = void>
 class Statement {
  public:
-  Statement(const ProblemOptions& given, const io::SavedModel& saved, const Listener& listener)
+  Statement(const ProblemOptions& given, const io::SavedModel& saved,
+            const io::SeriesOptions& reader, const Listener& listener)
       : given_(given),
         saved_(saved),
         listener_(listener),
+        tables_(saved, reader, listener),
+        inputs_(saved.chosen_labels()),
         // Without one of its own, each entry of a model's state is taken as a node's infection.
         process_(saved.process.value_or(Process::sis())),
         nodes_(std::ssize(nodes_of(saved))),
-        kind_(given.problem.value_or(!given.budget && given.reference ? Problem::track
-                                                                      : Problem::budget)),
-        defaults_(defaults_of(kind_)) {
-    require(kind_ != Problem::budget || given.budget, "give ", field("budget"), " B, ",
+        kind_(kind_of(given)),
+        defaults_(defaults_of(kind_)),
+        horizon_(std::max(given.horizon, reach_of(given.blocks))) {
+    require(kind_ != Problem::budget || has_budget(), "give ", field("budget"), " B, ",
             field("problem"), " cost, or a ", field("reference"), " to track");
+    require(!given.budget || !given.budgets, field("budget"), " excludes ", field("budgets"));
     require(kind_ != Problem::track || !given.minimise, field("minimise"),
             " is for an outbreak, and does not go with tracking a reference");
+    require(kind_ == Problem::track || !given.offset_free, field("offset_free"), " goes only with ",
+            field("problem"), " track");
     require_at_least("horizon", given.horizon, 1);
+    if (given.horizon != ProblemOptions{}.horizon) {
+      require_blocks_within_horizon(given);
+    }
+    require(!given.riccati_terminal_cost ||
+                std::holds_alternative<LinearKoopman<RuntimeDictionary>>(saved.model),
+            field("riccati_terminal_cost"), " needs a linear model");
     state_size_ = std::visit([](const auto& model) { return model.state_size(); }, saved.model);
     if (const auto* network = std::get_if<NetworkKoopman<>>(&saved.model);
         network != nullptr && network->nodes() == nodes_) {
@@ -89,62 +72,73 @@ class Statement {
     if (const auto* counts = std::get_if<CountKoopman>(&saved.model)) {
       counts_ = &counts->system();
     }
-    // SIS in fractions keeps the bound of 1, on which scripts for earlier releases rely.
-    const bool follows_training = given.whole || has_names(saved);
-    input_max_ =
-        follows_training && full_dose() > 0 ? bound_above(full_dose()) : defaults_.input_max;
+    if (kind_ != Problem::track && counts_ == nullptr) {
+      doses_ = full_doses(saved, given.whole);
+    }
   }
 
   /// Also tells of the defaults that may not suit the model, and the options that have no effect.
   [[nodiscard]] StatedProblem state() const {
-    const Vector change = of_inputs("max_change", given_.max_change, infinity);
-    require(change.minCoeff() >= 0, field("max_change"), " is ", change.minCoeff(),
-            ", but must not be negative");
-    const bool keeps_to_training = counts_ != nullptr && kind_ != Problem::track;
-    StatedProblem stated{
-        {.horizon = given_.horizon,
-         .cost = {.input = {of_inputs("input_weight", given_.input_weight, defaults_.input_weight),
-                            of_inputs("input_price", given_.input_price, defaults_.input_price)},
-                  .input_change = {of_inputs("change_weight", given_.change_weight, 0)}},
-         .input_lower = keeps_to_training && !given_.input_min
-                            ? counts_->input_lower
-                            : of_inputs("input_min", given_.input_min, defaults_.input_min),
-         .input_upper = keeps_to_training && !given_.input_max
-                            ? counts_->input_upper
-                            : of_inputs("input_max", given_.input_max, input_max_),
-         .input_change_lower = Vector(-change),
-         .input_change_upper = change,
-         .budget = given_.budget.value_or(infinity),
-         .prices = of_inputs("prices", given_.prices, 1),
-         .state_lower = padded(of_states("state_min", given_.state_min, -infinity), -infinity),
-         .state_upper = padded(of_states("state_max", given_.state_max, infinity), infinity),
-         .state_penalty = given_.penalty,
-         .groups = groups(),
-         .whole = given_.whole},
-        reference()};
-    stated.problem.reference = reference_from(stated, 0);
-    set_state_costs(stated.problem);
-    add_caps(stated.problem);
-    warn_of_idle_options();
+    StatedProblem stated;
+    read_input_terms(stated);
+    read_state_terms(stated);
+    const QuadraticCost state_cost{stated.state_weight.first(), stated.state_price.first()};
+    stated.problem = {
+        .horizon = horizon_,
+        .cost = {.state = state_cost,
+                 .input = {stated.input_weight.first(), stated.input_price.first()},
+                 .input_change = {stated.change_weight.first()}},
+        .terminal_cost = TerminalCost{{state_cost.quadratic, stated.terminal_price.first()}},
+        .reference = stated.reference.first(),
+        .input_lower = stated.input_min.first(),
+        .input_upper = stated.input_max.first(),
+        .input_change_lower = Vector(-stated.max_change.first()),
+        .input_change_upper = stated.max_change.first(),
+        .budget = stated.budget.values(0),
+        .prices = stated.prices.first(),
+        .state_lower = stated.state_min.first(),
+        .state_upper = stated.state_max.first(),
+        .state_penalty = given_.penalty,
+        .groups = groups(),
+        .whole = given_.whole};
+    ControlProblem& problem = stated.problem;
+    if (given_.input_reference) {
+      problem.input_reference = stated.input_reference.first();
+    }
+    problem.blocks = given_.blocks;
+    problem.state_quadratic_penalty = given_.quadratic_penalty;
+    problem.riccati_terminal_cost = given_.riccati_terminal_cost;
+    if (given_.riccati_terminal_cost) {
+      problem.terminal_cost.reset();
+    }
+    add_caps(problem);
+    warn_of_idle_options(stated);
     note_defaults();
     return stated;
   }
 
  private:
   [[nodiscard]] bool is_epidemic() const {
-    return saved_.process || learned_ || counts_ != nullptr;
+    return saved_.process || learned_ || counts_ != nullptr || doses_;
   }
-  /// The highest input of an epidemic's training, or 0 if none applies.
-  [[nodiscard]] double full_dose() const {
-    return is_epidemic() && kind_ != Problem::track ? saved_.highest_input.value_or(0) : 0;
+  [[nodiscard]] bool has_budget() const { return given_.budget || given_.budgets; }
+
+  /// Every row is checked now, so that none fails in the middle of a run.
+  static Schedule not_negative(const char* option, Schedule term) {
+    require(term.values.minCoeff() >= 0, field(option), " is ", term.values.minCoeff(),
+            ", but must not be negative");
+    return term;
   }
 
-  [[nodiscard]] Vector of_inputs(const char* option, const PerLabel& given, double usual) const {
-    return per_label(given ? given : usual, option, saved_.input_labels, listener_);
+  [[nodiscard]] Schedule of_inputs(const char* option, const PerLabel& given, double usual) const {
+    return tables_.read(given ? given : usual, option, inputs_);
   }
 
-  [[nodiscard]] Vector of_states(const char* option, const PerLabel& given, double usual) const {
-    return per_label(given ? given : usual, option, saved_.state_labels, listener_);
+  [[nodiscard]] Schedule of_states(const char* option, const PerLabel& given, double usual) const {
+    Schedule term = tables_.read(given ? given : usual, option, saved_.state_labels);
+    // A row for each planned period, and none for the present, which no plan can change.
+    term.delay = term.values.cols() == horizon_ ? 1 : 0;
+    return term;
   }
 
   /// The delayed part of a state has no cost and no limit.
@@ -154,41 +148,72 @@ class Statement {
     return values;
   }
 
-  [[nodiscard]] Matrix reference() const {
-    const PerLabel& given = given_.reference;
-    const Matrix rows =
-        load_values(given ? given : 0.0, "reference", saved_.state_labels, listener_);
-    require(rows.cols() > 0, given.table().name("the table"), " has no row, but ",
-            field("reference"), " needs at least one");
-    if (!given.table() || rows.cols() != given_.horizon) {
-      return padded(rows);
+  [[nodiscard]] Schedule budget() const {
+    if (!given_.budgets) {
+      return {Matrix::Constant(1, 1, given_.budget.value_or(infinity))};
     }
-    // A row for each planned period, and none for the present, which no plan can change.
-    Matrix with_present(rows.rows(), rows.cols() + 1);
-    with_present << rows.col(0), rows;
-    return padded(with_present);
+    auto [table, schedule] = tables_.read_any(given_.budgets, "budget", {"budget"});
+    require(table.values.rows() == 1, schedule.name, " has ", table.values.rows(),
+            " columns of values, but ", field("budget"), " needs one");
+    schedule.values = std::move(table.values);
+    return std::move(schedule);
   }
 
-  void set_state_costs(ControlProblem& problem) const {
-    Vector quadratic = of_states("state_weight", given_.state_weight, defaults_.state_weight);
-    Vector stage = of_states("state_price", given_.state_price, defaults_.state_price);
-    Vector terminal = stage;
-    if (kind_ != Problem::track && counts_ == nullptr) {
-      const ControlProblem aim =
-          outbreak_problem(learned_.value_or(process_), nodes_, {.aim = given_.minimise});
-      quadratic = quadratic.cwiseProduct(infected_entries(process_, nodes_));
-      stage = stage.cwiseProduct(aim.cost.state.linear.expand(stage.size(), ""));
-      terminal = terminal.cwiseProduct(aim.terminal_cost->state.linear.expand(stage.size(), ""));
+  void read_input_terms(StatedProblem& stated) const {
+    const auto weight = [&](const char* option, const PerLabel& given, double usual) {
+      return not_negative(option, of_inputs(option, given, usual));
+    };
+    stated.input_reference = of_inputs("input_reference", given_.input_reference, 0);
+    stated.input_weight = weight("input_weight", given_.input_weight, defaults_.input_weight);
+    stated.input_price = of_inputs("input_price", given_.input_price, defaults_.input_price);
+    stated.change_weight = weight("change_weight", given_.change_weight, 0);
+    stated.max_change = weight("max_change", given_.max_change, infinity);
+    stated.prices = weight("prices", given_.prices, 1);
+    stated.budget = budget();
+    stated.input_min = of_inputs("input_min", given_.input_min, defaults_.input_min);
+    stated.input_max = of_inputs("input_max", given_.input_max, defaults_.input_max);
+    const bool keeps_to_training = counts_ != nullptr && kind_ != Problem::track;
+    if (keeps_to_training && !given_.input_min) {
+      stated.input_min.values = counts_->input_lower.head(std::ssize(inputs_));
     }
+    if ((keeps_to_training || doses_) && !given_.input_max) {
+      stated.input_max.values =
+          doses_ ? *doses_ : Vector(counts_->input_upper.head(std::ssize(inputs_)));
+    }
+  }
+
+  void read_state_terms(StatedProblem& stated) const {
+    stated.reference = of_states("reference", given_.reference, 0);
+    stated.state_min = of_states("state_min", given_.state_min, -infinity);
+    stated.state_max = of_states("state_max", given_.state_max, infinity);
+    stated.state_weight = not_negative(
+        "state_weight", of_states("state_weight", given_.state_weight, defaults_.state_weight));
+    stated.state_price = of_states("state_price", given_.state_price, defaults_.state_price);
+    stated.terminal_price = stated.state_price;
+    const Index size = std::ssize(saved_.state_labels);
+    // Each value becomes factor * value + shift.
+    const auto adjust = [&](Schedule& term, const PerEntry& factor, const PerEntry& shift) {
+      term.values = padded((factor.expand(size, "").asDiagonal() * term.values).colwise() +
+                           shift.expand(size, ""));
+    };
     const Vector weighed = compartment_weights(process_, nodes_, given_.weigh);
-    problem.cost.state = {padded(quadratic), padded(stage + weighed)};
-    problem.terminal_cost = TerminalCost{{padded(quadratic), padded(terminal + weighed)}};
+    const bool aims = kind_ != Problem::track && counts_ == nullptr;
+    const ControlProblem aim =
+        aims ? outbreak_problem(learned_.value_or(process_), nodes_, {.aim = given_.minimise})
+             : ControlProblem{};
+    adjust(stated.state_weight, aims ? PerEntry(infected_entries(process_, nodes_)) : 1.0, 0.0);
+    adjust(stated.state_price, aims ? aim.cost.state.linear : 1.0, weighed);
+    adjust(stated.terminal_price, aims ? aim.terminal_cost->state.linear : 1.0, weighed);
+    stated.reference.values = padded(stated.reference.values);
+    stated.state_min.values = padded(stated.state_min.values, -infinity);
+    stated.state_max.values = padded(stated.state_max.values, infinity);
   }
 
   void add_caps(ControlProblem& problem) const {
     if (state_size_ == nodes_) {
       problem.prevalence_cap = given_.max_prevalence;
       problem.prevalence_penalty = given_.penalty;
+      problem.prevalence_quadratic_penalty = given_.quadratic_penalty;
     } else if (given_.max_prevalence != infinity) {
       require(given_.max_prevalence > -infinity, field("max_prevalence"), " must be a number");
       const Matrix shares = infected_entries(process_, nodes_) / static_cast<double>(nodes_);
@@ -202,6 +227,9 @@ class Statement {
       cap.state = padded(cap.state.transpose()).transpose();
       problem.constraints.push_back(std::move(cap));
     }
+    for (Constraint& cap : problem.constraints) {
+      cap.quadratic_penalty = given_.quadratic_penalty;
+    }
   }
 
   /// The table has a row for each node. A model that was fitted by groups has fewer inputs.
@@ -210,7 +238,7 @@ class Statement {
       return {};
     }
     const std::vector<Index>& input_of_node = saved_.group_of_node;
-    const Labels labels = input_of_node.empty() ? saved_.input_labels : nodes_of(saved_);
+    const Labels labels = input_of_node.empty() ? inputs_ : nodes_of(saved_);
     const io::Groups table = load_groups(given_.groups, labels, listener_);
     if (input_of_node.empty()) {
       return table.of_node;
@@ -226,34 +254,52 @@ class Statement {
     return of_input;
   }
 
-  void warn_of_idle_options() const {
+  void warn_of_idle_options(const StatedProblem& stated) const {
     const auto differs = [](const PerLabel& given, double usual) {
       return given && given.number() != usual;
     };
-    if (!given_.budget && differs(given_.prices, 1)) {
+    if (!has_budget() && differs(given_.prices, 1)) {
       warn(listener_, field("prices"), " has no effect without ", field("budget"));
     }
-    if (given_.penalty != infinity && given_.max_prevalence == infinity && given_.cap.empty() &&
+    if ((given_.penalty != infinity || given_.quadratic_penalty != 0) &&
+        given_.max_prevalence == infinity && given_.cap.empty() &&
         !differs(given_.state_min, -infinity) && !differs(given_.state_max, infinity)) {
-      warn(listener_, field("penalty"), " has no effect without a limit on the states");
+      warn(listener_, field(given_.penalty != infinity ? "penalty" : "quadratic_penalty"),
+           " has no effect without a limit on the states");
+    }
+    if (given_.input_reference && !given_.offset_free &&
+        stated.input_weight.values.maxCoeff() == 0) {
+      warn(listener_, field("input_reference"), " has no effect without ", field("input_weight"));
+    }
+    for (Index i = 0; given_.input_max && saved_.method != "network" &&
+                      i < std::ssize(saved_.input_limits) && doses_;
+         ++i) {
+      if (const double limit = saved_.input_limits.begin()[i];
+          stated.input_max.values.row(i).maxCoeff() > limit) {
+        warn(listener_, field("input_max"), " is above ", io::format_number(limit),
+             ", the most that the process is known to use; the model counts on an effect beyond "
+             "that");
+        break;
+      }
     }
   }
 
   void note_defaults() const {
-    // A few draws from 0 to 1 may well end below 1, but seldom below this.
-    constexpr double nearly_one = 0.9;
-    if (!is_epidemic() && given_.minimise == Aim::infections) {
+    if (horizon_ != given_.horizon) {
+      note(listener_, "taking ", field("horizon"), ' ', horizon_, ", as far as ", field("blocks"),
+           " reach");
+    }
+    if (!saved_.process && !learned_ && counts_ == nullptr && given_.minimise == Aim::infections) {
       warn(listener_,
            "the model names no process, so infections are counted as in SIS with 2 recoveries a "
            "period");
     }
-    if (!given_.input_max && input_max_ != defaults_.input_max) {
-      note(listener_, "taking ", field("input_max"), ' ', io::format_number(input_max_),
-           ", the highest input in training");
-    } else if (!given_.input_max && counts_ == nullptr && full_dose() > 0 &&
-               full_dose() < nearly_one) {
-      warn(listener_, field("input_max"), " is 1, but no input in training was above ",
-           io::format_number(bound_above(full_dose())));
+    if (!given_.input_max && doses_ && (doses_->array() != defaults_.input_max).any()) {
+      const double least = doses_->minCoeff();
+      const double most = doses_->maxCoeff();
+      note(listener_, "taking ", field("input_max"), ' ',
+           least < most ? io::format_number(least) + " to " : "", io::format_number(most),
+           ", the highest input that training shows to be usable");
     }
     if (is_epidemic() || kind_ == Problem::track) {
       return;
@@ -280,13 +326,17 @@ class Statement {
   const ProblemOptions& given_;
   const io::SavedModel& saved_;
   const Listener& listener_;
+  ScheduleReader<> tables_;
+  /// The chosen ones.
+  Labels inputs_;
   Process process_;
   Index nodes_;
   Problem kind_;
   ProblemDefaults defaults_;
+  Index horizon_;
   Index state_size_ = 0;
-  /// The default of `input_max`.
-  double input_max_ = 0;
+  /// For an epidemic, the default of `input_max`.
+  std::optional<Vector> doses_;
   /// For a network model: its process, with the rates that it has learned.
   std::optional<Process> learned_;
   /// For a model of counts, whose training bounds the inputs.
@@ -307,6 +357,7 @@ auto in_problem_terms(const Work& work) {
                        {"state_lower", "state_min"},
                        {"state_upper", "state_max"},
                        {"state_penalty", "penalty"},
+                       {"state_quadratic_penalty", "quadratic_penalty"},
                        {"prevalence_cap", "max_prevalence"}},
                       work);
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <string>
 #include <utility>
@@ -61,17 +62,27 @@ class SeriesWriter {
     return text;
   }
 
-  /// Where an episode has no input after its last state, the one before is held.
-  [[nodiscard]] std::string inputs(bool with_later) const {
+  /// Where an episode has no input after its last state, the one before is held. A disturbance is
+  /// then not known.
+  [[nodiscard]] std::string inputs(const io::SeriesOptions& options) const {
+    const io::LabelFinder measured(options.disturbance_columns);
     std::string text = header(series_.input_labels);
     const Matrix none = Matrix::Zero(std::ssize(series_.input_labels), 1);
     for (const Episode& episode : series_.episodes) {
       const Matrix& inputs = episode.inputs.cols() > 0 ? episode.inputs : none;
-      for (Index t = 0; t < episode.states.cols(); ++t) {
-        add_row(text, inputs, std::min(t, inputs.cols() - 1), {});
+      for (Index t = 0; t < episode.inputs.cols(); ++t) {
+        add_row(text, inputs, t, {});
+      }
+      Matrix held = inputs.rightCols(1);
+      for (Index row = 0; const std::string& label : series_.input_labels) {
+        held(row) = measured.find(label) == io::not_found ? held(row) : not_observed;
+        ++row;
+      }
+      if (episode.inputs.cols() < episode.states.cols()) {
+        add_row(text, held, 0, {});
       }
     }
-    for (Index t = 0; with_later && t < series_.later_inputs.cols(); ++t) {
+    for (Index t = 0; options.later_inputs && t < series_.later_inputs.cols(); ++t) {
       add_row(text, series_.later_inputs, t, {});
     }
     return text;
@@ -131,6 +142,8 @@ struct BasicSeriesInput {
   SeriesSource source;
   TableSource inputs;
   io::SeriesOptions options;
+  /// Lets `load` fill in what the files lack.
+  std::function<void(io::Series&, const Listener&)> complete{};
 
   /// Whether the inputs are apart from the states, and not among a file's columns.
   [[nodiscard]] bool has_input_table() const {
@@ -156,7 +169,7 @@ struct BasicSeriesInput {
       state_files.push_back({name(), writer.states(asked)});
       if (!source.data()->input_labels.empty()) {
         require(!inputs, field("inputs"), " is given, but the series holds inputs of its own");
-        input_files.push_back({name(), writer.inputs(options.later_inputs)});
+        input_files.push_back({name(), writer.inputs(options)});
       }
     }
     if (inputs) {
@@ -169,6 +182,9 @@ struct BasicSeriesInput {
   [[nodiscard]] io::Series load(const Listener& listener) const {
     io::Series series = read();
     tell_notes(series, listener);
+    if (complete) {
+      complete(series, listener);
+    }
     return series;
   }
 
@@ -211,13 +227,15 @@ inline std::optional<TimeAxis> axis_of(const io::Series& series) {
              : std::optional(series.calendar.axis(series.times.front().front()));
 }
 
-/// Empty for a series without inputs.
+/// Empty for a series without chosen inputs.
 template <class = void>
 std::optional<double> highest_input(const io::Series& series) {
   double highest = -infinity;
   for (const Episode& episode : series.episodes) {
     for (Index at = 0; at < episode.inputs.size(); ++at) {
-      highest = std::fmax(highest, episode.inputs(at));
+      const bool is_chosen =
+          at % episode.inputs.rows() < episode.inputs.rows() - series.disturbances;
+      highest = is_chosen ? std::fmax(highest, episode.inputs(at)) : highest;
     }
   }
   return std::isfinite(highest) ? std::optional(highest) : std::nullopt;

@@ -1,10 +1,11 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <utility>
 #include <variant>
 
-#include "kmpc/workflow/detail/tables.hpp"
+#include "kmpc/workflow/detail/disturbances.hpp"
 
 // The one way in for tables of exact states that a model starts from.
 namespace kmpc::workflow::detail {
@@ -25,13 +26,36 @@ bool warn_of_range(const io::SavedModel& saved, const Matrix& states, const List
   return outside;
 }
 
+struct StartTable : io::StateTable {
+  /// The disturbances that each row carries, with NaN for the others.
+  Matrix disturbances{};
+};
+
 /// The states in the model's order, checked against its past and its range.
 template <class = void>
-io::StateTable load_start_table(const io::SavedModel& saved, const TableSource& source,
-                                const Listener& listener) {
-  io::StateTable table = load_states(
-      source, "states", has_names(saved) ? nodes_of(saved) : saved.state_labels,
-      has_names(saved) ? saved.process->compartments() : Labels{}, "the model", listener);
+StartTable load_start_table(const io::SavedModel& saved, const TableSource& source,
+                            const Listener& listener) {
+  TableSource states = source;
+  Matrix carried;
+  if (saved.disturbances > 0 && !has_names(saved)) {
+    const io::Table both = load_table(source, "states", listener, saved.state_labels);
+    const io::LabelFinder own(saved.state_labels);
+    const io::LabelFinder measured(saved.disturbance_labels());
+    const auto is_carried = [&](const std::string& label) {
+      return both.has_header && own.find(label) == io::not_found &&
+             measured.find(label) != io::not_found;
+    };
+    carried =
+        values_by_label(without_columns(both, std::not_fn(is_carried)), saved.disturbance_labels());
+    const io::Table rest = without_columns(both, is_carried);
+    static_cast<void>(io::match_columns(rest, saved.state_labels));
+    states = rest;
+  }
+  StartTable table{load_states(
+      states, "states", has_names(saved) ? nodes_of(saved) : saved.state_labels,
+      has_names(saved) ? saved.process->compartments() : Labels{}, "the model", listener)};
+  table.disturbances.setConstant(saved.disturbances, table.states.cols(), not_observed);
+  overlay(table.disturbances, carried);
   require(table.states.cols() > saved.delays.depth(), source.name("states"), " has ",
           table.states.cols(), " rows, but the model needs ", saved.delays.depth() + 1,
           " consecutive times to start from");
@@ -50,21 +74,41 @@ inline void note_past(const io::ModelInfo& model, const Listener& listener) {
 /// has delays. Then the rows are consecutive times, and the first serve only as the past.
 ///
 /// `past_inputs` is read only if the model has delayed inputs. Its row k acted after row k of
-/// `states`, and the last may be left out.
+/// `states`, and the last may be left out. The forecast stands in for disturbances that neither
+/// has.
 template <class = void>
-io::StateTable load_start_states(const io::SavedModel& saved, const TableSource& states,
-                                 const TableSource& past_inputs, const Listener& listener) {
-  io::StateTable table = load_start_table(saved, states, listener);
+StartTable load_start_states(const io::SavedModel& saved, const TableSource& states,
+                             const TableSource& past_inputs, const Disturbances& forecast,
+                             const Listener& listener) {
+  StartTable table = load_start_table(saved, states, listener);
   const Index rows = table.states.cols();
   Episode episode{std::move(table.states)};
   if (saved.delays.inputs > 0) {
-    require(bool{past_inputs}, "the model has delayed inputs, so ", field("inputs"),
-            " must give those that acted after each row of ", states.name("states"));
-    episode.inputs = load_matched(past_inputs, "inputs", saved.input_labels, "the model", listener);
-    require(episode.inputs.cols() == rows || episode.inputs.cols() == rows - 1,
-            past_inputs.name("inputs"), " has ", episode.inputs.cols(), " rows, but the ", rows,
-            " rows of ", states.name("states"), " need ", rows - 1, " or ", rows);
+    require(past_inputs || saved.chosen_labels().empty(), "the model has delayed inputs, so ",
+            field("inputs"), " must give those that acted after each row of ",
+            states.name("states"));
+    Matrix acted = Matrix::Constant(std::ssize(saved.input_labels), rows, not_observed);
+    if (past_inputs) {
+      const Matrix given = load_model_inputs(past_inputs, "inputs", saved, listener);
+      require(given.cols() == rows || given.cols() == rows - 1, past_inputs.name("inputs"), " has ",
+              given.cols(), " rows, but the ", rows, " rows of ", states.name("states"), " need ",
+              rows - 1, " or ", rows);
+      acted.leftCols(given.cols()) = given;
+    }
+    overlay(acted, table.disturbances);
+    table.disturbances = acted.bottomRows(saved.disturbances);
+    episode.inputs = acted.leftCols(rows - 1);
+    if (episode.inputs.hasNaN()) {
+      overlay(episode.inputs, forecast.table().first());
+      overlay(episode.inputs, acted);
+      forecast.require_known(episode.inputs);
+      warn(listener, "the model has delays, but neither ", field("states"), " nor ",
+           field("inputs"),
+           " gives every past disturbance, so the forecast for the present is taken for the past "
+           "too");
+    }
   }
+  table.disturbances = table.disturbances.rightCols(rows - saved.delays.depth()).eval();
   note_past(saved, listener);
   table.states = embed(episode, saved.delays).states;
   return table;

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kmpc/core/detail/function_ref.hpp"
 #include "kmpc/io/keyed_table.hpp"
 #include "kmpc/io/model_file.hpp"
 #include "kmpc/io/state_table.hpp"
@@ -141,29 +142,95 @@ Matrix load_matched(const TableSource& source, std::string_view option, const La
   return io::match_columns(table, labels, owner).to_expected(table.values);
 }
 
-/// Inputs for each of `samples` states, from a table that has as many or just one.
+/// The table without the columns for which `leave(label)` holds.
+template <class = void>
+io::Table without_columns(io::Table table,
+                          kmpc::detail::FunctionRef<bool(const std::string&)> leave) {
+  Labels labels;
+  for (Index row = 0; const std::string& label : table.labels) {
+    if (!leave(label)) {
+      table.values.row(std::ssize(labels)) = table.values.row(row);
+      labels.push_back(label);
+    }
+    ++row;
+  }
+  table.values.conservativeResize(std::ssize(labels), Eigen::NoChange);
+  table.labels = std::move(labels);
+  return table;
+}
+
+/// The same without columns that only time or number the rows, and are not among `labels`.
+template <class = void>
+io::Table without_times(io::Table table, const Labels& labels) {
+  const io::LabelFinder finder(labels);
+  return without_columns(std::move(table), [&](const std::string& label) {
+    return finder.find(label) == io::not_found &&
+           (io::detail::is_time_name(label) || label == "index");
+  });
+}
+
+/// The table's values for those of `labels` that it has, and NaN for the others.
+template <class = void>
+Matrix values_by_label(const io::Table& table, const Labels& labels) {
+  Matrix values = Matrix::Constant(std::ssize(labels), table.values.cols(), not_observed);
+  for (Index row = 0; const std::size_t at : io::detail::match_labels(table.labels, labels).given) {
+    if (at != io::not_found) {
+      values.row(row) = table.values.row(static_cast<Index>(at));
+    }
+    ++row;
+  }
+  return values;
+}
+
+/// A table of the model's inputs. It may lack disturbances, which are then NaN.
+template <class = void>
+Matrix load_model_inputs(const TableSource& source, std::string_view option,
+                         const io::ModelInfo& info, const Listener& listener) {
+  if (info.disturbances == 0) {
+    return load_matched(source, option, info.input_labels, "the model", listener);
+  }
+  // Without a header, a lone column is the one input at each time, and not all inputs at one time.
+  const Labels chosen = info.chosen_labels();
+  io::Table table = without_times(
+      load_table(source, option, listener, chosen.size() == 1 ? chosen : info.input_labels),
+      info.input_labels);
+  if (!table.has_header) {
+    table.labels = table.labels.size() == chosen.size()              ? chosen
+                   : table.labels.size() == info.input_labels.size() ? info.input_labels
+                                                                     : table.labels;
+  }
+  const io::LabelFinder measured(info.disturbance_labels());
+  static_cast<void>(io::match_columns(
+      without_columns(
+          table, [&](const std::string& label) { return measured.find(label) != io::not_found; }),
+      chosen));
+  return values_by_label(table, info.input_labels);
+}
+
+/// A column for each of `samples` states, from values that have as many or just one.
+template <class = void>
+Matrix for_each_state(Matrix values, const std::string& name, Index samples) {
+  if (values.cols() == 1) {
+    return values.replicate(1, samples);
+  }
+  require(values.cols() == samples, name, " has ", values.cols(),
+          " rows, but must have one, or one for each of the ", samples, " states");
+  return values;
+}
+
+/// Inputs for each of `samples` states.
 template <class = void>
 Matrix load_inputs(const TableSource& source, std::string_view option, const Labels& labels,
                    std::string_view owner, Index samples, const Listener& listener) {
-  Matrix inputs = load_matched(source, option, labels, owner, listener);
-  if (inputs.cols() == 1) {
-    return inputs.replicate(1, samples);
-  }
-  require(inputs.cols() == samples, source.name(option), " has ", inputs.cols(),
-          " rows, but must have one, or one for each of the ", samples, " states");
-  return inputs;
+  return for_each_state(load_matched(source, option, labels, owner, listener), source.name(option),
+                        samples);
 }
 
-/// A column for each row of the option's table, or one that is filled with its number. `key` tells
-/// the values of an option that may be repeated.
+/// The values of an option's table in the order of `labels`. `key` tells the values of an option
+/// that may be repeated.
 template <class = void>
-Matrix load_values(const PerLabel& given, std::string_view option, const Labels& labels,
-                   const Listener& listener, std::string_view key = {}) {
-  if (given.number()) {
-    require(!std::isnan(*given.number()), field(option), key, " is NaN, but must be a number");
-    return Vector::Constant(std::ssize(labels), *given.number());
-  }
-  const io::Table table = load_table(given.table(), option, listener, labels);
+Matrix matched_values(const io::Table& table, std::string_view option, const Labels& labels,
+                      std::string_view key = {}) {
   try {
     return io::match_columns(table, labels, option).to_expected(table.values);
   } catch (const io::FileError& error) {
@@ -176,6 +243,17 @@ Matrix load_values(const PerLabel& given, std::string_view option, const Labels&
     fail<io::FileError>(table.name, ": ", cause.substr(0, at + 1), field(option), key,
                         cause.substr(at + 1 + option.size()));
   }
+}
+
+/// A column for each row of the option's table, or one that is filled with its number.
+template <class = void>
+Matrix load_values(const PerLabel& given, std::string_view option, const Labels& labels,
+                   const Listener& listener, std::string_view key = {}) {
+  if (given.number()) {
+    require(!std::isnan(*given.number()), field(option), key, " is NaN, but must be a number");
+    return Vector::Constant(std::ssize(labels), *given.number());
+  }
+  return matched_values(load_table(given.table(), option, listener, labels), option, labels, key);
 }
 
 /// A value for each label.

@@ -70,7 +70,11 @@ class CountFitter {
     system.seasons = options.seasons.value_or(std::vector<double>{});
     system.input_effect = system.input_lower = system.input_upper = system.input_usual =
         filled(inputs, 0);
-    system.regional_inputs = options.regional_inputs.value_or(inputs == regions);
+    require_disturbances(options.disturbances, inputs);
+    system.regional_inputs =
+        options.regional_inputs.value_or(inputs == regions && options.disturbances == 0);
+    require(!system.regional_inputs || options.disturbances == 0, field("disturbances"),
+            " act on all regions, so they do not go with ", field("regional_inputs"));
     system.first_time = counts[0].times.size() > 0 ? counts[0].times[0] : counts.axis().origin;
     system.time_step = counts.axis().step;
     system.dated = options.dated || counts.axis().has_dates();
@@ -103,7 +107,7 @@ class CountFitter {
     if (size == 0) {
       return;
     }
-    checks_.unidentified_inputs = find_unidentified_inputs(record_);
+    checks_.unidentified_inputs = find_unidentified_inputs(record_, options_.disturbances);
     const Matrix inputs = pairs_of(record_).inputs;
     // Regional inputs share their effect, and so their range.
     const Index group = system_.regional_inputs ? size : 1;

@@ -12,8 +12,8 @@
 namespace kmpc::io::detail {
 
 /// In the order of their enumerations.
-inline constexpr std::array<std::string_view, 3> cause_names{"constant", "follows_state",
-                                                             "follows_inputs"};
+inline constexpr std::array<std::string_view, 4> cause_names{
+    "constant", "follows_state", "follows_inputs", "follows_disturbances"};
 inline constexpr std::array<std::string_view, 3> cell_names{"compartment", "count", "level"};
 inline constexpr std::array<std::string_view, 5> time_kind_names{"rows", "number", "clock", "date",
                                                                  "week"};
@@ -140,7 +140,7 @@ void describe(auto& file, Is<Posterior> auto& posterior) {
   file.require_entries("input_of", posterior.input_of, posterior.inputs > 0 ? posterior.nodes : 0);
 }
 
-/// The name of the dictionary stands with the dictionary.
+/// The name of the dictionary stands with the dictionary, and the disturbances with the version.
 void describe(auto& file, Is<ModelInfo> auto& info) {
   constexpr Index exact_in_a_double = Index{1} << 53;
   file("state_labels", info.state_labels);
@@ -157,6 +157,7 @@ void describe(auto& file, Is<ModelInfo> auto& info) {
   file.unless_empty("measurement", info.measurement);
   file.unless_empty("group_of_node", info.group_of_node, std::ssize(info.input_labels) - 1);
   file.unless_empty("highest_input", info.highest_input);
+  file.unless_empty("input_limits", info.input_limits);
   file.unless_empty("time_axis", info.axis);
   file.unless_empty("posterior", info.posterior);
   file.unless_empty("likely_arcs", info.arcs, std::ssize(info.state_labels));

@@ -13,6 +13,9 @@
 // A ModelInfo as the head of a model file.
 namespace kmpc::io::detail {
 
+/// A reader of version 1 would take the disturbances for inputs that it may choose.
+inline constexpr Index version_with_disturbances = 2;
+
 inline Index labelled_state_size(const ModelInfo& info) {
   require(!info.state_labels.empty(), "state_labels is empty, but must hold a label");
   return info.delays.size(std::ssize(info.state_labels), std::ssize(info.input_labels));
@@ -29,6 +32,15 @@ void require_consistent(const ModelInfo& info, Index state_size, Index input_siz
     require(repeated.empty(), name, " repeats ", quote_list(repeated), ", but must be distinct");
   }
   require_at_least("samples", info.samples, 0);
+  require(info.disturbances >= 0 && info.disturbances <= input_size, "disturbances is ",
+          info.disturbances, ", but must be between 0 and the number of inputs, ", input_size);
+  if (!info.input_limits.empty()) {
+    require_size("input_limits", std::ssize(info.input_limits), input_size - info.disturbances);
+  }
+  for (const double limit : info.input_limits) {
+    require(limit >= 0 && limit < infinity, "input_limits holds ", limit,
+            ", but each must be finite and not negative");
+  }
   for (const UnidentifiedInput& found : info.checks.unidentified_inputs) {
     require(found.input >= 0 && found.input < input_size, "checks.unidentified_inputs names input ",
             found.input, ", but there are ", input_size, " inputs");
@@ -66,9 +78,10 @@ JsonWriter write_info(const ModelInfo& info, std::string_view kind) {
   require(std::isfinite(info.highest_input.value_or(0)), "highest_input must be finite");
   JsonWriter file;
   file("format", "kmpc-model");
-  file("version", model_format_version);
+  file("version", info.disturbances > 0 ? version_with_disturbances : 1);
   file("kind", kind);
   describe(file, info);
+  file.unless_empty("disturbances", info.disturbances);
   return file;
 }
 KMPC_PRECOMPILED(JsonWriter write_info(const ModelInfo&, std::string_view));
@@ -83,6 +96,9 @@ ModelInfo read_info(const Field& file) {
           ", which is newer than this kmpc can read (", model_format_version, "); update kmpc");
   ModelInfo info;
   describe(file, info);
+  if (version >= version_with_disturbances) {
+    file.unless_empty("disturbances", info.disturbances);
+  }
   file["dictionary"].optional("name", info.dictionary_name);
   return info;
 }

@@ -60,6 +60,19 @@ struct Channels {
     return chosen;
   }
 
+  /// These channels, and behind them those of `more`, which has as many rows.
+  [[nodiscard]] Channels beside(const Channels& more) const {
+    Channels both{labels, {}, cells, origins};
+    both.labels.insert(both.labels.end(), more.labels.begin(), more.labels.end());
+    both.values.reserve(both.size() * origins.size());
+    for (std::size_t row = 0; row < origins.size(); ++row) {
+      for (std::size_t channel = 0; channel < both.size(); ++channel) {
+        both.values.push_back(channel < size() ? at(row, channel) : more.at(row, channel - size()));
+      }
+    }
+    return both;
+  }
+
   /// These rows; for `none`, one in which all is missing.
   [[nodiscard]] Channels rows(const std::vector<std::size_t>& chosen) const {
     Channels result{labels};

@@ -36,9 +36,7 @@ class SeriesNotes {
            layout_.keys.empty() ? "" : " in " + cells_.column_names(layout_.keys));
     }
     note(counted(series_.state_labels.size(), "state"), ": ", quote_list(series_.state_labels));
-    note(series_.input_labels.empty() ? "no inputs"
-                                      : counted(series_.input_labels.size(), "input") + ": ",
-         quote_list(series_.input_labels));
+    write_inputs();
     if (!layout_.episode.empty()) {
       note(cells_.column_names(layout_.episode), layout_.episode.size() > 1 ? " name " : " names ",
            counted(frame_.episodes.size(), "episode"));
@@ -63,6 +61,22 @@ class SeriesNotes {
   template <class... Parts>
   void note(const Parts&... parts) const {
     cells_.source().note(parts...);
+  }
+
+  void write_inputs() const {
+    const auto split = series_.input_labels.end() - series_.disturbances;
+    const std::vector<std::string> chosen(series_.input_labels.begin(), split);
+    note(chosen.empty() ? "no inputs" : counted(chosen.size(), "input") + ": ", quote_list(chosen));
+    std::vector<std::string> measured;
+    for (std::size_t at = chosen.size(); at < frame_.inputs.size(); ++at) {
+      if (!all_of(frame_.inputs.only({at}).values,
+                  [](double value) { return std::isnan(value); })) {
+        measured.push_back(frame_.inputs.labels[at]);
+      }
+    }
+    if (!measured.empty()) {
+      note(counted(measured.size(), "disturbance"), ": ", quote_list(measured));
+    }
   }
 
   void write_no_times() const {

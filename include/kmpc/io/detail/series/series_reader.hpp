@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "kmpc/io/detail/series/disturbance_columns.hpp"
 #include "kmpc/io/detail/series/grid.hpp"
 #include "kmpc/io/detail/series/input_file.hpp"
 #include "kmpc/io/detail/series/series_notes.hpp"
@@ -22,26 +23,15 @@ class SeriesReader {
         own_(without_inputs(options, separate_inputs)),
         cells_(load(std::move(files),
                     {named_columns(own_), {}, own_.compartments, own_.keep_missing})),
-        layout_(LayoutFinder<>(*cells_, own_, Purpose::states).find()),
+        disturbances_(options, *cells_, separate_inputs),
+        layout_(LayoutFinder<>(*cells_, with_disturbances(), Purpose::states).find()),
         frame_(Reshaper<>(*cells_, own_, layout_).read(Purpose::states)) {}
 
   Series read(std::vector<NamedBytes> input_files) {
     series_.rows = static_cast<Index>(frame_.rows());
     source_rows_ = positions_up_to(frame_.rows());
     order_in_time();
-    Channels<> later;
-    if (!input_files.empty()) {
-      const bool named = !options_.input_columns.empty();
-      input_cells_ = load(std::move(input_files),
-                          {named ? options_.input_columns : frame_.states.labels, {}, {}, false});
-      frame_.inputs =
-          InputFile<>(*input_cells_, frame_, layout_, timeline_, options_).pair_rows(later);
-    }
-    if (layout_.shape == TableShape::long_form ||
-        (input_cells_ && options_.input_columns.empty())) {
-      order_like_states(frame_, later, !options_.state_columns.empty());
-    }
-    series_.later_inputs = later.matrix();
+    read_inputs(std::move(input_files));
     if (!options_.grid.empty()) {
       put_on_grid();
     }
@@ -56,6 +46,7 @@ class SeriesReader {
     }
     series_.state_labels = frame_.states.labels;
     series_.input_labels = frame_.inputs.labels;
+    series_.disturbances = static_cast<Index>(disturbances_.size());
     series_.gaps = static_cast<Index>(timeline_.gaps);
     series_.calendar = frame_.times.calendar;
     series_.shape = layout_.shape;
@@ -70,6 +61,8 @@ class SeriesReader {
   }
 
  private:
+  using Home = DisturbanceColumns<>::Home;
+
   static SeriesOptions without_inputs(SeriesOptions options, bool separate_inputs) {
     if (separate_inputs) {
       options.input_columns.clear();
@@ -79,8 +72,9 @@ class SeriesReader {
 
   static std::vector<std::string> named_columns(const SeriesOptions& options) {
     std::vector<std::string> names = options.state_columns;
-    for (const auto& more : {options.input_columns, options.key_columns,
-                             split_list(options.time_column), split_list(options.episode_column)}) {
+    for (const auto& more :
+         {options.input_columns, options.disturbance_columns, options.key_columns,
+          split_list(options.time_column), split_list(options.episode_column)}) {
       names.insert(names.end(), more.begin(), more.end());
     }
     return names;
@@ -95,6 +89,40 @@ class SeriesReader {
   }
 
   [[nodiscard]] Source& source() const { return cells_->source(); }
+
+  const SeriesOptions& with_disturbances() {
+    own_.input_columns = disturbances_.after(own_.input_columns, Home::states);
+    return own_;
+  }
+
+  void read_inputs(std::vector<NamedBytes> files) {
+    Channels<> measured = disturbances_.take_from(frame_.inputs, Home::states);
+    Channels<> later;
+    Channels<> measured_later;
+    if (!files.empty()) {
+      SeriesOptions asked = options_;
+      const bool named = !asked.input_columns.empty();
+      input_cells_ = load(std::move(files),
+                          {named ? asked.input_columns : frame_.states.labels, {}, {}, false});
+      disturbances_.find_rest(*input_cells_);
+      if (named) {
+        asked.input_columns = disturbances_.after(asked.input_columns, Home::inputs);
+      }
+      frame_.inputs =
+          InputFile<>(*input_cells_, frame_, layout_, timeline_, asked).pair_rows(later);
+      disturbances_.merge(measured, disturbances_.take_from(frame_.inputs, Home::inputs));
+      measured_later = disturbances_.take_from(later, Home::inputs);
+    }
+    if (layout_.shape == TableShape::long_form ||
+        (input_cells_ && options_.input_columns.empty())) {
+      order_like_states(frame_, later, !options_.state_columns.empty());
+    }
+    if (disturbances_.size() > 0) {
+      frame_.inputs = frame_.inputs.beside(measured);
+      later = later.beside(measured_later);
+    }
+    series_.later_inputs = later.matrix();
+  }
 
   void order_in_time() {
     if (options_.ignore_time) {
@@ -179,8 +207,18 @@ class SeriesReader {
         state != none) {
       return lacks(frame_.states, value_of(frame_.states, state));
     }
-    const std::size_t input = is_last ? none : frame_.inputs.first_missing(row);
-    return input == none || lacks(frame_.inputs, value_of(frame_.inputs, input));
+    const std::size_t chosen = frame_.inputs.size() - disturbances_.size();
+    for (std::size_t input = 0; !is_last && input < frame_.inputs.size(); ++input) {
+      const Home home = input < chosen ? Home::inputs : disturbances_.home(input - chosen);
+      const bool may_lack =
+          home == Home::nowhere ||
+          (input >= chosen && options_.absent_disturbances && options_.keep_missing);
+      if (std::isnan(frame_.inputs.at(row, input)) && !may_lack) {
+        return lacks(home == Home::states ? frame_.states : frame_.inputs,
+                     value_of(frame_.inputs, input));
+      }
+    }
+    return true;
   }
 
   [[nodiscard]] bool starts_run(std::size_t row) const {
@@ -226,7 +264,7 @@ class SeriesReader {
       inputs.push_back(row);
       times.push_back(frame_.has_times() ? frame_.times.values[row] : static_cast<double>(i));
     }
-    if (frame_.inputs.first_missing(inputs.back()) != none) {
+    if (disturbances_.size() == 0 && frame_.inputs.first_missing(inputs.back()) != none) {
       inputs.pop_back();
     }
     Episode& added = series_.episodes.emplace_back();
@@ -271,6 +309,7 @@ class SeriesReader {
   SeriesOptions own_;
   std::unique_ptr<Cells<>> cells_;
   std::unique_ptr<Cells<>> input_cells_;
+  DisturbanceColumns<> disturbances_;
   Layout<> layout_;
   Frame<> frame_;
   Timeline timeline_;

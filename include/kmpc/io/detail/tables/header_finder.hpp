@@ -166,6 +166,11 @@ class HeaderFinder {
     if (is_quoted_above(row, below)) {
       return true;
     }
+    // A lone row that does not name the labels that the caller knows can only be their values.
+    if (below.empty() && expected_count_ > 0 &&
+        all_of(std::span(row.cells).first(row.width()), is_number)) {
+      return false;
+    }
     if (!could_be_labels(row, false)) {
       return row.width() > 2 && counts_columns(row) && !below.empty() && largest_value(below) <= 1;
     }
