@@ -75,7 +75,9 @@ class PlantTest(RoomTest):
     def test_a_quadratic_penalty_softens_a_limit(self):
         # u^2 + 4 (20 - 18 - u / 2)^2 is least at u = 2.
         cost = "--state-weight", 0, "--input-weight", 1, "--quadratic-penalty", 4
-        self.assert_close(self.plan(*self.start, *cost, "--state-min", 20, "--horizon", 1)["u"], [2])
+        self.assert_close(
+            self.plan(*self.start, *cost, "--state-min", 20, "--horizon", 1)["u"], [2]
+        )
 
     def offset(self, *options):
         """The last miss of 21 and the messages, with a weak heater and an open window."""

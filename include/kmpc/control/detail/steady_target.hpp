@@ -200,7 +200,7 @@ class SteadyTarget {
   DelayLayout layout_;
   Index n_;
   TargetQP<D> qp_;
-  Estimate estimate_;
+  PlantEstimate estimate_;
   Vector point_, first_, before_, units_, aim_, reduced_costs_;
   Vector input_, correction_, next_;
   /// Of the present entries.

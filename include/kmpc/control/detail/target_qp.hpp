@@ -10,7 +10,7 @@
 namespace kmpc::detail {
 
 /// Where the plant is thought to be.
-struct Estimate {
+struct PlantEstimate {
   /// The state, and the last input.
   Vector point;
   /// The constant disturbance of each entry of the state.
@@ -42,7 +42,7 @@ class TargetQP {
   [[nodiscard]] const Vector& reduced_costs() const { return reduced_costs_; }
 
   /// `map` was linearised at `point`, which becomes the target. Returns whether one was found.
-  bool solve(const StateMap<D>& map, const TargetRequest& request, const Estimate& estimate,
+  bool solve(const StateMap<D>& map, const TargetRequest& request, const PlantEstimate& estimate,
              const Vector& units, Vector& point) {
     for (Index j = 0; j < size_; ++j) {
       way_[j] = estimate.point[j] - point[j];
@@ -92,7 +92,7 @@ class TargetQP {
   /// steady state, and one that is not tracked has many; the leak gives each exactly one. It
   /// vanishes once the plant is at the target, so it leaves no offset. Other plants get none,
   /// since it would give a steady effect to an input that has only a passing one.
-  void set_dynamics(const StateMap<D>& map, const Estimate& estimate, const Vector& units) {
+  void set_dynamics(const StateMap<D>& map, const PlantEstimate& estimate, const Vector& units) {
     // An entry that nothing moves stays where it is, whatever noise says of its drift.
     constexpr double unmoved = 1e-9;
     QPProblem& qp = qp_.problem();
@@ -129,7 +129,7 @@ class TargetQP {
     return false;
   }
 
-  void set_limits(const StateMap<D>& map, const TargetRequest& request, const Estimate& estimate,
+  void set_limits(const StateMap<D>& map, const TargetRequest& request, const PlantEstimate& estimate,
                   const Vector& units) {
     QPProblem& qp = qp_.problem();
     for (Index j = 0; j < size_; ++j) {
@@ -183,7 +183,7 @@ class TargetQP {
   }
 
   /// A lower rank that fails, as an unbounded price does, leaves the answer of the one before.
-  bool minimise(const TargetRequest& request, const Estimate& estimate, const Vector& units) {
+  bool minimise(const TargetRequest& request, const PlantEstimate& estimate, const Vector& units) {
     qp_.start();
     weigh(request, units, 0, n_);
     const bool has_hidden = eliminate_hidden(estimate.sensors, request, units);
@@ -263,7 +263,7 @@ class TargetQP {
   }
 
   /// Centres the quadratic cost on the reference, and scales the whole to a size of 1.
-  bool minimise_rank(Index rank, const TargetRequest& request, const Estimate& estimate,
+  bool minimise_rank(Index rank, const TargetRequest& request, const PlantEstimate& estimate,
                      const Vector& units) {
     QPProblem& qp = qp_.problem();
     const double factor = 1 / cost_size();
