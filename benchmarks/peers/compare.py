@@ -12,6 +12,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import building
 import fitting
 import numpy as np
 import qp
@@ -73,12 +74,18 @@ def quadratic_programs(harness: Harness) -> None:
     harness.verdict("QP", subprocess.run(list(map(str, command)), check=False).returncode == 0)
 
 
+def deadlines(harness: Harness) -> None:
+    subprocess.run([harness.program.with_name("deadlines")], check=True)
+
+
 PARTS = {
     "small": simulation.small,
     "large": simulation.large,
     "fit": whole_pipeline,
     "million": million,
     "qp": quadratic_programs,
+    "building": building.compare,
+    "deadlines": deadlines,
 }
 
 

@@ -8,6 +8,7 @@
 #include <numbers>
 #include <utility>
 
+#include "examples/building_plant.hpp"
 #include "kmpc/kmpc.hpp"
 #include "support/catch.hpp"
 
@@ -17,6 +18,9 @@ namespace alert_on_two_layers {
 }
 namespace benchmark_harness {
 #include "examples/benchmark_harness.cpp"
+}
+namespace building {
+#include "examples/building.cpp"
 }
 namespace complex_contagion {
 #include "examples/complex_contagion.cpp"
@@ -40,6 +44,10 @@ namespace two_strains {
 
 TEST_CASE("example: MPC beats the uniform allocation in the harness", "[slow]") {
   CHECK(benchmark_harness::main() == 0);
+}
+
+TEST_CASE("example: the house stays warm for less than under a thermostat", "[slow]") {
+  CHECK(building::main(0, nullptr) == 0);
 }
 
 TEST_CASE("example: the network model beats the linear one on a complex contagion", "[slow]") {
