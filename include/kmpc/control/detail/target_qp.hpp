@@ -129,8 +129,8 @@ class TargetQP {
     return false;
   }
 
-  void set_limits(const StateMap<D>& map, const TargetRequest& request, const PlantEstimate& estimate,
-                  const Vector& units) {
+  void set_limits(const StateMap<D>& map, const TargetRequest& request,
+                  const PlantEstimate& estimate, const Vector& units) {
     QPProblem& qp = qp_.problem();
     for (Index j = 0; j < size_; ++j) {
       qp.lower[j] = (request.lower[j] - estimate.point[j]) / units[j];
