@@ -109,9 +109,11 @@ class ErasedSolver final : public SolverInterface {
     if constexpr (is_active_set<Solver>) {
       return held_->solver.solve();
     } else if constexpr (std::is_same_v<decltype(held_->solver.solve()), const QPResult&>) {
-      return checked(held_->solver.solve());
+      const QPResult& answer = held_->solver.solve();
+      return refuses(answer) ? result_ : answer;
     } else {
-      return checked(result_ = held_->solver.solve());
+      refuses(result_ = held_->solver.solve());
+      return result_;
     }
   }
 
@@ -123,14 +125,15 @@ class ErasedSolver final : public SolverInterface {
     }
   }
 
-  const QPResult& checked(const QPResult& answer) {
+  /// Puts a failure in `result_` if the answer is called optimal and is not.
+  bool refuses(const QPResult& answer) {
     if (answer.status != QPStatus::optimal || check_.accepts(answer)) {
-      return answer;
+      return false;
     }
     result_.status = QPStatus::numerical_failure;
     result_.x = answer.x;
     result_.iterations = answer.iterations;
-    return result_;
+    return true;
   }
 
   struct Held {

@@ -49,7 +49,7 @@ class FullInput {
       return level;
     }
     const double highest = level;
-    for (; level > 0 && !is_late(); level /= 2) {
+    while (level > 0 && !is_late()) {
       const double cost = cost_at(level / 2);
       if (least < at_rest && !(cost <= least + slight())) {
         return lowest_within(level, least + slight());
@@ -58,6 +58,7 @@ class FullInput {
         break;
       }
       least = std::min(least, cost);
+      level /= 2;
     }
     return least < at_rest ? level : highest;
   }

@@ -135,7 +135,7 @@ class LinearPlanner {
     bool condenses = false;
   };
 
-  static const LinearMatrices& checked(const LinearMatrices& model, const Layout& layout) {
+  static LinearMatrices checked(const LinearMatrices& model, const Layout& layout) {
     const auto check = [](const char* name, const ConstBlock& matrix, Index rows, Index cols) {
       require(matrix.rows == rows && matrix.cols == cols, field(name), " is ", matrix.rows, " x ",
               matrix.cols, ", but must be ", rows, " x ", cols);

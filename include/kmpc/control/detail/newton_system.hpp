@@ -281,8 +281,8 @@ class NewtonSystem {
     // A signal that is zero throughout has no size of its own, nor has one whose square is.
     constexpr double least = 1e-100;
     const double largest = largest_magnitude(sizes_.data(), sizes_.size());
-    for (Index i = 0; i < sizes_.size(); ++i) {
-      sizes_[i] = sizes_[i] > least ? sizes_[i] : largest > least ? largest : 1;
+    for (double& size : sizes_) {
+      size = size > least ? size : largest > least ? largest : 1;
     }
   }
 
