@@ -63,6 +63,17 @@ class PlantTest(RoomTest):
         plain = self.table("heater", -1, -2, -3)
         self.assert_close(self.follow(rows, *self.still, *cost, plain), [1, 2, 3, 3])
 
+    def test_times_that_cannot_place_a_table_are_not_dropped_in_silence(self):
+        def warns(times, *options):
+            tariff = self.write_table("p.csv", ["time", "heater"], [[time, 1] for time in times])
+            plan = self.plan(*self.start, "--input-price", tariff, *options)
+            return "has times but no dates" in plan["messages"]
+
+        for times in ["00:00", "07:00", "22:00"], [0, 1, 7], [46051.5, 46051.75, 46052]:
+            self.assertTrue(warns(times), times)
+            self.assertFalse(warns(times, "--ignore-time"), times)
+        self.assertFalse(warns([1, 2, 3]))
+
     def test_blocks_hold_the_input_and_set_the_horizon(self):
         track = *self.start, "--reference", 25, "--input-weight", 1, "--blocks"
         inputs = self.plan(*track, "1,1,2,4")["u"]

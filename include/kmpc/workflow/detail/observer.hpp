@@ -286,7 +286,8 @@ template <Observer O>
 void take_row(O& observer, const Vector& row, std::optional<double> periods, const Vector& input) {
   Index measured = 0;
   if constexpr (requires { observer.disturbance_size(); }) {
-    if ((measured = observer.disturbance_size()) > 0) {
+    measured = observer.disturbance_size();
+    if (measured > 0) {
       observer.set_disturbances(input.tail(measured));
     }
   }

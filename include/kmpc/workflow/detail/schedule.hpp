@@ -158,6 +158,15 @@ class ScheduleReader {
   }
 
  private:
+  /// Whether times that are no dates seem meant to say when each row holds, as those of a tariff
+  /// from 07:00 and from 22:00 do. Others only count the rows.
+  [[nodiscard]] bool seems_to_place(const io::Series& series) const {
+    const bool counts_rows = series.calendar.kind == TimeKind::number &&
+                             series.calendar.step == 1 &&
+                             std::abs(series.times.front().front()) <= 1;
+    return series.calendar.kind != TimeKind::rows && (series.gaps > 0 || (axis_ && !counts_rows));
+  }
+
   void read_dates(const std::string& bytes, io::Table& table, Schedule& schedule) const {
     try {
       io::Series series = io::parse_series(bytes,
@@ -172,6 +181,11 @@ class ScheduleReader {
       } else if (series.calendar.has_dates() && series.pairs() > 0) {
         table.values = std::move(series.episodes.front().states);
         schedule.dates = std::move(series.times.front());
+      } else if (seems_to_place(series)) {
+        warn(listener_, schedule.name,
+             " has times but no dates, so its first row is taken as the present, and each later "
+             "row as one period further on; give it dates, or ",
+             field("ignore_time"), " if that is right");
       }
     } catch (const io::FileError& error) {
       warn(listener_, error.what(), "; so its rows are taken in their order");
