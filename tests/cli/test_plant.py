@@ -64,14 +64,13 @@ class PlantTest(RoomTest):
         self.assert_close(self.follow(rows, *self.still, *cost, plain), [1, 2, 3, 3])
 
     def test_times_that_cannot_place_a_table_are_not_dropped_in_silence(self):
-        def warns(times, *options):
+        def warns(times):
             tariff = self.write_table("p.csv", ["time", "heater"], [[time, 1] for time in times])
-            plan = self.plan(*self.start, "--input-price", tariff, *options)
+            plan = self.plan(*self.start, "--input-price", tariff)
             return "has times but no dates" in plan["messages"]
 
         for times in ["00:00", "07:00", "22:00"], [0, 1, 7], [46051.5, 46051.75, 46052]:
             self.assertTrue(warns(times), times)
-            self.assertFalse(warns(times, "--ignore-time"), times)
         self.assertFalse(warns([1, 2, 3]))
 
     def test_blocks_hold_the_input_and_set_the_horizon(self):

@@ -184,8 +184,7 @@ class ScheduleReader {
       } else if (seems_to_place(series)) {
         warn(listener_, schedule.name,
              " has times but no dates, so its first row is taken as the present, and each later "
-             "row as one period further on; give it dates, or ",
-             field("ignore_time"), " if that is right");
+             "row as one period further on; give it dates, or leave the times out");
       }
     } catch (const io::FileError& error) {
       warn(listener_, error.what(), "; so its rows are taken in their order");
