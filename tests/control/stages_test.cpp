@@ -238,6 +238,41 @@ TEST_CASE("A block holds the mean of its references") {
         Matrix{{3.5, 0, 0, 3.5, 3.5, 3.5, 3.5}});
 }
 
+TEST_CASE("Projected gradient keeps to budgets and prices that differ within a block") {
+  for (std::uint64_t seed = 0; seed < 12; ++seed) {
+    CAPTURE(seed);
+    RandomStream random(seed, 1);
+    const auto positive = [&](Index rows) -> Matrix {
+      return 0.2 + normal_matrix(rows, horizon, random).array().abs();
+    };
+    const Linear model = diagonal_model(0.5, Vector::Ones(4));
+    const Vector gains = 10 * positive(4).col(0);
+    const ControlProblem problem{.horizon = horizon,
+                                 .cost = {.state = {.linear = -gains}, .input = {1.0}},
+                                 .input_lower = 0.0,
+                                 .input_upper = 1.0,
+                                 .blocks = {2, 4}};
+    const Matrix budgets = positive(1);
+    const Matrix prices = positive(4).leftCols(seed % 2 == 0 ? 1 : horizon);
+    const auto cost = [&](auto mpc) {
+      mpc.set_budget(budgets);
+      mpc.set_prices(prices);
+      const MPCStep& step = mpc.step(Vector::Zero(4));
+      CHECK(step.feasible);
+      return step.cost;
+    };
+    const MPCOptions gradient{.max_iterations = 5000, .method = MPCMethod::projected_gradient};
+    CHECK(cost(KoopmanMPC(disguised(model), problem, gradient)) ==
+          Approx(cost(KoopmanMPC(model, problem))).epsilon(1e-3));
+  }
+}
+
+TEST_CASE("A vector is the reference of a single state at each stage") {
+  KoopmanMPC mpc(diagonal_model(0, vector_of({1})), {.cost = {.state = {1.0}}});
+  mpc.set_reference(vector_of({0, 1, 2, 3}));
+  CHECK(max_difference(mpc.step(vector_of({0})).inputs, Matrix{{1, 2, 3}}) < 1e-9);
+}
+
 TEST_CASE("The input is weighed against its reference, and paid for in full") {
   // The cost u^2 + 3 (u - 2)^2 + 4 u is least at u = 1.
   const Linear model = diagonal_model(0, vector_of({1}));

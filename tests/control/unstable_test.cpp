@@ -217,6 +217,42 @@ TEST_CASE("The Riccati terminal cost makes a short horizon as good as an endless
   }
 }
 
+TEST_CASE("The Riccati terminal cost counts a price on a slow mode that has no weight") {
+  // A unit of input earns 1 / (1 - a) in all, so the cost u^2 - x is least at half of that.
+  for (const double a : {0.5, 0.95, 0.999}) {
+    for (const QPForm form : {QPForm::condensed, QPForm::stagewise}) {
+      KoopmanMPC mpc(diagonal_model(a, Vector{{1, 1}}),
+                     {.horizon = 2,
+                      .cost = {.state = {Vector{{0, 1}}, Vector{{-1, 0}}}, .input = {1.0}},
+                      .riccati_terminal_cost = true},
+                     {.form = form});
+      CHECK(mpc.step(Vector{{1, 1}}).input[0] == Approx(0.5 / (1 - a)).epsilon(1e-6));
+    }
+  }
+}
+
+TEST_CASE("A step is not optimal while the Riccati terminal cost has no value") {
+  const Linear runaway(
+      {}, {.a = Vector{{3, 1}}.asDiagonal(), .b = Vector{{0, 1}}, .c = Matrix::Identity(2, 2)});
+  KoopmanMPC mpc(runaway, {.cost = {.state = {Vector{{0, 1}}}, .input = {1.0}},
+                           .input_lower = -1.0,
+                           .input_upper = 1.0,
+                           .riccati_terminal_cost = true});
+  const Vector state{{0, 1}};
+  const double input = mpc.step(state).input[0];
+  mpc.set_state_weights(1.0);
+  CHECK(to_string(mpc.step(state).status) == "numerical_failure");
+  mpc.set_state_weights(Vector{{0, 1}});
+  CHECK(to_string(mpc.step(state).status) == "optimal");
+  // Each unit in the integrator earns for ever.
+  mpc.set_state_weights(0.0);
+  mpc.set_state_prices(Vector{{0, -1}});
+  CHECK(to_string(mpc.step(state).status) == "numerical_failure");
+  mpc.set_state_weights(Vector{{0, 1}});
+  mpc.set_state_prices(0.0);
+  CHECK(mpc.step(state).input[0] == Approx(input));
+}
+
 TEST_CASE("The Riccati terminal cost is the stationary one, or is refused") {
   ControlProblem problem = scalar(2, 1).problem();
   problem.riccati_terminal_cost = true;
@@ -280,6 +316,25 @@ TEST_CASE("A pendulum stays up at any horizon") {
       state = step.states.col(1);
     }
   }
+}
+
+TEST_CASE("A pendulum stays up although no step finishes") {
+  const Opaque model = pendulum();
+  KoopmanMPC mpc(model,
+                 {.horizon = 70,
+                  .cost = {.state = {Vector{{10, 1}}}, .input = {0.1}},
+                  .input_lower = -6.0,
+                  .input_upper = 6.0},
+                 {.time_limit = 1e-9});
+  RandomStream random(1);
+  Vector state{{0.4, 0}};
+  for (Index period = 0; period < 100; ++period) {
+    const MPCStep& step = mpc.step(state);
+    REQUIRE(to_string(step.status) == "time_limit");
+    REQUIRE(step.states.row(0).cwiseAbs().maxCoeff() < 0.5);
+    state = step.states.col(1) + 0.003 * normal_matrix(2, 1, random);
+  }
+  CHECK(state.norm() < 0.1);
 }
 
 }  // namespace kmpc::unstable_test

@@ -143,8 +143,8 @@ struct ControlProblem {
   double state_quadratic_penalty = 0;
   double prevalence_quadratic_penalty = 0;
   /// For an AffineModel, in place of `terminal_cost`: the least cost of all later periods without
-  /// limits, from the Riccati equation. The last stage's costs, references and disturbances hold
-  /// from then on. Default: false.
+  /// limits, from the Riccati equation. The last stage's costs and references, and the next
+  /// period's disturbances, hold from then on. Default: false.
   bool riccati_terminal_cost = false;
 };
 

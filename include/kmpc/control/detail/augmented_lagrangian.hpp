@@ -39,7 +39,7 @@ class AugmentedLagrangian {
   void measure_cost(const Iterate& iterate, Vector& slopes) {
     with_cost_ = true;
     fill(multipliers_, 0);
-    if (!formulation_.has_rows_beyond_budget()) {
+    if (!formulation_.has_unprojected_rows()) {
       return;
     }
     formulation_.objective.value(formulation_.layout, iterate.trajectory, &slopes);
@@ -132,7 +132,7 @@ class AugmentedLagrangian {
     for (const auto& [at, coefficient] : formulation_.rows.coefficients(row)) {
       squared += coefficient * units.at(at) * coefficient * units.at(at);
     }
-    if (row.kind() == RowKind::budget || formulation_.rows.squared_norm(row) == 0) {
+    if (row.is_projected || formulation_.rows.squared_norm(row) == 0) {
       return 0;
     }
     constexpr double least_share = 0.1;

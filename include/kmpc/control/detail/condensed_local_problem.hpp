@@ -15,7 +15,8 @@ namespace kmpc::detail {
 template <class = void>
 class CondensedLocalProblem final : public LocalProblem {
  public:
-  /// It gives up on a plan along which the response grows by more than `most_growth`.
+  /// It gives up on a plan along which the response grows by more than `most_growth`, or by less
+  /// if the solver then fails.
   CondensedLocalProblem(Search<>& search, const AnySolver& solver, double most_growth)
       : search_(search), solver_(solver), most_growth_(most_growth) {}
 
@@ -42,6 +43,8 @@ class CondensedLocalProblem final : public LocalProblem {
       }
       promise.relaxed_price = elastic_->elastic_price();
     }
+    has_given_up_ = status == MPCStatus::numerical_failure && most_growth_ < infinity &&
+                    growth() > harmless_growth;
     return status;
   }
 

@@ -12,6 +12,8 @@ inline constexpr const char* dense_alternative = "shorten the horizon, or use a 
 /// Condensing loses twice as many digits as the response grows by over the horizon. Beyond this
 /// growth, too few are left.
 inline constexpr double harmful_growth = 1e3;
+/// Between this growth and the harmful one, it depends on the QP.
+inline constexpr double harmless_growth = 30;
 
 inline void require_sensitivity_memory(const Layout& layout) {
   require_memory(2 * dense_bytes(layout.response_size(), layout.plan_size() + layout.lifted),

@@ -86,7 +86,7 @@ class Descent {
       return MPCStatus::optimal;
     }
     // Rows bend the merit sharply by design, so with them it may be smooth only over short steps.
-    const int probes = search_.formulation.has_rows_beyond_budget() ? 10 : 3;
+    const int probes = search_.formulation.has_unprojected_rows() ? 10 : 3;
     // A probe counts against the plan only if it is too short to meet saturation.
     const double own = std::max(std::abs(value), promised * largest_input() / largest_move());
     const double local = short_share * (own > 0 ? std::min(promised, own) : promised);

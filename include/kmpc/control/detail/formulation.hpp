@@ -94,8 +94,8 @@ class Formulation {
     return rows.any([](const Row& row) { return row.is_general_input_limit(); });
   }
 
-  [[nodiscard]] bool has_rows_beyond_budget() const {
-    return rows.any([](const Row& row) { return row.kind() != RowKind::budget; });
+  [[nodiscard]] bool has_unprojected_rows() const {
+    return rows.any([](const Row& row) { return !row.is_projected; });
   }
 
   MPCOptions options;

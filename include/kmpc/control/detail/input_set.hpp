@@ -150,13 +150,23 @@ class InputSet {
     project(stage, input, bounds_.at(stage), budget(stage) + credit);
   }
 
-  /// Projects a plan on all but the rates.
+  /// Whether the stage's prices are other than those at the start of its block.
+  [[nodiscard]] bool has_own_prices(Index stage) const {
+    const double* const first = prices(blocks.first(blocks.of(stage)));
+    return first != prices(stage) && !std::equal(first, first + inputs_, prices(stage));
+  }
+
+  /// Projects a plan on all but the rates and the budgets of stages that have their own prices.
+  /// Projections on several budgets in turn would not give the nearest plan.
   [[gnu::noinline]] void project_plan(double* plan) {
     blocks.average(plan, inputs_);
     for (Index block = 0; block < blocks.count(); ++block) {
-      for (Index k = blocks.first(block); k < blocks.end(block); ++k) {
-        project(k, plan + blocks.first(block) * inputs_);
+      const Index first = blocks.first(block);
+      double least = infinity;
+      for (Index k = first; k < blocks.end(block); ++k) {
+        least = has_own_prices(k) ? least : std::min(least, budget(k));
       }
+      project(first, plan + first * inputs_, bounds_.at(first), least);
       blocks.repeat(block, plan, inputs_);
     }
   }

@@ -70,7 +70,7 @@ class LinearPlanner {
 
   /// For new weights or prices of the budget.
   void update_matrices(Formulation<>& formulation) {
-    has_tail_failed_ = parts_.tail && !parts_.tail->set_curvature(formulation);
+    parts_.has_tail_failed = parts_.tail && !parts_.tail->set_curvature(formulation);
     if (parts_.condensed) {
       parts_.condensed->update_matrices(response_, formulation);
     }
@@ -110,29 +110,29 @@ class LinearPlanner {
     if (has_offsets_ && model_) {
       model_->read_offsets(*model);
     }
-    if (parts_.tail) {
-      parts_.tail->set_slope(formulation, model_->offset(formulation.layout.horizon));
-    }
+    const bool is_tail_sound =
+        !parts_.tail ||
+        (!parts_.has_tail_failed &&
+         parts_.tail->set_slope(formulation, model_->offset(formulation.layout.horizon)));
     const Dynamics* const offsets = has_offsets_ ? model : nullptr;
     Outcome outcome = parts_.stagewise
                           ? plan_stagewise(offsets, formulation, effort, iterate)
                           : parts_.condensed->plan(response_, offsets, formulation, iterate);
-    if (has_tail_failed_ && outcome.status == MPCStatus::optimal) {
+    if (!is_tail_sound && outcome.status == MPCStatus::optimal) {
       outcome.status = MPCStatus::numerical_failure;
     }
     return outcome;
   }
 
  private:
-  /// Between this growth of the response and the harmful one, the Hessian decides.
-  static constexpr double harmless_growth = 30;
-
   struct Parts {
     std::optional<TailCost<>> tail;
     std::optional<CondensedPlanner<>> condensed;
     std::optional<StagewisePlanner<>> stagewise;
     /// Whether the condensed QP is solved, and not only kept for `qp`.
     bool condenses = false;
+    /// Whether the latest weights leave the tail without a finite value.
+    bool has_tail_failed = false;
   };
 
   static LinearMatrices checked(const LinearMatrices& model, const Layout& layout) {
@@ -210,7 +210,6 @@ class LinearPlanner {
   /// Where the last stagewise step began.
   Iterate start_;
   bool is_qp_wanted_ = false;
-  bool has_tail_failed_ = false;
 };
 
 }  // namespace kmpc::detail

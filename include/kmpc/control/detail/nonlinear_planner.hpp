@@ -117,7 +117,7 @@ class NonlinearPlanner {
   [[nodiscard]] bool is_dense(const Formulation<>& formulation) const {
     return needs_dense(formulation) ||
            (may_be_dense(formulation) &&
-            (formulation.has_rows_beyond_budget() || !solver_->is_built_in()));
+            (formulation.has_unprojected_rows() || !solver_->is_built_in()));
   }
 
   /// A limit on the state is met to a finer tolerance than a sketch has.
@@ -130,7 +130,7 @@ class NonlinearPlanner {
   /// Leaves the result in `search.best`.
   MPCStatus optimise(Search<>& search, const Task& task) {
     Formulation<>& formulation = search.formulation;
-    const bool has_rows = formulation.has_rows_beyond_budget();
+    const bool has_rows = formulation.has_unprojected_rows();
     if (may_sketch(task.model, formulation)) {
       search.tolerance = std::max(search.tolerance, sketch_tolerance);
       // The method of multipliers takes too many iterations to be run twice.
@@ -172,7 +172,7 @@ class NonlinearPlanner {
   /// in this way a row that does not bind cannot change which one is found.
   bool optimise_without_rows(Search<>& search, const Task& task) {
     Formulation<> formulation = search.formulation;
-    formulation.rows.drop_all_but_budgets();
+    formulation.rows.drop_all_but_projected();
     formulation.inputs.set_changes(formulation.inputs.checked_changes(-infinity, infinity));
     formulation.inputs.start_from(search.layout.input(task.in_hand.trajectory, -1));
     Search<> inner(task.model, formulation);

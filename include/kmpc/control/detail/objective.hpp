@@ -70,8 +70,11 @@ class Objective {
     input_reference_.reserve();
   }
 
-  [[gnu::noinline]] void set_reference(const ConstBlock& reference) {
+  [[gnu::noinline]] void set_reference(const ConstBlock& given) {
     const ConstBlock shape = reference_.table();
+    // As in a PerStage, a vector for a single entry has a value for each stage.
+    const bool is_series = shape.rows == 1 && given.cols == 1 && given.rows == shape.cols;
+    const ConstBlock reference = is_series ? ConstBlock{given.data, 1, given.rows, 1, 1} : given;
     require(reference.rows == shape.rows && (reference.cols == 1 || reference.cols == shape.cols),
             field("reference"), " is ", reference.rows, " x ", reference.cols, ", but must have ",
             shape.rows, " rows, and one column or ", shape.cols, " (horizon + 1)");

@@ -152,7 +152,7 @@ class ProjectedGradient final : Descent<> {
         break;
       }
       recent[count % recent.size()] = value;
-      if (search_.formulation.has_rows_beyond_budget()) {
+      if (search_.formulation.has_unprojected_rows()) {
         search_.offer(current_);
       } else {
         search_.keep_if_best(current_);

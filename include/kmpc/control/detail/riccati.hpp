@@ -167,6 +167,19 @@ class Riccati {
   std::vector<Index> rows_by_stage_;
 };
 
+/// Writes the best trajectory without limits, given one that obeys the linear dynamics and the
+/// gains that are best without limits. `slopes` is scratch space.
+template <class = void>
+void regulate(const Iterate& start, Riccati<>& gains, const Stages<>& stages,
+              Formulation<>& formulation, Vector& slopes, Iterate& result) {
+  const Layout& layout = formulation.layout;
+  formulation.objective.value(layout, start.trajectory, &slopes);
+  gains.solve(stages, formulation.inputs.blocks, slopes, result);
+  std::fill_n(layout.input(result.trajectory, -1), layout.inputs, 0.0);
+  add_multiple(result.trajectory, 1, start.trajectory);
+  add_multiple(result.lifted, 1, start.lifted);
+}
+
 /// Which limits on inputs a rollout keeps to.
 enum class Following : std::uint8_t {
   freely,

@@ -60,6 +60,8 @@ struct Row {
   bool has_lower = false;
   bool has_upper = false;
   bool reads_state = false;
+  /// Whether `InputSet::project_plan` keeps to it, as to most budgets.
+  bool is_projected = false;
   std::size_t first = 0;
   std::size_t count = 0;
 

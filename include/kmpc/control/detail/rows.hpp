@@ -180,8 +180,8 @@ class Rows {
     }
   }
 
-  void drop_all_but_budgets() {
-    std::erase_if(rows_, [](const Row& row) { return row.kind() != RowKind::budget; });
+  void drop_all_but_projected() {
+    std::erase_if(rows_, [](const Row& row) { return !row.is_projected; });
   }
 
   void set_limits(RowFamily family, const LimitTables& limits) {
@@ -195,7 +195,8 @@ class Rows {
   /// Returns whether any row has changed.
   bool set_prices(const InputSet<>& inputs) {
     bool has_changed = false;
-    for (const Row& row : rows_) {
+    for (Row& row : rows_) {
+      row.is_projected = row.kind() == RowKind::budget && !inputs.has_own_prices(row.stage);
       for (std::size_t i = 0; row.kind() == RowKind::budget && i < row.count; ++i) {
         const double price = inputs.prices(row.stage)[i];
         has_changed |= std::exchange(coefficients_[row.first + i].value, price) != price;
@@ -241,6 +242,7 @@ class Rows {
   [[gnu::noinline]] void add_own(RowKind kind, Index i, Index k, const LimitTables& limits,
                                  const InputSet<>& inputs) {
     Row row{{kind}, i, k, k};
+    row.is_projected = kind == RowKind::budget && !inputs.has_own_prices(k);
     if (kind == RowKind::state_bound || kind == RowKind::prevalence) {
       row.stage = k + 1;
       row.penalty = kind == RowKind::prevalence ? cap_penalty_ : state_penalty_;

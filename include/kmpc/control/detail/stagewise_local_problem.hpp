@@ -61,10 +61,11 @@ class StagewiseLocalProblem final : public LocalProblem, Feedback {
   ~StagewiseLocalProblem() { search_.feedback = nullptr; }
 
   /// Offers the search the plan that the linearisation about `guide` leads to. The guide need not
-  /// obey the dynamics, so this is a step of multiple shooting.
+  /// obey the dynamics, so this is a step of multiple shooting. However late it is, the search gets
+  /// plans under feedback, because any other plan runs away.
   void offer_start(const Iterate& guide) {
     Formulation<>& formulation = search_.formulation;
-    if (search_.effort.is_late(0.5) || !linearise(guide)) {
+    if (!linearise(guide)) {
       return;
     }
     Matrix defects(layout_.lifted + layout_.states, layout_.horizon);
@@ -83,11 +84,19 @@ class StagewiseLocalProblem final : public LocalProblem, Feedback {
     if (!all_finite(guide_.trajectory.data(), layout_.size())) {
       return;
     }
-    solve_from(guide_, 0);
     answer_ = guide;
-    follow_guide(program_.is_solved() ? program_.point() : guide_, Following::within_limits,
-                 program_.gains(), program_.stages(), search_.model(), formulation, answer_);
-    search_.keep_if_best(answer_);
+    // A solve that is cut short leaves no feedback of use, so these two come first.
+    if (formulation.options.time_limit < infinity) {
+      offer_following(guide_);
+      Iterate free = guide_;
+      Vector slopes(layout_.size());
+      regulate(guide_, program_.gains(), program_.stages(), formulation, slopes, free);
+      offer_following(free);
+    }
+    if (!search_.effort.is_late(0.5)) {
+      solve_from(guide_, 0);
+      offer_following(program_.is_solved() ? program_.point() : guide_);
+    }
   }
 
   bool linearise(const Iterate& plan) override {
@@ -148,6 +157,12 @@ class StagewiseLocalProblem final : public LocalProblem, Feedback {
       input[i] = std::isfinite(wanted) ? wanted : input[i];
     }
     inputs.project_next(stage, input);
+  }
+
+  void offer_following(const Iterate& guide) {
+    follow_guide(guide, Following::within_limits, program_.gains(), program_.stages(),
+                 search_.model(), search_.formulation, answer_);
+    search_.keep_if_best(answer_);
   }
 
   MPCStatus solve_from(const Iterate& start, double damping) {

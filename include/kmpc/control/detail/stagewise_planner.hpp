@@ -158,11 +158,7 @@ class StagewisePlanner {
            formulation, trial_);
     offer(trial_, limited_);
     if (formulation.objective.is_curved() && start_.is_finite()) {
-      formulation.objective.value(layout, start_.trajectory, &slopes_);
-      regulator_.solve(program_.stages(), formulation.inputs.blocks, slopes_, guide_);
-      std::fill_n(layout.input(guide_.trajectory, -1), layout.inputs, 0.0);
-      add_multiple(guide_.trajectory, 1, start_.trajectory);
-      add_multiple(guide_.lifted, 1, start_.lifted);
+      regulate(start_, regulator_, program_.stages(), formulation, slopes_, guide_);
       follow(guide_, Following::within_limits, regulator_, model, formulation, trial_);
       offer(trial_, limited_);
     }

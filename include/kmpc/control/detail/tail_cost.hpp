@@ -26,7 +26,8 @@ class TailCost {
         source_(filled(stages.size(), 0)),
         known_source_(source_),
         w_(source_),
-        slope_(stages.state_size()) {
+        slope_(stages.state_size()),
+        term_(slope_.size()) {
     const Index size = formulation.layout.lifted + formulation.layout.inputs;
     formulation.objective.find_squares();
     formulation.objective.tail = {zeros(size, stages.state_size()), filled(size, 0)};
@@ -34,12 +35,12 @@ class TailCost {
 
   /// For new weights. Returns whether the feedback has settled.
   [[gnu::noinline]] bool set_curvature(Formulation<>& formulation) {
-    constexpr Index most_periods = 200'000;
     const Index last = formulation.layout.horizon - 1;
     Index steady = 0;
     stage_.start_last(stages_, last);
     // An effect can take as many periods to show as there are states.
-    for (periods_ = 0; steady <= stages_.state_size() && periods_ < most_periods; ++periods_) {
+    Index periods = 0;
+    for (; steady <= stages_.state_size() && periods < most_periods; ++periods) {
       for (Index i = 0; i < w_.size(); ++i) {
         w_[i] = stage_.curvature(i);
       }
@@ -59,7 +60,7 @@ class TailCost {
     constexpr double highest_power = 8;
     for (Index i = 0; i < w_.size(); ++i) {
       if (w_[i] > 0 &&
-          stage_.curvature(i) > w_[i] * (1 + highest_power / static_cast<double>(periods_))) {
+          stage_.curvature(i) > w_[i] * (1 + highest_power / static_cast<double>(periods))) {
         return false;
       }
     }
@@ -73,11 +74,12 @@ class TailCost {
     // The slope looks one stage ahead, which has the cost of its outputs too.
     add_output_cost(formulation);
     knows_slope_ = false;
-    return periods_ < most_periods;
+    return periods < most_periods;
   }
 
   /// For the references and prices of a step. `offset` is what the model adds to z and then to x.
-  [[gnu::noinline]] void set_slope(Formulation<>& formulation, const double* offset) {
+  /// Returns whether the slope has settled.
+  [[gnu::noinline]] bool set_slope(Formulation<>& formulation, const double* offset) {
     auto& [options, layout, objective, inputs, rows] = formulation;
     const Index last = layout.horizon - 1;
     // One period from w = 0 leads to s = offset. Its slopes there drive the recursion.
@@ -98,7 +100,8 @@ class TailCost {
     if (!knows_slope_ || !std::equal(source_.begin(), source_.end(), known_source_.begin())) {
       known_source_ = source_;
       knows_slope_ = true;
-      sum_slope(formulation);
+      has_settled_ = sum_slope();
+      complete_square(formulation);
     }
     // A price on changes adds up to that on the whole way from the last input to the steady one.
     const double* const of_changes = objective.term(Signal::input_change).prices(last);
@@ -110,9 +113,12 @@ class TailCost {
           (is_kept ? slope_[stages_.previous() + group] : 0) -
           (of_changes != nullptr ? of_changes[i] : 0);
     }
+    return has_settled_;
   }
 
  private:
+  static constexpr Index most_periods = 200'000;
+
   [[nodiscard]] double pivot(Index j) const {
     return stage_.factor()(stages_.moves() + j, stages_.moves() + j);
   }
@@ -178,20 +184,38 @@ class TailCost {
     }
   }
 
-  void sum_slope(Formulation<>& formulation) {
-    // The slope settles at the square root of the curvature's rate.
+  /// Adds what each further period brings, until that no longer changes the move. This can take
+  /// far longer than the feedback did, since a price may fall on a slow mode that has no weight.
+  /// If it never ends, the slope is zero.
+  bool sum_slope() {
+    // Of the largest gain of a move, which goes with the square of the move.
+    constexpr double tolerance = 1e-22;
+    const Index moves = stages_.moves();
     fill(slope_, 0);
-    for (Index period = 0; period < 2 * periods_; ++period) {
-      w_ = source_;
-      add_product(w_, 1, stages_.transition(0), slope_);
-      StageCostToGo<>::eliminate_move(rule_, w_.data());
-      std::copy_n(&w_[stages_.moves()], slope_.size(), slope_.data());
+    w_ = source_;
+    double largest = 0;
+    Index steady = 0;
+    for (Index period = 0; steady <= slope_.size(); ++period) {
+      const double gain = StageCostToGo<>::eliminate_move(rule_, w_.data());
+      if (!(gain < infinity) || period == most_periods) {
+        fill(slope_, 0);
+        return false;
+      }
+      largest = std::max(largest, gain);
+      steady = gain <= tolerance * largest ? steady + 1 : 0;
+      std::copy_n(&w_[moves], slope_.size(), term_.data());
+      add_multiple(slope_, 1, term_);
+      set_product(w_, stages_.transition(0), term_);
     }
+    return true;
+  }
+
+  void complete_square(Formulation<>& formulation) {
     Tail& tail = formulation.objective.tail;
     std::copy_n(slope_.data(), formulation.layout.lifted, tail.prices.data());
     // The constant completes the square, so that the tail is zero at its lowest.
     tail.constant = 0;
-    double* const rest = &w_[stages_.moves()];
+    Vector& rest = term_ = slope_;
     for (Index j = 0; j < slope_.size(); ++j) {
       constexpr double rounding = 1e-12;
       const double square = dot(&tail.roots(0, j), &tail.roots(0, j), tail.roots.rows());
@@ -209,8 +233,6 @@ class TailCost {
   Stages<> stages_;
   StageCostToGo<> stage_;
   Matrix rule_;
-  /// How many the recursion took.
-  Index periods_ = 0;
   Vector trajectory_;
   Vector slopes_;
   Vector scratch_;
@@ -218,9 +240,11 @@ class TailCost {
   Vector source_;
   Vector known_source_;
   bool knows_slope_ = false;
+  bool has_settled_ = false;
   Vector w_;
-  /// Of the tail, in s.
+  /// Of the tail in s, and one period's part of it.
   Vector slope_;
+  Vector term_;
 };
 
 }  // namespace kmpc::detail
