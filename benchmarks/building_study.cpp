@@ -3,7 +3,6 @@
 // Usage: building_study SEED
 #include <cstdint>
 #include <ctime>
-#include <sstream>
 #include <string>
 
 #include "building_tutorial.hpp"
@@ -74,10 +73,7 @@ void run(const std::string& name, house::House home, const Controller& controlle
 }
 
 auto learn(const house::Log& log, const auto& functions) {
-  std::ostringstream unread;
-  const kmpc::Record record = tutorial::to_record(log);
-  const kmpc::Delays delays = tutorial::choose_delays(record, functions, unread);
-  return tutorial::Controller(tutorial::fit(record, delays, functions), delays, log);
+  return tutorial::Controller(tutorial::fit(tutorial::to_record(log), functions), log);
 }
 
 void print_house() {

@@ -1,7 +1,6 @@
 // The tutorial's own code, so that the benchmarks measure what it shows.
 #pragma once
 
-#include <cmath>
 #include <iomanip>
 #include <iostream>
 

@@ -66,13 +66,15 @@ void measure(const char* name, Controller& mpc, const Prepare& prepare) {
   std::fflush(stdout);
 }
 
-/// The tutorial's model, planning from the hours of its log.
+/// The tutorial's problem, from the hours of its log, on a linear model with twice its delays.
 void measure_house() {
   house::House home{house::Winter(1)};
   const house::Log log = home.run(house::Thermostat(1), 6 * house::week);
   const kmpc::Record record = tutorial::to_record(log);
   const kmpc::Delays delays{.states = 8, .inputs = 8};
-  const kmpc::Disturbed model(tutorial::fit(record, delays, tutorial::dictionary), log.weather);
+  const auto fit = kmpc::EDMD().identify(kmpc::to_snapshots(record, delays),
+                                         kmpc::concatenate(kmpc::Identity{}, kmpc::Constant{}));
+  const kmpc::Disturbed model(fit.model, log.weather);
   const Matrix states = kmpc::embed(record[0], delays).states;
 
   const auto controller = [&](Index horizon, bool hard = false) {

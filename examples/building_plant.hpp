@@ -10,7 +10,9 @@
 #include <kmpc/core/random.hpp>
 #include <kmpc/simulation/plants.hpp>
 #include <numbers>
+#include <sstream>
 #include <stdexcept>
+#include <string>
 
 namespace house {
 
@@ -29,9 +31,11 @@ constexpr double sensor_noise = 0.05;
 constexpr double too_warm = 24;
 inline const Vector heater_power{{5, 3.5, 3}};
 
+inline bool is_night(Index hour) { return hour % day < 6; }
+
 inline double price_at(Index hour) {
   const Index time = hour % day;
-  return time < 6 ? 0.10 : time >= 16 && time < 20 ? 0.45 : 0.28;
+  return is_night(hour) ? 0.10 : time >= 16 && time < 20 ? 0.45 : 0.28;
 }
 
 /// The least temperature of each room that is comfortable.
@@ -159,8 +163,8 @@ struct Log {
   /// For scoring alone: the true state at the hour's end.
   Matrix truth;
   double bill = 0;
-  /// The hours that a room ended below its floor, summed over the rooms, and those times the lack.
-  double cold_hours = 0;
+  double night_heat = 0;
+  /// How far each room ended each hour below its floor, in sum.
   double kelvin_hours = 0;
 };
 
@@ -168,6 +172,8 @@ struct House {
   Winter winter;
   Index hour = 0;
   Vector state{{19, 19, 18, 18, 18, 17}};
+
+  [[nodiscard]] Vector read() const { return state.head(rooms) + winter.noise.col(hour); }
 
   /// Each hour, `controller.decide(readings, outlook)` returns the heat, and afterwards
   /// `controller.record(heat, weather)` is told the weather that really came.
@@ -181,7 +187,7 @@ struct House {
     Vector input(rooms + weathers);
     for (Index k = 0; k < hours; ++k, ++hour) {
       const Vector weather = winter.weather(hour);
-      const Vector readings = state.head(rooms) + winter.noise.col(hour);
+      const Vector readings = read();
       const Vector heat = controller.decide(readings, winter.outlook(hour));
       input << heat + winter.stray.col(hour), weather;
       physics.advance(state, input, unused);
@@ -192,10 +198,8 @@ struct House {
       log.weather.col(k) = weather;
       log.truth.col(k) = state;
       log.bill += price_at(hour) * heat.sum();
-      for (const double lack : Vector(floor_at(hour + 1) - state.head(rooms))) {
-        log.cold_hours += lack > 0 ? 1 : 0;
-        log.kelvin_hours += std::max(lack, 0.0);
-      }
+      log.night_heat += is_night(hour) ? heat.sum() : 0;
+      log.kelvin_hours += (floor_at(hour + 1) - state.head(rooms)).cwiseMax(0).sum();
     }
     return log;
   }
@@ -236,23 +240,31 @@ class Thermostat {
   Vector steady_ = Vector::Constant(rooms, 0.4);
 };
 
-/// Writes tables for the command: a log, and the outlook at its end.
-inline void write_tables(const std::filesystem::path& folder, const Log& log,
-                         const Outlook& ahead) {
-  const auto write = [&](const char* name, const char* header, const Matrix& columns) {
-    std::ofstream file(folder / name);
-    file << header << '\n' << columns.transpose().format({6, Eigen::DontAlignCols, ","}) << '\n';
-    if (!file.flush()) {
+/// Writes tables for the command: a log that ends with the present readings, and the outlook.
+inline void write_tables(const std::filesystem::path& folder, const Log& log, const House& home) {
+  const auto rows = [](const Matrix& columns) {
+    std::ostringstream text;
+    text << columns.transpose().format({6, Eigen::DontAlignCols, ","});
+    return text.str();
+  };
+  const auto write = [&](const char* name, const std::string& header, const std::string& body) {
+    if (!(std::ofstream(folder / name) << header << '\n' << body << '\n' << std::flush)) {
       throw std::runtime_error("cannot write " + (folder / name).string());
     }
   };
+  const std::string sensors = "living,study,bedroom";
+  const std::string heaters = "heat_living,heat_study,heat_bedroom";
+  Matrix past(2 * rooms + weathers, log.heat.cols());
+  past << log.readings, log.heat, log.weather;
+  const std::string present = rows(home.read()) + std::string(rooms + weathers, ',');
+  const Outlook ahead = home.winter.outlook(home.hour);
+
   std::filesystem::create_directories(folder);
-  Matrix all(2 * rooms + weathers, log.heat.cols());
-  all << log.readings, log.heat, log.weather;
-  write("log.csv", "living,study,bedroom,heat_living,heat_study,heat_bedroom,outdoors,sun", all);
-  write("forecast.csv", "outdoors,sun", ahead.weather);
-  write("prices.csv", "heat_living,heat_study,heat_bedroom", ahead.prices);
-  write("floors.csv", "living,study,bedroom", ahead.floors);
+  write("log.csv", sensors + ',' + heaters + ",outdoors,sun", rows(past) + '\n' + present);
+  write("forecast.csv", "outdoors,sun", rows(ahead.weather));
+  write("prices.csv", heaters, rows(ahead.prices));
+  write("floors.csv", sensors, rows(ahead.floors));
+  write("power.csv", heaters, rows(heater_power));
 }
 
 }  // namespace house

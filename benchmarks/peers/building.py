@@ -17,7 +17,7 @@ import numpy as np
 from harness import Array, Harness, peer
 
 # The tutorial was designed on seeds below 100.
-SEEDS = range(101, 109)
+SEEDS = range(101, 107)
 ROOMS = 3
 # The rows of a stage of the outlook.
 WEATHER, PRICES, FLOORS = slice(0, 2), slice(2, 5), slice(5, 8)

@@ -6,6 +6,7 @@
 #include <iomanip>
 #include <iostream>
 #include <numbers>
+#include <type_traits>
 #include <utility>
 
 #include "examples/building_plant.hpp"
@@ -48,6 +49,33 @@ TEST_CASE("example: MPC beats the uniform allocation in the harness", "[slow]") 
 
 TEST_CASE("example: the house stays warm for less than under a thermostat", "[slow]") {
   CHECK(building::main(0, nullptr) == 0);
+}
+
+TEST_CASE("example: the house stores less heat in the night before a mild day") {
+  namespace heating = building::heating;
+  house::House home{house::Winter(2)};
+  const house::Log log = home.run(house::Thermostat(2), 6 * house::week);
+  const heating::Controller learned(heating::fit(heating::to_record(log), heating::dictionary),
+                                    log);
+
+  // Only the forecast for the hours after the cheap ones differs.
+  struct Told {
+    std::remove_const_t<decltype(learned)> controller;
+    double outdoors;
+    kmpc::Index night_left = 6;
+
+    kmpc::Vector decide(const kmpc::Vector& readings, house::Outlook ahead) {
+      ahead.weather.row(0).tail(heating::horizon - night_left--).fill(outdoors);
+      return controller.decide(readings, ahead);
+    }
+    void record(const kmpc::Vector& heat, const kmpc::Vector& weather) {
+      controller.record(heat, weather);
+    }
+  };
+  const auto stored = [&](double outdoors) {
+    return house::House(home).run(Told{learned, outdoors}, 6).night_heat;
+  };
+  CHECK(stored(16) < 0.7 * stored(0));
 }
 
 TEST_CASE("example: the network model beats the linear one on a complex contagion", "[slow]") {
