@@ -185,4 +185,18 @@ TEST_CASE("A limit in small units is a limit") {
   }
 }
 
+TEST_CASE("A plant that has settled on a limit of zero stays feasible as its state underflows") {
+  KoopmanMPC mpc(diagonal_model(1.1, vector_of({1, 1})), {.horizon = 20,
+                                                          .cost = {.state = {1.0}, .input = {0.1}},
+                                                          .input_lower = -1.0,
+                                                          .input_upper = vector_of({1, 0}),
+                                                          .state_lower = 0.0});
+  Vector state = vector_of({2, 3});
+  for (int period = 0; period < 330; ++period) {
+    const MPCStep& step = mpc.step(state);
+    REQUIRE(step.feasible);
+    state = step.states.col(1);
+  }
+}
+
 }  // namespace kmpc::degradation_test

@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "control/optimality.hpp"
+#include "kmpc/dictionary/polynomials.hpp"
 #include "kmpc/model/disturbed.hpp"
 #include "support/catch.hpp"
 
@@ -231,6 +232,23 @@ TEST_CASE("The Riccati terminal cost counts a price on a slow mode that has no w
   }
 }
 
+TEST_CASE("The Riccati terminal cost takes a fitted constant as constant") {
+  // The lifted state is (1, x), and the first row is a little off, as a ridge leaves it.
+  const auto input = [](double error, const ControlProblem& problem) {
+    const LinearKoopman model(Monomials(1), {.a = Matrix{{1 + error, error}, {0.3, 0.9}},
+                                             .b = Matrix{{error}, {1}},
+                                             .c = Matrix{{0, 1}}});
+    return KoopmanMPC(model, problem).step(Vector{{1}}).input[0];
+  };
+  ControlProblem problem = scalar(1, 100).problem();
+  const double exact = input(0, problem);
+  problem.horizon = 2;
+  problem.riccati_terminal_cost = true;
+  for (const double error : {0.0, 1e-9, -1e-7, 1e-6}) {
+    CHECK(input(error, problem) == Approx(exact).epsilon(1e-4));
+  }
+}
+
 TEST_CASE("A step is not optimal while the Riccati terminal cost has no value") {
   const Linear runaway(
       {}, {.a = Vector{{3, 1}}.asDiagonal(), .b = Vector{{0, 1}}, .c = Matrix::Identity(2, 2)});
@@ -319,22 +337,24 @@ TEST_CASE("A pendulum stays up at any horizon") {
 }
 
 TEST_CASE("A pendulum stays up although no step finishes") {
-  const Opaque model = pendulum();
-  KoopmanMPC mpc(model,
-                 {.horizon = 70,
-                  .cost = {.state = {Vector{{10, 1}}}, .input = {0.1}},
-                  .input_lower = -6.0,
-                  .input_upper = 6.0},
-                 {.time_limit = 1e-9});
-  RandomStream random(1);
-  Vector state{{0.4, 0}};
-  for (Index period = 0; period < 100; ++period) {
-    const MPCStep& step = mpc.step(state);
-    REQUIRE(to_string(step.status) == "time_limit");
-    REQUIRE(step.states.row(0).cwiseAbs().maxCoeff() < 0.5);
-    state = step.states.col(1) + 0.003 * normal_matrix(2, 1, random);
+  for (const Index horizon : {40, 70}) {
+    CAPTURE(horizon);
+    KoopmanMPC mpc(pendulum(),
+                   {.horizon = horizon,
+                    .cost = {.state = {Vector{{10, 1}}}, .input = {0.1}},
+                    .input_lower = -6.0,
+                    .input_upper = 6.0},
+                   {.time_limit = 1e-9});
+    RandomStream random(1);
+    Vector state{{0.4, 0}};
+    for (Index period = 0; period < 60; ++period) {
+      const MPCStep& step = mpc.step(state);
+      REQUIRE(to_string(step.status) == "time_limit");
+      REQUIRE(step.states.row(0).cwiseAbs().maxCoeff() < 0.5);
+      state = step.states.col(1) + 0.003 * normal_matrix(2, 1, random);
+    }
+    CHECK(state.norm() < 0.1);
   }
-  CHECK(state.norm() < 0.1);
 }
 
 }  // namespace kmpc::unstable_test

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <concepts>
 #include <utility>
 
@@ -187,15 +188,26 @@ class KoopmanMPC {
         detail::DynamicsOf<M>(model_, kmpc::present_period(model_))
             .advance({0, zero.data(), zero.data(), lifted_.data(), state.data()});
       }
+      const Matrix lifts = problem.riccati_terminal_cost ? lift_two_states() : Matrix();
       const auto with = [&](const MatrixView& a, const MatrixView& b, const MatrixView& c,
                             const MatrixView& d) {
-        return detail::linear_controller({a, b, c, d, !LinearModel<M>}, sizes, problem, options,
-                                         std::move(solver));
+        return detail::linear_controller({a, b, c, d, !LinearModel<M>, lifts}, sizes, problem,
+                                         options, std::move(solver));
       };
       return with(model_.a(), model_.b(), model_.c(), detail::feed_through(model_));
     } else {
       return detail::nonlinear_controller(sizes, problem, options, std::move(solver));
     }
+  }
+
+  Matrix lift_two_states() {
+    Matrix lifts(lifted_.size(), 2);
+    for (Index col = 0; const double value : {0.0, 0.7}) {
+      const Vector state = detail::filled(model_.state_size(), value);
+      detail::lift_into(model_, state, lifted_);
+      std::copy_n(lifted_.data(), lifted_.size(), &lifts(0, col++));
+    }
+    return lifts;
   }
 
   const MPCStep& plan(const VectorView& state, const VectorView& lifted,

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <cmath>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "kmpc/control/detail/condensed_planner.hpp"
 #include "kmpc/control/detail/stagewise_planner.hpp"
@@ -19,6 +21,7 @@ class LinearPlanner {
         has_offsets_(model.has_offsets),
         response_(formulation.layout, checked(model, formulation.layout)),
         growth_(response_.growth()),
+        constants_(constants_of(model)),
         start_(shape) {
     // A recursion needs only one period at a time to be finite, but a plan needs a few.
     constexpr Index few_stages = 3;
@@ -39,11 +42,15 @@ class LinearPlanner {
     weigh_rows(formulation.layout, response_, formulation.rows);
     Parts parts;
     if (formulation.objective.has_tail()) {
+      Stages<> stages = model_->stages(formulation);
+      for (const Index i : constants_) {
+        stages.keep_constant(i);
+      }
       require(
-          parts.tail.emplace(model_->stages(formulation), formulation).set_curvature(formulation),
+          parts.tail.emplace(stages, formulation).set_curvature(formulation),
           field("riccati_terminal_cost"),
-          " has no finite value: the cost sees a part of the model that grows, and that the "
-          "inputs cannot steady");
+          " has no finite value: the cost sees a part of the model that grows or hardly decays, "
+          "and that the inputs cannot steady");
     }
     const bool may_recur = may_be_stagewise(formulation);
     parts.condenses = !must_be_stagewise(formulation) ||
@@ -149,6 +156,20 @@ class LinearPlanner {
     return model;
   }
 
+  /// The entries of z that are the dictionary's constant. A fit leaves their rows a little off.
+  /// Over endless time they would then drift, or the inputs would seem able to steer them.
+  static std::vector<Index> constants_of(const LinearMatrices& model) {
+    constexpr double most_drift = 1e-3;
+    std::vector<Index> constants;
+    for (Index i = 0; i < model.lifts.rows; ++i) {
+      if (model.lifts(i, 0) == 1 && model.lifts(i, 1) == 1 &&
+          std::abs(model.a(i, i) - 1) <= most_drift) {
+        constants.push_back(i);
+      }
+    }
+    return constants;
+  }
+
   static void require_finite_over(bool is_finite, const Formulation<>& formulation) {
     require(is_finite, "the model's predictions or their cost overflow within a horizon of ",
             formulation.layout.horizon, "; shorten it, or use a stable model");
@@ -205,6 +226,7 @@ class LinearPlanner {
   bool has_offsets_;
   LinearResponse<> response_;
   double growth_;
+  std::vector<Index> constants_;
   std::optional<AffineDynamics<>> model_;
   Parts parts_;
   /// Where the last stagewise step began.

@@ -15,6 +15,8 @@ struct LinearMatrices {
   ConstBlock d;
   /// Whether the periods add terms of their own.
   bool has_offsets;
+  /// For the Riccati terminal cost: the lifts of two states that have no entry in common.
+  ConstBlock lifts;
 };
 
 /// The outputs of a linear model at stages 1 to H, after a first lifted state or a first input.

@@ -21,7 +21,7 @@ class NewtonSearch {
     const MPCOptions& options = search.formulation.options;
     may_switch_ = options.form == QPForm::automatic && solver->is_built_in() && suits(search);
     is_stagewise_ = is_stagewise_ || (options.form == QPForm::stagewise && allows(search)) ||
-                    (may_switch_ && growth_at_start(search, last_plan) > harmful_growth);
+                    (may_switch_ && growth_at_start(search, last_plan) > most_growth(search));
     if (!is_stagewise_) {
       return;
     }
@@ -39,7 +39,7 @@ class NewtonSearch {
   /// Leaves the result in `search.best`.
   MPCStatus run(Search<>& search, const AnySolver& solver) {
     if (!is_stagewise_) {
-      CondensedLocalProblem<> local(search, solver, may_switch_ ? harmful_growth : infinity);
+      CondensedLocalProblem<> local(search, solver, may_switch_ ? most_growth(search) : infinity);
       const MPCStatus status = GaussNewton<>(search, local).run();
       if (!local.has_given_up()) {
         return status;
@@ -51,6 +51,12 @@ class NewtonSearch {
   }
 
  private:
+  /// Under a time limit it turns sooner, since only the stagewise form has feedback to fall back
+  /// on.
+  static double most_growth(const Search<>& search) {
+    return search.formulation.options.time_limit < infinity ? harmless_growth : harmful_growth;
+  }
+
   /// Whole doses and sketches are for epidemics, which saturate and do not run away.
   static bool allows(const Search<>& search) {
     return search.formulation.options.method != MPCMethod::projected_gradient &&

@@ -94,7 +94,9 @@ class Rows {
   [[nodiscard, gnu::noinline]] double relative(const Row& row, double limit, double distance,
                                                const Vector& trajectory) const {
     constexpr double rounding = 1e-14;
-    if (distance == 0 || distance <= rounding * std::abs(limit)) {
+    // A simulated plant that settles on a limit of zero ends where numbers have no digits left.
+    constexpr double underflow = 1e-290;
+    if (distance <= underflow || distance <= rounding * std::abs(limit)) {
       return 0;
     }
     // A limit that is tiny beside its terms cannot be met to many digits.

@@ -39,6 +39,12 @@ class Stages {
     std::copy_n(by_lifted, layout_.lifted, column + moves_);
   }
 
+  /// Makes entry i of z stay as it is, in a model that is the same at all stages.
+  void keep_constant(Index i) {
+    fill(writable(0).col(i), 0);
+    writable(0)(moves_ + i, i) = 1;
+  }
+
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] Index moves() const { return moves_; }
   /// Of s, and of w.

@@ -36,11 +36,12 @@ class TailCost {
   /// For new weights. Returns whether the feedback has settled.
   [[gnu::noinline]] bool set_curvature(Formulation<>& formulation) {
     const Index last = formulation.layout.horizon - 1;
+    const Index most = most_periods();
     Index steady = 0;
     stage_.start_last(stages_, last);
     // An effect can take as many periods to show as there are states.
     Index periods = 0;
-    for (; steady <= stages_.state_size() && periods < most_periods; ++periods) {
+    for (; steady <= stages_.state_size() && periods < most; ++periods) {
       for (Index i = 0; i < w_.size(); ++i) {
         w_[i] = stage_.curvature(i);
       }
@@ -74,7 +75,7 @@ class TailCost {
     // The slope looks one stage ahead, which has the cost of its outputs too.
     add_output_cost(formulation);
     knows_slope_ = false;
-    return periods < most_periods;
+    return periods < most;
   }
 
   /// For the references and prices of a step. `offset` is what the model adds to z and then to x.
@@ -117,7 +118,12 @@ class TailCost {
   }
 
  private:
-  static constexpr Index most_periods = 200'000;
+  /// A period costs the cube of the size, and a refusal must not take minutes.
+  [[nodiscard]] Index most_periods() const {
+    constexpr double most_work = 2e10;
+    const double affordable = most_work / std::pow(static_cast<double>(stages_.size()), 3);
+    return static_cast<Index>(std::clamp(affordable, 5e3, 2e5));
+  }
 
   [[nodiscard]] double pivot(Index j) const {
     return stage_.factor()(stages_.moves() + j, stages_.moves() + j);
@@ -191,13 +197,14 @@ class TailCost {
     // Of the largest gain of a move, which goes with the square of the move.
     constexpr double tolerance = 1e-22;
     const Index moves = stages_.moves();
+    const Index most = most_periods();
     fill(slope_, 0);
     w_ = source_;
     double largest = 0;
     Index steady = 0;
     for (Index period = 0; steady <= slope_.size(); ++period) {
       const double gain = StageCostToGo<>::eliminate_move(rule_, w_.data());
-      if (!(gain < infinity) || period == most_periods) {
+      if (!(gain < infinity) || period == most) {
         fill(slope_, 0);
         return false;
       }
