@@ -80,7 +80,7 @@ struct Loose {
   bool gives_multipliers = true;
   QPProblem qp{};
   Matrix normals{};
-  Eigen::LLT<Matrix> factor{};
+  Eigen::LLT<Matrix> factor{Matrix::Identity(1, 1)};  // an empty one has unset members
   Vector levels{}, duals{};
 
   void setup(const QPProblem& problem) {
