@@ -148,6 +148,31 @@ TEST_CASE("A soft cap is exact when it can be met and priced when not") {
   CHECK(step.cost == Approx(1.5 + 10.1 + 0.75 * 1.25 + 250));
 }
 
+TEST_CASE("A plant that settles fast is planned alike in both forms") {
+  // Its condensed rows hold powers of a small number, which can mislead the solver's scaling.
+  for (std::uint64_t seed = 0; seed < 24; ++seed) {
+    CAPTURE(seed);
+    RandomStream random(seed, 5);
+    const Linear model = diagonal_model(0.02 + 0.3 * random.uniform(), vector_of({1, -0.5}));
+    const ControlProblem problem{
+        .horizon = 30,
+        .cost = {.state = {.linear = testing::normal_matrix(2, 1, random)},
+                 .input = {seed % 2 == 0 ? 0.0 : 0.1, testing::normal_matrix(2, 1, random)}},
+        .input_lower = -2.0,
+        .input_upper = 2.0,
+        .input_change_lower = -1.0,
+        .input_change_upper = 1.0,
+        .state_lower = -0.7,
+        .state_upper = 0.7,
+        .state_penalty = seed % 3 == 0 ? infinity : 5};
+    const Vector state = testing::normal_matrix(2, 1, random);
+    const MPCStep step = KoopmanMPC(model, problem).step(state);
+    CHECK(to_string(step.status) == "optimal");
+    CHECK(step.cost ==
+          Approx(KoopmanMPC(model, problem, {.form = QPForm::stagewise}).step(state).cost));
+  }
+}
+
 TEST_CASE("An unbounded problem gives a finite input") {
   for (const QPForm form : {QPForm::condensed, QPForm::stagewise}) {
     for (const double most : {infinity, 1.0}) {

@@ -31,7 +31,7 @@ template <class Real>
 class Equilibration {
  public:
   void lay_out(Arena& arena, const State<Real>& state) {
-    arena.place(state.n, sums_, cost_);
+    arena.place(state.n, sums_, cost_, first_cost_);
     arena.place(state.n + 1, parent_);
     arena.place(state.constraints, counts_);
     arena.place(2 * state.constraints, samples_);
@@ -62,13 +62,17 @@ class Equilibration {
       Real cost_sum = 0;
       Real cost_count = 0;
       for (Index j = 0; j < n; ++j) {
-        const Real unit = sums_[j] > 0 ? clip<Real>(counts_[j] / sums_[j], 1e-100, 1e100) : 1;
+        const Real unit =
+            sums_[j] > 0 ? clip<Real>(tethered(j, counts_[j] / sums_[j]), 1e-100, 1e100) : 1;
         moving = moving || std::abs(unit - state.scale[j]) > 0.02 * unit;
         state.scale[j] = unit;
         cost_sum += cost_[j] * state.scale[j];
         cost_count += cost_[j] != 0 ? 1 : 0;
       }
       cost_factor_ = cost_sum > 0 ? cost_count / cost_sum : 1;
+      for (Index j = 0; sweeps_ == 0 && j < n; ++j) {
+        first_cost_[j] = cost_factor_ * cost_[j] * state.scale[j];
+      }
       moving = ++sweeps_ < most_sweeps && moving;
       if (moving && state.effort.is_overdue()) {
         return false;
@@ -138,6 +142,19 @@ class Equilibration {
 
  private:
   static constexpr int most_sweeps = 200;
+
+  /// The rows of a response that dies away, a^(i-j), are a matrix of ones in the units a^j. The
+  /// sweeps would drift towards those, until the cost of most variables was lost in rounding. So
+  /// they may bring a scaled cost nearer to 1, but not take it much further than the first one did.
+  Real tethered(Index j, Real unit) const {
+    constexpr Real slack = 100;
+    if (sweeps_ == 0 || !(first_cost_[j] > 0)) {
+      return unit;
+    }
+    const Real even = 1 / (cost_factor_ * cost_[j]);
+    return clip(unit, even * std::min<Real>(first_cost_[j], 1) / slack,
+                even * std::max<Real>(first_cost_[j], 1) * slack);
+  }
 
   /// Rows without limits do not count.
   void count_nonzeros(const State<Real>& state) {
@@ -244,6 +261,8 @@ class Equilibration {
   }
 
   Column<Real> cost_;
+  /// The scaled cost after the first sweep.
+  Column<Real> first_cost_;
   Column<Real> sums_;
   Column<Real> counts_;
   Column<Real> samples_;

@@ -207,6 +207,12 @@ class Verifier {
     return failures == 0 || excess_is_rounding(state);
   }
 
+  /// Zero unless both of the variable's bounds are finite.
+  static Real box_width(const State<Real>& state, Index j) {
+    const Real width = state.upper[j] - state.lower[j];
+    return width < infinity ? width : 0;
+  }
+
   /// Rounding grows with x and y. It excuses only so much, or a point far along a ray, or huge
   /// multipliers that cancel each other, would hide a real slope.
   [[gnu::noinline]] bool excess_is_rounding(const State<Real>& state) {
@@ -217,10 +223,12 @@ class Verifier {
     Real steepest = 0;
     Real shared = 0;
     Real curved = 0;
+    Real at_stake = 0;
     for (Index j = 0; j < state.n; ++j) {
       const Real slope = std::abs(state.gradient[j]) + std::abs(curvature_[j]);
       steepest = std::max(steepest, slope * state.scale[j]);
       curved = root[j] > 0 ? std::max(curved, (slope + magnitude_[j]) / root[j]) : curved;
+      at_stake += (slope + magnitude_[j]) * std::max(box_width(state, j), std::abs(state.x[j]));
       homogeneous = homogeneous && state.gradient[j] == 0;
       // Errors spread among the variables that no bound holds.
       if (state.y[j] == 0) {
@@ -238,7 +246,11 @@ class Verifier {
       const bool is_off =
           root[j] > 0 && state.y[j] == 0 &&
           excess_[j] - sure > root[j] * (reach + state.options.optimality_tolerance * curved);
-      if (is_off || !((excess_[j] - sure) * state.scale[j] <= std::min(rounding, most))) {
+      // Poor units could excuse any slope. What it would gain within its bounds has no units.
+      constexpr double most_gain = 1e-6;
+      const bool would_gain = (excess_[j] - sure) * box_width(state, j) > most_gain * at_stake;
+      if (is_off || would_gain ||
+          !((excess_[j] - sure) * state.scale[j] <= std::min(rounding, most))) {
         return false;
       }
     }
