@@ -218,6 +218,25 @@ TEST_CASE("The Riccati terminal cost makes a short horizon as good as an endless
   }
 }
 
+TEST_CASE("A condensed form that is demanded is right, or does not claim to be") {
+  for (const double a : {1.2, 1.5, 3.0}) {
+    for (const Index horizon : {5, 20, 40, 80}) {
+      CAPTURE(a, horizon);
+      ControlProblem problem = scalar(1, horizon).problem();
+      problem.input_lower = -5.0;
+      problem.input_upper = 5.0;
+      const auto step = [&](QPForm form) {
+        return MPCStep(
+            KoopmanMPC(diagonal_model(a, Vector{{1}}), problem, {.form = form}).step(Vector{{1}}));
+      };
+      const MPCStep condensed = step(QPForm::condensed);
+      CHECK((condensed.status == MPCStatus::optimal
+                 ? condensed.cost == Approx(step(QPForm::stagewise).cost)
+                 : std::pow(a, horizon) > 1e3));
+    }
+  }
+}
+
 TEST_CASE("The Riccati terminal cost counts a price on a slow mode that has no weight") {
   // A unit of input earns 1 / (1 - a) in all, so the cost u^2 - x is least at half of that.
   for (const double a : {0.5, 0.95, 0.999}) {

@@ -19,6 +19,9 @@ class ActiveSetCheck {
   bool run(const Iterate& start, int rounds) {
     for (int round = 0; round < rounds; ++round) {
       system_.start_at(start);
+      if (system_.effort().is_spent()) {
+        return false;
+      }
       system_.measure();
       set_weights();
       if (!system_.factor()) {

@@ -20,6 +20,7 @@ class CondensedPlanner {
                                      const AnySolver& solver, const Iterate& shape)
       : whole_doses_(formulation, shape),
         trial_(shape),
+        fallback_(shape),
         free_(filled(formulation.layout.size(), 0)),
         shifted_(formulation.layout.plan_size()),
         answer_(shifted_.size()) {
@@ -82,31 +83,35 @@ class CondensedPlanner {
     LinearPredictor predictor(*this, response, formulation);
     const Layout& layout = formulation.layout;
     std::copy_n(layout.plan(iterate.trajectory), shifted_.size(), shifted_.data());
-    answer_ = shifted_;
     predict_free(response, model, layout, iterate);
 
-    auto [outcome, relaxation, is_solved] = solve(response, formulation, predictor.effort);
-    std::copy_n(answer_.data(), answer_.size(), layout.plan(iterate.trajectory));
-    if (relaxation == Relaxation::all && is_solved) {
-      formulation.inputs.project_in_turn(layout, iterate.trajectory);
+    // Under a deadline there is no time for the fallback afterwards. Its two predictions also show
+    // how much time to keep for that of the solver's plan.
+    const bool has_deadline = formulation.options.time_limit < infinity;
+    double kept = 0;
+    if (has_deadline) {
+      const double before = predictor.effort.seconds_left();
+      find_fallback(predictor);
+      kept = (before - predictor.effort.seconds_left()) / 2;
+    }
+    Answer answer{{MPCStatus::time_limit}};
+    if (const double seconds = predictor.effort.seconds_left() - kept; seconds > 0) {
+      answer = solve(response, formulation, Effort(0, seconds));
+      take_answer(answer, predictor, iterate);
     } else {
-      formulation.repair(iterate.trajectory);
+      programs_.front().set_vectors(formulation, response.sensitivity(), free_);
+      iterate = fallback_;
     }
-    predictor.predict(iterate);
-    if (outcome.status == MPCStatus::optimal && !iterate.is_feasible) {
-      outcome.status = MPCStatus::numerical_failure;
-      is_solved = false;
+    if (!answer.is_solved && !has_deadline) {
+      find_fallback(predictor);
     }
-    if (!is_solved) {
-      std::copy_n(shifted_.data(), shifted_.size(), layout.plan(trial_.trajectory));
-      offer_trial(predictor, iterate);
-      hold_previous_input(layout, trial_);
-      offer_trial(predictor, iterate);
+    if (!answer.is_solved && fallback_.beats(iterate)) {
+      std::swap(iterate, fallback_);
     }
     if (formulation.inputs.whole) {
-      whole_doses_.round(predictor, iterate, outcome);
+      whole_doses_.round(predictor, iterate, answer.outcome);
     }
-    return outcome;
+    return answer.outcome;
   }
 
  private:
@@ -157,6 +162,7 @@ class CondensedPlanner {
     const Index allowed =
         formulation.options.max_iterations.value_or(std::numeric_limits<Index>::max());
     Answer answer;
+    answer_ = shifted_;
     for (const Relaxation relaxation : {Relaxation::none, Relaxation::states, Relaxation::all}) {
       if ((relaxation == Relaxation::states && programs_.size() == 1) ||
           (relaxation == Relaxation::all && !formulation.has_general_input_limits())) {
@@ -178,11 +184,34 @@ class CondensedPlanner {
     return answer;
   }
 
-  void offer_trial(Predictor<>& predictor, Iterate& best) {
-    predictor.formulation.repair(trial_.trajectory);
-    predictor.predict(trial_);
-    if (trial_.beats(best)) {
-      std::swap(best, trial_);
+  /// Predicts the solver's plan, which is no solution if it turns out to break a limit.
+  void take_answer(Answer& answer, Predictor<>& predictor, Iterate& iterate) {
+    const Layout& layout = predictor.layout;
+    std::copy_n(answer_.data(), answer_.size(), layout.plan(iterate.trajectory));
+    if (answer.relaxation == Relaxation::all && answer.is_solved) {
+      predictor.formulation.inputs.project_in_turn(layout, iterate.trajectory);
+    } else {
+      predictor.formulation.repair(iterate.trajectory);
+    }
+    predictor.predict(iterate);
+    if (answer.outcome.status == MPCStatus::optimal && !iterate.is_feasible) {
+      answer.outcome.status = MPCStatus::numerical_failure;
+      answer.is_solved = false;
+    }
+  }
+
+  /// Puts in `fallback_` the better of the shifted last plan and the held input.
+  void find_fallback(Predictor<>& predictor) {
+    const Layout& layout = predictor.layout;
+    fallback_ = trial_;
+    std::copy_n(shifted_.data(), shifted_.size(), layout.plan(fallback_.trajectory));
+    hold_previous_input(layout, trial_);
+    for (Iterate* plan : {&fallback_, &trial_}) {
+      predictor.formulation.repair(plan->trajectory);
+      predictor.predict(*plan);
+    }
+    if (trial_.beats(fallback_)) {
+      std::swap(fallback_, trial_);
     }
   }
 
@@ -190,6 +219,7 @@ class CondensedPlanner {
   std::vector<CondensedQP<>> programs_;
   WholeDoses<> whole_doses_;
   Iterate trial_;
+  Iterate fallback_;
   /// The trajectory without input.
   Vector free_;
   Vector shifted_;

@@ -61,6 +61,12 @@ class Sensitivity {
   /// Turns the gradient of a function of the trajectory into its gradient in the plan.
   [[gnu::noinline]] void condense(const Vector& slopes, Vector& gradient) const {
     std::copy_n(layout_.plan(slopes), layout_.plan_size(), gradient.data());
+    // A bill for the inputs alone needs no pass over the sensitivity.
+    const double* const response = layout_.response(slopes);
+    if (std::all_of(response, response + layout_.response_size(),
+                    [](double slope) { return slope == 0; })) {
+      return;
+    }
     for (Index k = 0, at = 0; k < layout_.horizon; ++k) {
       const ConstBlock effect = to_input(k);
       for (Index i = 0; i < effect.cols; ++i) {

@@ -67,6 +67,8 @@ class LinearPlanner {
       parts.stagewise.emplace(*model_, response_, formulation, start_);
       parts.condenses = parts.condenses && !solver_->is_built_in();
     }
+    parts.has_lost_digits =
+        !parts.stagewise && growth_ > harmful_growth && !parts.condensed->has_accurate_hessian();
     if (parts.condenses) {
       parts.condensed->start_cold();
     } else if (!is_qp_wanted_) {
@@ -125,7 +127,7 @@ class LinearPlanner {
     Outcome outcome = parts_.stagewise
                           ? plan_stagewise(offsets, formulation, effort, iterate)
                           : parts_.condensed->plan(response_, offsets, formulation, iterate);
-    if (!is_tail_sound && outcome.status == MPCStatus::optimal) {
+    if ((!is_tail_sound || parts_.has_lost_digits) && outcome.status == MPCStatus::optimal) {
       outcome.status = MPCStatus::numerical_failure;
     }
     return outcome;
@@ -140,6 +142,8 @@ class LinearPlanner {
     bool condenses = false;
     /// Whether the latest weights leave the tail without a finite value.
     bool has_tail_failed = false;
+    /// Whether the condensed form was demanded where rounding has spoilt its QP.
+    bool has_lost_digits = false;
   };
 
   static LinearMatrices checked(const LinearMatrices& model, const Layout& layout) {

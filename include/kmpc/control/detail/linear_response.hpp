@@ -97,10 +97,10 @@ class LinearResponse {
 
   /// Adds the response to the plan.
   [[gnu::noinline]] void add_forced(Vector& trajectory) const {
-    for (Index k = 0; k < layout_.horizon; ++k) {
-      const ConstBlock later = sensitivity().to_input(k);
-      add_product(as_column(layout_.state(trajectory, k + 1), later.rows), 1, later,
-                  as_column(layout_.input(trajectory, k), layout_.inputs));
+    for (Index k = 1; k <= layout_.horizon; ++k) {
+      const ConstBlock effect = sensitivity().of_stage(k);
+      add_product(as_column(layout_.state(trajectory, k), effect.rows), 1, effect,
+                  as_column(layout_.plan(trajectory), effect.cols));
     }
   }
 

@@ -122,18 +122,28 @@ class Rows {
 
   [[nodiscard]] Violation violation(const Vector& trajectory, double tolerance) const {
     Violation result;
+    const Row* worst = nullptr;
+    double worst_excess = 0;
     for (const Row& row : rows_) {
-      const double level = value(row, trajectory);
-      const double excess = std::abs(row.excess(level));
+      const double excess = std::abs(row.excess(value(row, trajectory)));
       result.largest = std::max(result.largest, excess);
       if (!row.is_hard()) {
         result.penalties += row.penalty.cost(excess);
       } else if (excess != 0) {
         result.hard_sum += row.weight * excess;
-        result.is_tolerated =
-            result.is_tolerated && relative_excess(row, level, trajectory) <= tolerance;
+        if (!(excess <= worst_excess)) {
+          worst = &row;
+          worst_excess = excess;
+        }
       }
     }
+    const auto is_tolerated = [&](const Row& row) {
+      return !row.is_hard() ||
+             relative_excess(row, value(row, trajectory), trajectory) <= tolerance;
+    };
+    // Each broken row costs a pass over the horizon, and the worst one usually decides.
+    result.is_tolerated =
+        worst == nullptr || (is_tolerated(*worst) && std::all_of(begin(), end(), is_tolerated));
     return result;
   }
 
