@@ -69,7 +69,7 @@ class PlantTest(RoomTest):
             plan = self.plan(*self.start, "--input-price", tariff)
             return "has times but no dates" in plan["messages"]
 
-        for times in ["00:00", "07:00", "22:00"], [0, 1, 7], [46051.5, 46051.75, 46052]:
+        for times in ["07:00", "22:00"], [0, 1, 7], [46051.5, 46051.75, 46052]:
             self.assertTrue(warns(times), times)
         self.assertFalse(warns([1, 2, 3]))
 

@@ -131,4 +131,16 @@ inline double optimality_error(const Regulator& given, const MPCStep& step) {
   return error / scale;
 }
 
+/// x+ = a x + u from x = 1, with Q = R = 1.
+inline Regulator scalar(double a, Index horizon) {
+  const Matrix one{{1}};
+  return {a * one, one, one, one, Vector{{1}}, horizon, Vector{{infinity}}, Vector{{infinity}}};
+}
+
+/// The stationary gain of x+ = a x + u for Q = R = 1.
+inline double scalar_gain(double a) {
+  const double to_go = (a * a + std::sqrt(a * a * a * a + 4)) / 2;
+  return a * to_go / (1 + to_go);
+}
+
 }  // namespace kmpc::control_fixtures

@@ -202,10 +202,14 @@ class KoopmanMPC {
 
   Matrix lift_two_states() {
     Matrix lifts(lifted_.size(), 2);
-    for (Index col = 0; const double value : {0.0, 0.7}) {
-      const Vector state = detail::filled(model_.state_size(), value);
+    Vector state = detail::filled(model_.state_size(), 0);
+    for (Index col = 0; col < 2; ++col) {
       detail::lift_into(model_, state, lifted_);
-      std::copy_n(lifted_.data(), lifted_.size(), &lifts(0, col++));
+      std::copy_n(lifted_.data(), lifted_.size(), &lifts(0, col));
+      // Unequal entries, or a function of a difference would pass for a constant.
+      for (Index i = 0; i < state.size(); ++i) {
+        state[i] = 0.7 / static_cast<double>(i + 1);
+      }
     }
     return lifts;
   }

@@ -79,8 +79,9 @@ class CondensedPlanner {
 
   /// Replaces the shifted last plan in `iterate`, and predicts its response.
   Outcome plan(const LinearResponse<>& response, const Dynamics* model, Formulation<>& formulation,
-               Iterate& iterate) {
+               const Effort& effort, Iterate& iterate) {
     LinearPredictor predictor(*this, response, formulation);
+    predictor.effort = effort;
     const Layout& layout = formulation.layout;
     std::copy_n(layout.plan(iterate.trajectory), shifted_.size(), shifted_.data());
     predict_free(response, model, layout, iterate);
@@ -90,12 +91,12 @@ class CondensedPlanner {
     const bool has_deadline = formulation.options.time_limit < infinity;
     double kept = 0;
     if (has_deadline) {
-      const double before = predictor.effort.seconds_left();
+      const double before = effort.seconds_left();
       find_fallback(predictor);
-      kept = (before - predictor.effort.seconds_left()) / 2;
+      kept = (before - effort.seconds_left()) / 2;
     }
     Answer answer{{MPCStatus::time_limit}};
-    if (const double seconds = predictor.effort.seconds_left() - kept; seconds > 0) {
+    if (const double seconds = effort.seconds_left() - kept; seconds > 0) {
       answer = solve(response, formulation, Effort(0, seconds));
       take_answer(answer, predictor, iterate);
     } else {

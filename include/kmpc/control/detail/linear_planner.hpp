@@ -67,8 +67,6 @@ class LinearPlanner {
       parts.stagewise.emplace(*model_, response_, formulation, start_);
       parts.condenses = parts.condenses && !solver_->is_built_in();
     }
-    parts.has_lost_digits =
-        !parts.stagewise && growth_ > harmful_growth && !parts.condensed->has_accurate_hessian();
     if (parts.condenses) {
       parts.condensed->start_cold();
     } else if (!is_qp_wanted_) {
@@ -124,10 +122,11 @@ class LinearPlanner {
         (!parts_.has_tail_failed &&
          parts_.tail->set_slope(formulation, model_->offset(formulation.layout.horizon)));
     const Dynamics* const offsets = has_offsets_ ? model : nullptr;
-    Outcome outcome = parts_.stagewise
-                          ? plan_stagewise(offsets, formulation, effort, iterate)
-                          : parts_.condensed->plan(response_, offsets, formulation, iterate);
-    if ((!is_tail_sound || parts_.has_lost_digits) && outcome.status == MPCStatus::optimal) {
+    Outcome outcome =
+        parts_.stagewise ? plan_stagewise(offsets, formulation, effort, iterate)
+                         : parts_.condensed->plan(response_, offsets, formulation, effort, iterate);
+    const bool has_lost_digits = options.form == QPForm::condensed && growth_ > harmful_growth;
+    if ((!is_tail_sound || has_lost_digits) && outcome.status == MPCStatus::optimal) {
       outcome.status = MPCStatus::numerical_failure;
     }
     return outcome;
@@ -142,8 +141,6 @@ class LinearPlanner {
     bool condenses = false;
     /// Whether the latest weights leave the tail without a finite value.
     bool has_tail_failed = false;
-    /// Whether the condensed form was demanded where rounding has spoilt its QP.
-    bool has_lost_digits = false;
   };
 
   static LinearMatrices checked(const LinearMatrices& model, const Layout& layout) {
@@ -208,7 +205,8 @@ class LinearPlanner {
     start_ = iterate;
     const Outcome outcome = parts_.stagewise->plan(*model_, formulation, effort, iterate);
     if (parts_.condenses) {
-      const Outcome theirs = parts_.condensed->plan(response_, offsets, formulation, start_);
+      const Outcome theirs =
+          parts_.condensed->plan(response_, offsets, formulation, effort, start_);
       const Layout& layout = formulation.layout;
       const double* const ours = layout.plan(iterate.trajectory);
       constexpr double alike = 1e-7;

@@ -118,11 +118,14 @@ class TailCost {
   }
 
  private:
-  /// A period costs the cube of the size, and a refusal must not take minutes.
+  /// Enough periods for a mode of 0.9998 to die away.
+  static constexpr Index longest_tail = 200'000;
+
+  /// A period of the curvature costs the cube of the size, and a refusal must not take minutes.
   [[nodiscard]] Index most_periods() const {
     constexpr double most_work = 2e10;
     const double affordable = most_work / std::pow(static_cast<double>(stages_.size()), 3);
-    return static_cast<Index>(std::clamp(affordable, 5e3, 2e5));
+    return static_cast<Index>(std::clamp(affordable, 5e3, double{longest_tail}));
   }
 
   [[nodiscard]] double pivot(Index j) const {
@@ -197,14 +200,13 @@ class TailCost {
     // Of the largest gain of a move, which goes with the square of the move.
     constexpr double tolerance = 1e-22;
     const Index moves = stages_.moves();
-    const Index most = most_periods();
     fill(slope_, 0);
     w_ = source_;
     double largest = 0;
     Index steady = 0;
     for (Index period = 0; steady <= slope_.size(); ++period) {
       const double gain = StageCostToGo<>::eliminate_move(rule_, w_.data());
-      if (!(gain < infinity) || period == most) {
+      if (!(gain < infinity) || period == longest_tail) {
         fill(slope_, 0);
         return false;
       }

@@ -248,7 +248,9 @@ class Verifier {
           excess_[j] - sure > root[j] * (reach + state.options.optimality_tolerance * curved);
       // Poor units could excuse any slope. What it would gain within its bounds has no units.
       constexpr double most_gain = 1e-6;
-      const bool would_gain = (excess_[j] - sure) * box_width(state, j) > most_gain * at_stake;
+      const Real real = std::max<Real>(excess_[j] - sure, 0);
+      const Real way = root[j] > 0 ? real / (root[j] * root[j]) : infinity;
+      const bool would_gain = real * std::min(way, box_width(state, j)) > most_gain * at_stake;
       if (is_off || would_gain ||
           !((excess_[j] - sure) * state.scale[j] <= std::min(rounding, most))) {
         return false;

@@ -164,7 +164,9 @@ class ScheduleReader {
     const bool counts_rows = series.calendar.kind == TimeKind::number &&
                              series.calendar.step == 1 &&
                              std::abs(series.times.front().front()) <= 1;
-    return series.calendar.kind != TimeKind::rows && (series.gaps > 0 || (axis_ && !counts_rows));
+    return series.calendar.kind == TimeKind::clock ||
+           (series.calendar.kind == TimeKind::number &&
+            (series.gaps > 0 || (axis_ && !counts_rows)));
   }
 
   void read_dates(const std::string& bytes, io::Table& table, Schedule& schedule) const {
