@@ -42,11 +42,10 @@ struct TableCommand {
         left_out.push_back(use.label);
       }
     }
-    const auto measured = read.input_labels.end() - read.disturbances;
     return {{"shape", io::to_string(read.shape)},
             {"states", read.state_labels},
-            {"inputs", Labels(read.input_labels.begin(), measured)},
-            {"disturbances", Labels(measured, read.input_labels.end())},
+            {"inputs", read.chosen_labels()},
+            {"disturbances", read.disturbance_labels()},
             {"time_columns", time_columns},
             {"step", timed ? Json(calendar.step_text()) : Json()},
             {"first_time", timed ? Json(calendar.format(first)) : Json()},

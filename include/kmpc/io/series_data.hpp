@@ -48,6 +48,15 @@ struct Series {
   /// The number of inputs, the last ones, that are SeriesOptions::disturbance_columns.
   Index disturbances = 0;
 
+  /// The two parts of `input_labels`: those that somebody chooses, and the disturbances.
+  [[nodiscard]] std::vector<std::string> chosen_labels() const {
+    return {input_labels.begin(), input_labels.end() - std::ssize(disturbance_labels())};
+  }
+  [[nodiscard]] std::vector<std::string> disturbance_labels() const {
+    return {input_labels.end() - std::clamp<Index>(disturbances, 0, std::ssize(input_labels)),
+            input_labels.end()};
+  }
+
   /// The pairs of consecutive times.
   [[nodiscard]] Index pairs() const {
     Index count = 0;

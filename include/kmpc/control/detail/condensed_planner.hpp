@@ -96,8 +96,8 @@ class CondensedPlanner {
       kept = (before - effort.seconds_left()) / 2;
     }
     Answer answer{{MPCStatus::time_limit}};
-    if (const double seconds = effort.seconds_left() - kept; seconds > 0) {
-      answer = solve(response, formulation, Effort(0, seconds));
+    if (effort.seconds_left() > kept) {
+      answer = solve(response, formulation, effort, kept);
       take_answer(answer, predictor, iterate);
     } else {
       programs_.front().set_vectors(formulation, response.sensitivity(), free_);
@@ -158,8 +158,10 @@ class CondensedPlanner {
     free_ = trial_.trajectory;
   }
 
-  /// Relaxes more and more rows until the QP is feasible. All its solves share the step's limits.
-  Answer solve(const LinearResponse<>& response, Formulation<>& formulation, const Effort& effort) {
+  /// Relaxes more and more rows until the QP is feasible. All its solves share the step's limits,
+  /// less the seconds that are `kept`.
+  Answer solve(const LinearResponse<>& response, Formulation<>& formulation, const Effort& effort,
+               double kept) {
     const Index allowed =
         formulation.options.max_iterations.value_or(std::numeric_limits<Index>::max());
     Answer answer;
@@ -172,7 +174,7 @@ class CondensedPlanner {
       CondensedQP<>& program =
           relaxation == Relaxation::none ? programs_.front() : programs_.back();
       program.relax_input_limits(formulation.rows, relaxation == Relaxation::all);
-      program.limit_next(allowed - answer.outcome.iterations, effort.seconds_left());
+      program.limit_next(allowed - answer.outcome.iterations, effort.seconds_left() - kept);
       const QPResult& result = program.solve(formulation, response.sensitivity(), free_, answer_);
       answer = {{relaxation == Relaxation::none ? result.status : MPCStatus::infeasible,
                  answer.outcome.iterations + result.iterations},

@@ -47,7 +47,7 @@ Vector load_population(const TableSource& source, const Labels& regions, const L
 template <class = void>
 bool has_regional_inputs(const io::Series& series, const Listener& listener) {
   const Labels& regions = series.state_labels;
-  const Labels inputs(series.input_labels.begin(), series.input_labels.end() - series.disturbances);
+  const Labels inputs = series.chosen_labels();
   require(inputs != regions || series.disturbances == 0,
           "each region has an input of its own, so the model can take no disturbance; name shared "
           "inputs otherwise than the regions");

@@ -112,9 +112,7 @@ SeriesInput series_of(const FitOptions& options, const Listener& listener) {
   const SeriesInput input{options.series, options.inputs, options.reader};
   io::ModelInfo named{.input_labels = options.reader.disturbance_columns};
   if (const auto& read = options.series.data(); read && named.input_labels.empty()) {
-    named.input_labels =
-        io::ModelInfo{.input_labels = read->input_labels, .disturbances = read->disturbances}
-            .disturbance_labels();
+    named.input_labels = read->disturbance_labels();
   }
   if (options.disturbances && named.input_labels.empty()) {
     named.input_labels =

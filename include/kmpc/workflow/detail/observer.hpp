@@ -244,7 +244,7 @@ class LabelledObserver {
         check(episode.states.col(time++), join(input.name(), ": row ", row + 1));
       }
     }
-    if (!inputs.empty() && std::ssize(series.input_labels) == series.disturbances) {
+    if (!inputs.empty() && series.chosen_labels().empty()) {
       if (series.pairs() > 0) {
         warn(listener, "without ", field("inputs"), ", every input is taken to have been 0");
       }

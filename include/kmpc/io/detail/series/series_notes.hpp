@@ -64,8 +64,7 @@ class SeriesNotes {
   }
 
   void write_inputs() const {
-    const auto split = series_.input_labels.end() - series_.disturbances;
-    const std::vector<std::string> chosen(series_.input_labels.begin(), split);
+    const std::vector<std::string> chosen = series_.chosen_labels();
     note(chosen.empty() ? "no inputs" : counted(chosen.size(), "input") + ": ", quote_list(chosen));
     std::vector<std::string> measured;
     for (std::size_t at = chosen.size(); at < frame_.inputs.size(); ++at) {
